@@ -8,25 +8,31 @@ import math
 from typing import Any
 
 import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
+from numpy.polynomial.chebyshev import cheb2poly
 
-from vmem_bayes.kernels.compiler import Compiled, step
-from vmem_bayes.kernels.elementary import dot, extent, fill, total
+from vmem_bayes.kernels.compiler import Compiled, inlined_step, leaf, step
+from vmem_bayes.kernels.elementary import dot, extent, fill, polynomial, total
 from vmem_bayes.kernels.layout import Array
 
 VALUE_TOLERANCE = 1e-13
 DERIVATIVE_TOLERANCE = 1e-10
 _LARGEST_SIZE = 100.0
 """Tolerances are relative up to this size. Beyond it one far point would cost all the others their digits."""
-_FIRST_DEGREE = 20
-_LAST_DEGREE = 80
+_FIRST_DEGREE = 16
+_LAST_DEGREE = 64
 _FEW_POINTS = 32
 _BLOCK = 512
 _ANGLES = np.pi * np.arange(_LAST_DEGREE + 1) / _LAST_DEGREE
 _NODES = np.cos(_ANGLES)
 _POLYNOMIALS = np.cos(np.outer(_ANGLES, np.arange(_LAST_DEGREE + 1)))
+_SHORT = 16
+_POWERS = np.array([np.pad(cheb2poly(np.eye(k + 1)[k]), (0, _SHORT - 1 - k)) for k in range(_SHORT)])
+"""Each Chebyshev polynomial in powers of x."""
+_LARGEST_GROWTH = 8.0
 
 
-@step
+@leaf
 def _fit(values: Array, degree: int, tolerance: float, largest: float, c: Array) -> int:
     """Fill `c` from a function's values at the nodes. Returns how many terms matter, or 0 if too many."""
     size = 0.0
@@ -43,7 +49,7 @@ def _fit(values: Array, degree: int, tolerance: float, largest: float, c: Array)
     return needed if needed < degree else 0
 
 
-@step
+@leaf
 def _clenshaw(c: Array, terms: int, s2: Array, b1: Array, b2: Array, out: Array) -> None:
     """out = Σ c_k T_k(s2 / 2), four terms to a pass so that each pass vectorises over the points."""
     top = 4 * max(2, (terms + 3) // 4)
@@ -67,16 +73,46 @@ def _clenshaw(c: Array, terms: int, s2: Array, b1: Array, b2: Array, out: Array)
         out[t] = 0.5 * s2[t] * v + (c0 - u)
 
 
+@leaf
+def _in_powers(c: Array, terms: int, a: Array) -> bool:
+    """Write a short series in powers of x. Returns whether they are small enough to lose no digit."""
+    fill(a, 0.0)
+    before = after = 0.0
+    for k in range(terms):
+        before += abs(c[k])
+        for j in range(_SHORT):
+            a[j] += c[k] * _POWERS[k, j]
+    for j in range(terms):
+        after += abs(a[j])
+    return after <= _LARGEST_GROWTH * before
+
+
+@inlined_step
+def _horner(a: tuple[float, ...], middle: float, stretch: float, points: Array, out: Array) -> None:
+    for t in range(out.size):
+        out[t] = polynomial(a, (points[t] - middle) * stretch)
+
+
 @step
-def _evaluate(c: Array, terms: Array, low: float, high: float, points: Array, out: Array) -> None:
+def _evaluate(c: Array, terms: int, low: float, high: float, points: Array, out: Array) -> None:
+    """A short series takes half the operations in powers, and one pass if its length is a constant."""
+    middle, stretch, a = 0.5 * (low + high), 2.0 / (high - low), np.empty(_SHORT)
+    length = 10 if terms <= 10 else 12 if terms <= 12 else _SHORT
+    if terms <= _SHORT and _in_powers(c, length, a):
+        powers = to_fixed_tuple(a[::-1], _SHORT)
+        if length == 10:
+            _horner(powers[-10:], middle, stretch, points, out)
+        elif length == 12:
+            _horner(powers[-12:], middle, stretch, points, out)
+        else:
+            _horner(powers, middle, stretch, points, out)
+        return
     s2, b1, b2 = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
-    middle, stretch = 0.5 * (low + high), 4.0 / (high - low)
     for first in range(0, points.size, _BLOCK):
         block = points[first : first + _BLOCK]
         for t in range(block.size):
-            s2[t] = (block[t] - middle) * stretch
-        for f in range(out.shape[0]):
-            _clenshaw(c[f], terms[f], s2, b1, b2, out[f, first : first + _BLOCK])
+            s2[t] = (block[t] - middle) * (2.0 * stretch)
+        _clenshaw(c, terms, s2, b1, b2, out[first : first + _BLOCK])
 
 
 def tabulated(exact: Any) -> Compiled:
@@ -86,7 +122,7 @@ def tabulated(exact: Any) -> Compiled:
     for each of them; fewer rows leave the later ones out.
     """
 
-    def many(points: Array, code: int, shape: Array, out: Array) -> None:
+    def many(points: Array, code: int, shape: Any, out: Array) -> None:
         n, functions = points.size, out.shape[0]
         one = np.empty(8)
         values = np.empty((functions, _LAST_DEGREE + 1))
@@ -114,7 +150,8 @@ def tabulated(exact: Any) -> Compiled:
                     fitted = fitted and terms[f] > 0
                 degree *= 2
             if fitted:
-                _evaluate(c, terms, low, high, points, out)
+                for f in range(functions):
+                    _evaluate(c[f], terms[f], low, high, points, out[f])
                 break
         if fitted and low == least and high == greatest:
             return

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmem_bayes.kernels.compiler import kernel, step
+from vmem_bayes.kernels.compiler import kernel, leaf, step
 from vmem_bayes.kernels.elementary import copy, dot
 from vmem_bayes.kernels.layout import Array, Structure, views
 from vmem_bayes.kernels.matrices import apply, cholesky, inverse, product, transposed
@@ -45,7 +45,7 @@ def gather(theta: Array, co: Coordinates) -> Array:
     return flat
 
 
-@step
+@leaf
 def scatter(d_flat: Array, co: Coordinates, d_theta: Array) -> None:
     for e in range(d_flat.size):
         if co.source[e] >= 0:
@@ -137,7 +137,7 @@ def _gain(theta: Array, st: Structure, co: Coordinates) -> tuple[Array, Array, A
     return product(a_inverse, b), a_inverse, b_inverse, b_log_det - a_log_det
 
 
-@step
+@leaf
 def _is_mean(e: int, st: Structure, co: Coordinates) -> bool:
     return 0 <= co.means <= e < co.means + st.n_series
 

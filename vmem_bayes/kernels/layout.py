@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from vmem_bayes.kernels.compiler import step
+from vmem_bayes.kernels.compiler import leaf, step
 
 Array = NDArray[Any]
 
@@ -80,10 +80,10 @@ def longest_lag(st: Structure) -> int:
     return max(1, st.n_alpha, st.n_gamma, st.n_beta)
 
 
-max_lag = step(longest_lag)
+max_lag = leaf(longest_lag)
 
 
-@step
+@leaf
 def term(st: Structure, m: int) -> tuple[int, int]:
     """For matrix `m` of `dynamics`: whether it is α (0), γ (1) or β (2), and its lag."""
     if m < st.n_alpha:

@@ -9,8 +9,8 @@ import numpy as np
 
 from vmem_bayes.families import INDEPENDENT
 from vmem_bayes.kernels import copulas, marginals
-from vmem_bayes.kernels.compiler import kernel, step
-from vmem_bayes.kernels.elementary import add_scaled, copy, dot, fill, is_finite, log, total
+from vmem_bayes.kernels.compiler import kernel, leaf, step
+from vmem_bayes.kernels.elementary import copy, dot, fill, is_finite, log, total
 from vmem_bayes.kernels.layout import ZERO_SLOT, Array, Parameters, Series, Structure, max_lag, views
 from vmem_bayes.kernels.marginals import N_SHAPES
 from vmem_bayes.kernels.matrices import apply, cholesky, inverse
@@ -34,15 +34,14 @@ def log_jacobian(values: Array) -> Array:
     return rows
 
 
-@step
+@leaf
 def _log_residuals(x: Array, mu: Array, positive_share: float, eps: Array, y: Array) -> int:
     """The unit-mean part of ε and its log, with ε = 1 standing in at zeros. Returns the number of zeros."""
     zeros = 0
     for t in range(eps.size):
         zeros += x[t] == 0.0
-        eps[t] = 1.0 if x[t] == 0.0 else positive_share * x[t] / mu[t]
-    for t in range(eps.size):
-        y[t] = log(eps[t])
+        residual = 1.0 if x[t] == 0.0 else positive_share * x[t] / mu[t]
+        eps[t], y[t] = residual, log(residual)
     return zeros
 
 
@@ -85,8 +84,8 @@ def _innovations(
                     absent[t] |= 1 << i
                 terms[0, t] += log_zero if xi[t] == 0.0 else log_positive
                 g.shapes[i, ZERO_SLOT] += weights[t] / (shape[ZERO_SLOT] - (xi[t] != 0.0))
-        add_scaled(rows, 1.0, terms[0])
         for t in range(n):
+            rows[t] += terms[0, t]
             dy[i, t] = weights[t] * terms[1, t]
         for s in range(2, used):
             g.shapes[i, s - 2] += dot(weights, terms[s])
@@ -128,7 +127,7 @@ def log_density(
     return d_mu
 
 
-@step
+@leaf
 def _all_positive(a: Array) -> bool:
     count = 0
     for t in range(a.size):

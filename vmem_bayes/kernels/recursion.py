@@ -5,8 +5,8 @@ Only the β term is sequential. Everything else is added for all t at once.
 
 import numpy as np
 
-from vmem_bayes.kernels.compiler import kernel, step
-from vmem_bayes.kernels.elementary import add_scaled, dot, fill, total
+from vmem_bayes.kernels.compiler import kernel, leaf, step
+from vmem_bayes.kernels.elementary import add_rows, dot, dot_rows, fill, total
 from vmem_bayes.kernels.layout import Array, Parameters, Series, Structure, max_lag, term, views
 
 
@@ -34,7 +34,7 @@ def arrange(values: Array, scale: Array, signs: Array, exog: Array, start: Array
     return Series(x, x_neg, regressors)
 
 
-@step
+@leaf
 def _feed_back_in_registers(b: Array, m: Array, first: int, count: int, direction: int) -> None:
     """`_feed_back` for one lag and at most three series. A missing series repeats the last one."""
     k = m.shape[0]
@@ -96,12 +96,8 @@ def conditional_mean(flat: Array, st: Structure, data: Series) -> Array:
         fill(row, p.omega[i])
         for m in range(own):
             kind, lag = term(st, m)
-            source = data.x_neg if kind == 1 else data.x
-            for j in range(st.n_series):
-                if p.dynamics[m, i, j] != 0.0:
-                    add_scaled(row, p.dynamics[m, i, j], source[j, pad - lag :])
-        for j in range(st.n_exog):
-            add_scaled(row, p.delta[i, j], data.exog[j])
+            add_rows(row, p.dynamics[m, i], data.x_neg if kind == 1 else data.x, pad - lag)
+        add_rows(row, p.delta[i], data.exog, 0)
     _feed_back(p.dynamics[own:], mu, pad, n, 1)
     return mu
 
@@ -123,14 +119,12 @@ def pull_back(p: Parameters, st: Structure, data: Series, mu: Array, d_mu: Array
         for m in range(own + st.n_beta):
             kind, lag = term(st, m)
             source = data.x if kind == 0 else data.x_neg if kind == 1 else mu
-            for j in range(k):
-                if st.wanted[m, i, j]:
-                    g.dynamics[m, i, j] = dot(adjoint, source[j, pad - lag :])
+            dot_rows(adjoint, source, pad - lag, st.wanted[m, i], g.dynamics[m, i])
         for j in range(st.n_exog):
             g.delta[i, j] = dot(adjoint, data.exog[j])
 
 
-@step
+@leaf
 def next_mean(p: Parameters, st: Structure, past: Array, t: int, exog: Array, row: int) -> bool:
     """One step of the recursion on `past`, which stacks x, x⁽⁻⁾ and μ. Returns whether μ is positive."""
     positive = True

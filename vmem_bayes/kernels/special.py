@@ -18,6 +18,7 @@ _MAX_TERMS = 100_000
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 
 Lentz = tuple[float, float, float, float, float, float]
+Student = tuple[float, float, float]
 
 
 def _from_scipy(name: str) -> Any:
@@ -162,15 +163,22 @@ def _beta_fraction(a: float, da: float, b: float, db: float, x: float, dx: float
 
 
 @ordered_step
-def student_mass(nu: float, log_q: float, outer: bool) -> tuple[float, float, float, float, float]:
+def student(nu: float) -> Student:
+    """ν with the density's constant and its derivative, which are too costly to find at every point."""
+    constant, slope = log_gamma_ratio(0.5 * nu, 0.5)
+    return nu, constant, slope
+
+
+@ordered_step
+def student_mass(law: Student, log_q: float, outer: bool) -> tuple[float, float, float, float, float]:
     """ln P(|T| > q) if `outer`, else ln P(|T| < q), and its derivatives in ln q and in ν.
 
     The same two derivatives of the log density of ln T come last.
     """
+    nu, constant, constant_slope = law
     odds = 2.0 * log_q - math.log(nu)
     spread = max(odds, 0.0) + math.log1p(math.exp(-abs(odds)))  # ln(1 + q²/ν)
     inside, outside = math.exp(-spread), math.exp(odds - spread)
-    constant, constant_slope = log_gamma_ratio(0.5 * nu, 0.5)
     log_density = constant - LOG_ROOT_2PI + log_q - 0.5 * (nu + 1.0) * spread  # of ln T
     slope = 0.5 * (constant_slope - spread + (nu + 1.0) * outside / nu)
     rise = 1.0 - (nu + 1.0) * outside

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from vmem_bayes.kernels.compiler import step
+from vmem_bayes.kernels.compiler import leaf, step
 from vmem_bayes.kernels.elementary import add_scaled, dot
 from vmem_bayes.kernels.layout import Array, Structure, max_lag, term
 from vmem_bayes.kernels.matrices import inverse, product, transposed
 
 
-@step
+@leaf
 def weight(st: Structure, m: int, filter_only: bool) -> float:
     """How much of matrix `m` enters α + β + γ E[s], or β alone if `filter_only`."""
     kind, _ = term(st, m)
@@ -28,7 +28,7 @@ def complement(dynamics: Array, st: Structure, filter_only: bool) -> Array:
     return result
 
 
-@step
+@leaf
 def pull_back_complement(d_matrix: Array, st: Structure, filter_only: bool, d_dynamics: Array) -> None:
     for m in range(len(d_dynamics)):
         for i in range(st.n_series):

@@ -10,13 +10,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import llvmlite.binding
 import numba
 import numpy as np
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
-from vmem_bayes.kernels.compiler import SOURCE_DIGEST
+from vmem_bayes.kernels.backend import SOURCE_DIGEST, publish
 
 _FOLDER_DIGEST = hashlib.sha256(
     b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py")))
@@ -59,12 +58,8 @@ class Linked:
 
     @functools.cache  # noqa: B019 - instances live as long as their module
     def load(self) -> Any:
-        """Compile the kernel or read it from the cache, and publish its symbol. Returns its result's type."""
-        self._kernel.compile(self._signature)
-        compiled = self._kernel.overloads[self._signature]
-        address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-        llvmlite.binding.add_symbol(self._symbol, address)
-        return compiled.signature.return_type
+        """Publish the kernel's symbol. Returns its result's type."""
+        return publish(self._kernel, self._signature, self._symbol)
 
     def _generate(self, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         """Callers pass C-contiguous arrays. Whether they are read-only does not show at this level."""

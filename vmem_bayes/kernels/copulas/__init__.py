@@ -18,7 +18,7 @@ import numpy as np
 
 from vmem_bayes.families import COPULAS
 from vmem_bayes.kernels.compiler import step, switch
-from vmem_bayes.kernels.elementary import add_scaled, dot, total
+from vmem_bayes.kernels.elementary import add_rows, dot, dot_rows, total
 from vmem_bayes.kernels.layout import Array
 from vmem_bayes.kernels.matrices import inverse
 
@@ -38,20 +38,20 @@ def _joint(
     precision, log_det = inverse(corr)
     v, distance, g = np.zeros((k, n)), np.zeros(n), np.empty((3, n))
     for i in range(k):
-        for j in range(k):
-            add_scaled(v[i], precision[i, j], q[j])
+        add_rows(v[i], precision[i], q, 0)
         for t in range(n):
             distance[t] += q[i, t] * v[i, t]
     _generator(code, distance, shift, k, nu, g)
     for t in range(n):
         rows[t] += g[0, t] - 0.5 * log_det
         distance[t] = 2.0 * weights[t] * g[1, t]
-    dq, weight = np.empty((k, n)), total(weights)
+    dq, weight, sums, every = np.empty((k, n)), total(weights), np.empty(k), np.ones(k, np.bool_)
     for i in range(k):
         for t in range(n):
             dq[i, t] = distance[t] * v[i, t]
+        dot_rows(dq[i], v[: i + 1], 0, every, sums)
         for j in range(i + 1):
-            slope = -0.5 * (dot(dq[i], v[j]) + weight * precision[i, j])
+            slope = -0.5 * (sums[j] + weight * precision[i, j])
             d_corr[i, j] += slope
             if j < i:
                 d_corr[j, i] += slope
@@ -128,5 +128,5 @@ def log_density(
     for i in range(k):
         for t in range(n):
             dz[i, t] += dq[i, t] * q[1, i, t]
-        slope += dot(dq[i], q[2, i])
+            slope += dq[i, t] * q[2, i, t]
     return dz, d_nu + slope

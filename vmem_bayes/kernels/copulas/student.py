@@ -5,14 +5,16 @@ import math
 import numpy as np
 
 from vmem_bayes.kernels.chebyshev import tabulated
-from vmem_bayes.kernels.compiler import step
+from vmem_bayes.kernels.compiler import leaf, step
 from vmem_bayes.kernels.elementary import fill, log
 from vmem_bayes.kernels.layout import Array
 from vmem_bayes.kernels.special import (
     LOG_ROOT_2PI,
+    Student,
     log_gamma_ratio,
     normal_log_tail,
     normal_quantile,
+    student,
     student_mass,
 )
 
@@ -27,15 +29,16 @@ def _is_outer(log_q: float, nu: float) -> bool:
 
 
 @step
-def _log_quantile(z: float, nu: float) -> tuple[float, float, float]:
+def _log_quantile(z: float, law: Student) -> tuple[float, float, float]:
     """ln q for z > 0, and its derivatives in z and ν, by Halley's method."""
+    nu = law[0]
     growth = z * z * (nu + 0.5) / (nu * nu + 0.06 * z * z * min(nu, 1.0)) * (nu / (nu + 0.02))
     log_q = 0.5 * (math.log(nu) + growth + math.log(-math.expm1(-growth)))
     outer = z > 2.7 or _is_outer(log_q, nu)
     target = math.log(2.0) + normal_log_tail(z) if outer else math.log(math.erf(z / math.sqrt(2.0)))
     slope = d_nu = move = 0.0
     for _ in range(100):
-        mass, slope, d_nu, density_dq, density_dnu = student_mass(nu, log_q, outer)
+        mass, slope, d_nu, density_dq, density_dnu = student_mass(law, log_q, outer)
         move, bend = (target - mass) / slope, density_dq - slope
         move /= max(0.5, 1.0 + 0.5 * move * bend)
         log_q += move
@@ -48,11 +51,11 @@ def _log_quantile(z: float, nu: float) -> tuple[float, float, float]:
     return log_q, hazard / abs(slope), -d_nu / slope
 
 
-@step
-def _stretch(z2: float, code: int, nu: Array, out: Array) -> None:
+@leaf
+def _stretch(z2: float, code: int, law: Student, out: Array) -> None:
     """q/z, ∂q/∂z and (∂q/∂ν)/z, which are all smooth in z²."""
     z = max(math.sqrt(z2), 1e-10)
-    log_q, dz, d_nu = _log_quantile(z, nu[0])
+    log_q, dz, d_nu = _log_quantile(z, law)
     ratio = math.exp(log_q - math.log(z))
     out[0], out[1], out[2] = ratio, ratio * z * dz, ratio * d_nu
 
@@ -60,12 +63,12 @@ def _stretch(z2: float, code: int, nu: Array, out: Array) -> None:
 _stretches = tabulated(_stretch)
 
 
-@step
+@leaf
 def _far_margin(
-    i: int, t: int, z: float, nu: float, weight: float, q: Array, shift: Array, rows: Array, dz: Array
+    i: int, t: int, z: float, law: Student, weight: float, q: Array, shift: Array, rows: Array, dz: Array
 ) -> float:
     """`margins` for one entry so far out that q can overflow, and the work is in logs."""
-    log_q, log_dz, log_dnu = _log_quantile(abs(z), nu)
+    nu, (log_q, log_dz, log_dnu) = law[0], _log_quantile(abs(z), law)
     sign, rest = math.copysign(1.0, z), nu * math.exp(-2.0 * log_q)
     spread, share = 2.0 * log_q - math.log(nu) + math.log1p(rest), (nu + 1.0) / (1.0 + rest)
     rows[t] += 0.5 * (nu + 1.0) * spread
@@ -81,9 +84,33 @@ def _far_margin(
     return weight * (0.5 * spread + share * (log_dnu - 0.5 / nu))
 
 
+@leaf
+def _near_margins(
+    z: Array,
+    nu: float,
+    reach: float,
+    weights: Array,
+    q: Array,
+    q_z: Array,
+    q_nu: Array,
+    product: Array,
+    dz: Array,
+) -> float:
+    """`margins` for one series, from its stretches. It multiplies `product` by 1 + q²/ν and takes no log."""
+    inverse, d_nu = 1.0 / nu, 0.0
+    for t in range(z.size):
+        near = z[t] if z[t] * z[t] <= reach else 0.0
+        value, value_nu = q[t] * near, q_nu[t] * near
+        factor = 1.0 + value * value * inverse
+        slope = weights[t] * (1.0 + inverse) * value / factor
+        q[t], q_nu[t], product[t], dz[t] = value, value_nu, product[t] * factor, slope * q_z[t]
+        d_nu += slope * (value_nu - 0.5 * inverse * value)
+    return d_nu
+
+
 @step
 def margins(z: Array, nu: float, weights: Array, q: Array, shift: Array, rows: Array, dz: Array) -> float:
-    k, n = z.shape
+    (k, n), law = z.shape, student(nu)
     # Within this reach q/z stays below about e⁴, and a polynomial keeps its digits.
     reach = min(8.0 * nu, _LARGEST_REACH)
     z2, far = np.empty((k, n)), np.zeros(k, np.int64)
@@ -94,25 +121,13 @@ def margins(z: Array, nu: float, weights: Array, q: Array, shift: Array, rows: A
             z2[i, t] = square if square <= reach else 0.0
             count += square > reach
         far[i] = count
-    _stretches(z2.reshape(k * n), 0, np.full(1, nu), q.reshape((3, k * n)))
+    _stretches(z2.reshape(k * n), 0, law, q.reshape((3, k * n)))
 
-    product, spare = np.empty(n), np.empty(n)
-    half, inverse, d_nu = 0.5 * (nu + 1.0), 1.0 / nu, 0.0
+    product, half, d_nu = np.empty(n), 0.5 * (nu + 1.0), 0.0
     for i in range(k):
-        zi, qi, q_z, q_nu, dzi = z[i], q[0, i], q[1, i], q[2, i], dz[i]
         if i % 16 == 0:  # One logarithm serves as many series as cannot overflow their product.
             fill(product, 1.0)
-        for t in range(n):
-            near = zi[t] if zi[t] * zi[t] <= reach else 0.0
-            qi[t] *= near
-            q_nu[t] *= near
-            factor = 1.0 + qi[t] * qi[t] * inverse
-            product[t] *= factor
-            spare[t] = 2.0 * half * inverse * qi[t] / factor
-        for t in range(n):
-            slope = weights[t] * spare[t]
-            dzi[t] = slope * q_z[t]
-            d_nu += slope * (q_nu[t] - 0.5 * inverse * qi[t])
+        d_nu += _near_margins(z[i], nu, reach, weights, q[0, i], q[1, i], q[2, i], product, dz[i])
         if i % 16 == 15 or i == k - 1:
             for t in range(n):
                 spread = log(product[t])
@@ -121,11 +136,11 @@ def margins(z: Array, nu: float, weights: Array, q: Array, shift: Array, rows: A
     for i in range(k):
         for t in range(n if far[i] else 0):
             if z[i, t] * z[i, t] > reach:
-                d_nu += _far_margin(i, t, z[i, t], nu, weights[t], q, shift, rows, dz)
+                d_nu += _far_margin(i, t, z[i, t], law, weights[t], q, shift, rows, dz)
     return d_nu
 
 
-@step
+@leaf
 def generator(distance: Array, shift: Array, dimension: int, nu: float, out: Array) -> None:
     joint, joint_slope = log_gamma_ratio(0.5 * nu, 0.5 * dimension)
     single, single_slope = log_gamma_ratio(0.5 * nu, 0.5)
@@ -143,11 +158,12 @@ def generator(distance: Array, shift: Array, dimension: int, nu: float, out: Arr
 
 @step
 def couple(rng: np.random.Generator, z: Array, nu: float) -> None:
+    law = student(nu)
     for t in range(z.shape[1]):
         log_radius = -0.5 * math.log(2.0 * rng.standard_gamma(0.5 * nu) / nu)
         for i in range(z.shape[0]):
             log_q = math.log(abs(z[i, t])) + log_radius
             outer = _is_outer(log_q, nu)
-            mass = student_mass(nu, log_q, outer)[0]
+            mass = student_mass(law, log_q, outer)[0]
             both_tails = mass if outer else math.log1p(-math.exp(mass))
             z[i, t] = math.copysign(normal_quantile(both_tails - math.log(2.0)), z[i, t])

@@ -18,7 +18,7 @@ import numpy as np
 
 from vmem_bayes.families import MARGINALS
 from vmem_bayes.kernels.chebyshev import tabulated
-from vmem_bayes.kernels.compiler import step, switch
+from vmem_bayes.kernels.compiler import leaf, switch
 from vmem_bayes.kernels.layout import ZERO_SLOT, Array
 from vmem_bayes.kernels.special import LOG_ROOT_2PI, normal_quantile
 
@@ -32,7 +32,7 @@ log_density = switch([module.log_density for module in _MODULES])
 _log_tail = switch([module.log_tail for module in _MODULES])
 
 
-@step
+@leaf
 def is_valid(code: int, shape: Array) -> bool:
     """Whether the shapes define a distribution."""
     valid = 0.0 <= shape[ZERO_SLOT] < 1.0
@@ -41,7 +41,7 @@ def is_valid(code: int, shape: Array) -> bool:
     return valid
 
 
-@step
+@leaf
 def _normal_score(y: float, code: int, shape: Array, out: Array) -> None:
     """z = Φ⁻¹(F(e^y)), then its derivatives in y and in each shape."""
     sign = -1.0 if _log_tail(code, y, shape, out) else 1.0
@@ -53,7 +53,7 @@ def _normal_score(y: float, code: int, shape: Array, out: Array) -> None:
         out[k] *= sign * mills
 
 
-@step
+@leaf
 def _log_quantile(z: float, code: int, shape: Array, out: Array) -> None:
     """The y whose normal score is z, by Newton's method inside a shrinking bracket."""
     y, low, high = 0.0, -math.inf, math.inf

@@ -1,11 +1,11 @@
 """Gamma(φ, φ): mean 1 and variance 1/φ."""
 
-from vmem_bayes.kernels.compiler import step
+from vmem_bayes.kernels.compiler import leaf
 from vmem_bayes.kernels.layout import Array
 from vmem_bayes.kernels.special import gamma_constant, gamma_tail
 
 
-@step
+@leaf
 def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
     phi = shape[0]
     constant, slope = gamma_constant(phi)
@@ -16,7 +16,7 @@ def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
         out[2, t] = slope + deviance
 
 
-@step
+@leaf
 def log_tail(y: float, shape: Array, out: Array) -> bool:
     upper = y > 0.0
     out[0], out[1], out[2] = gamma_tail(shape[0], y, upper)

@@ -8,9 +8,7 @@ BIN = .venv/bin
 demo: .venv/package
 	$(BIN)/vmem-bayes run --seed 1 --overwrite
 
-# The first line compiles the main kernels once, so that every test process loads the same code.
 test: .venv/tools
-	$(BIN)/python -c 'from tests import saved; [saved.facts(result) for result in saved.results().values()]'
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/tools

@@ -152,25 +152,14 @@ def assert_same(found, expected):
         pd.testing.assert_frame_equal(getattr(found, name), getattr(expected, name), check_exact=True)
 
 
-def processes(count):
-    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
-
-
-@pytest.fixture(scope="module")
-def serial_panel(drawn, local_panel):
-    """With no executor, in a new process. This one may have compiled the kernels, which moves last digits."""
-    with processes(1) as executor:
-        return executor.submit(panel, drawn).result()
-
-
 def test_threads_change_nothing(drawn, local_panel):
     with ThreadPoolExecutor(2) as executor:
         assert_same(panel(drawn, executor), local_panel)
 
 
-def test_processes_change_nothing(drawn, serial_panel):
-    with processes(2) as executor:
-        assert_same(panel(drawn, executor), serial_panel)
+def test_processes_change_nothing(drawn, local_panel):
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
+        assert_same(panel(drawn, executor), local_panel)
 
 
 @pytest.fixture
@@ -180,7 +169,7 @@ def cluster():
         yield cluster
 
 
-def test_a_killed_dask_worker_loses_nothing(drawn, serial_panel, cluster):
+def test_a_killed_dask_worker_loses_nothing(drawn, local_panel, cluster):
     victim, killed = cluster.workers[0], []
 
     def kill_when_busy():
@@ -200,7 +189,7 @@ def test_a_killed_dask_worker_loses_nothing(drawn, serial_panel, cluster):
             finished.set()
             killer.join()
     assert killed
-    assert_same(found, serial_panel)
+    assert_same(found, local_panel)
 
 
 def test_a_failure_is_reported_and_the_rest_is_kept(drawn):

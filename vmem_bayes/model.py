@@ -207,11 +207,8 @@ class VMEM:
         log_likelihood
             Whether `idata` holds a value for each draw and row. By default it does, up to 200 MB.
         """
-        layout, targeting, rng = (
-            self._with_density(),
-            check_flag("targeting", targeting),
-            generator(random_seed),
-        )
+        targeting = check_flag("targeting", targeting)
+        layout, rng = self._with_density(), generator(random_seed)
         hard = any(group(entry) in ("beta_cross", "mix_weight") for entry in layout.entries)
         tune = (400 if hard else 200) if tune is None else tune
         if target_accept is None:

@@ -25,6 +25,11 @@ def listed(names: Sequence[Hashable]) -> str:
     return ", ".join(repr(name) for name in names)
 
 
+def check_zones(index: pd.Index, other: pd.Index, what: str) -> None:
+    if (getattr(index, "tz", None) is None) != (getattr(other, "tz", None) is None):
+        raise DataError(f"Only one of the data and {what} has a time zone. Use tz_localize on the other.")
+
+
 def refuse_cells(frame: pd.DataFrame, bad: Any, what: str, remedy: str) -> None:
     """Raise for the first column that has a `bad` cell, with their count and the first one's date."""
     bad = np.asarray(bad)

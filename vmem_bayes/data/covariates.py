@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.checks import as_frame, check_finite, listed, refuse_cells, when
+from vmem_bayes.data.checks import as_frame, check_finite, check_zones, listed, refuse_cells, when
 from vmem_bayes.errors import DataError
 
 MEAN_SIGN = {"returns": 0.5, "signs": 0.0, None: 0.0}
@@ -24,8 +24,7 @@ def matched(other: Any, what: str, index: pd.Index, by_label: bool, spare: Any =
         if len(frame) != len(index):
             raise DataError(f"{what} has {len(frame):,} rows where {len(index):,} are needed, one per date.")
         return frame.set_axis(index)
-    if (getattr(frame.index, "tz", None) is None) != (getattr(index, "tz", None) is None):
-        raise DataError(f"Only one of the data and {what} has a time zone. Use tz_localize on the other.")
+    check_zones(index, frame.index, what)
     absent = index[frame.index.get_indexer(index) < 0]
     if absent := [label for label in absent if label != spare]:
         raise DataError(

@@ -109,8 +109,7 @@ def _continuing(new: pd.Index, old: pd.Index, labelled: bool) -> pd.Index:
 def following(new: pd.Index, old: pd.Index, what: str) -> pd.Index:
     """`new` in the time zone of `old`, if it lies wholly after it."""
     if isinstance(new, pd.DatetimeIndex) and isinstance(old, pd.DatetimeIndex) and (new.tz or old.tz):
-        if not (new.tz and old.tz):
-            raise DataError(f"Only one of the sample and {what} has a time zone. Use tz_localize on {what}.")
+        checks.check_zones(old, new, what)
         new = new.tz_convert(old.tz)
     ordered = (old.is_monotonic_increasing and old.dtype.kind != "O") or isinstance(old, pd.PeriodIndex)
     try:

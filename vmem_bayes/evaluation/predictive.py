@@ -59,8 +59,6 @@ def from_process(
     predictives = {}
     for h in horizons:
         targets = origins[origins + h <= len(x)] + h - 1
-        if not len(targets):
-            continue
         n, scale = len(targets), sample.scale[targets]
         outcomes = found.x[found.usable, :n, :, h - 1].transpose(1, 2, 0, 3).reshape(n, -1, x.shape[1])
         if process.layout.parametric:

@@ -80,13 +80,13 @@ def _estimated(candidate: Candidate, rows: Rows, rng: np.random.Generator) -> Re
 
 def _predictives(window: Window, rng: np.random.Generator) -> dict[int, Predictive]:
     rows, origins, known = window.rows, window.origins, int(window.origins[0])
+    reachable = [h for h in window.horizons if known + h <= len(rows)]
     if window.candidate is None:
-        reachable = [h for h in window.horizons if known + h <= len(rows)]
         return {h: from_baseline(window.model, rows, origins, h, window.draws, rng) for h in reachable}
     process = _estimated(window.candidate, rows[:known], rng)._process
     if process.layout.parametric:
         check_zeros(rows, process.layout.marginals)
-    return from_process(process.extended(rows[known:]), origins, window.horizons, window.draws, rng)
+    return from_process(process.extended(rows[known:]), origins, reachable, window.draws, rng)
 
 
 def _scored(

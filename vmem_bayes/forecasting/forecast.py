@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from vmem_bayes.data.checks import listed, when
-from vmem_bayes.display import Displayed
+from vmem_bayes.display import Displayed, product_index
 from vmem_bayes.errors import SpecError
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Forecast(Displayed):
         values = np.quantile(self.draws.to_numpy(), levels, axis=0)
         if levels.ndim == 0:
             return pd.DataFrame(values, self.mean.index, self.mean.columns)
-        columns = pd.MultiIndex.from_product([self.mean.columns, levels], names=["series", "quantile"])
+        columns = product_index({"series": self.mean.columns, "quantile": levels})
         return pd.DataFrame(values.transpose(1, 2, 0).reshape(len(self.mean), -1), self.mean.index, columns)
 
     def exceedance(self, thresholds: Mapping[Hashable, float] | pd.Series) -> pd.DataFrame:

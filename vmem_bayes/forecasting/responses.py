@@ -71,7 +71,7 @@ def _impulses(process: Process, flat: np.ndarray, size: float, spread: bool) -> 
 
 def _responses(process: Process, size: float, spread: bool) -> Iterator[np.ndarray]:
     """Shocked over baseline forecast, minus one, by draw, response and shock, for steps 0, 1, 2, …"""
-    layout, flats, spread = process.layout, process.flats, check_flag("spread", spread)
+    layout, flats = process.layout, process.flats
     mean = layout.long_run_mean(flats)[:, :, None]
     impacts = layout.impacts(flats)
     direct = impacts - layout.impacts(flats, filter_only=True)  # The shock moves x, and μ only afterwards.
@@ -168,7 +168,8 @@ def impulse_response(process: Process, horizon: int, size: float, spread: bool) 
     check_count("horizon", horizon)
     check_limit("steps", horizon, "Use a shorter horizon.")
     check_size(len(process.flats), horizon + 1, len(process.layout.names) ** 2)
-    values = np.stack(list(islice(_responses(process, size, spread), horizon + 1)), axis=1)
+    steps = _responses(process, size, check_flag("spread", spread))
+    values = np.stack(list(islice(steps, horizon + 1)), axis=1)
     return ImpulseResponse(_labelled(process, values, step=range(horizon + 1)))
 
 
@@ -179,7 +180,7 @@ def spillovers(process: Process, horizon: int, spread: bool) -> Spillovers:
 
 def half_lives(process: Process, spread: bool, level: float) -> pd.DataFrame:
     """Steps from each response's peak after step 0 until it stays below half of it."""
-    steps = _responses(process, 1.0, spread)
+    steps = _responses(process, 1.0, check_flag("spread", spread))
     shape = next(steps).shape
     peak, peak_at, last = np.zeros(shape), np.zeros(shape), np.zeros(shape)
     halved_at, quiet = np.full(shape, np.nan), 0

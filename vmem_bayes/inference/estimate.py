@@ -65,7 +65,7 @@ def estimate(
 
     if edges := boundaries(problem, solution.theta):
         remedy = "A trend, a simpler model or method='map' usually moves it inside."
-        if len(edges) == 1 and edges[0].startswith("nu ") and theta[-1] > 2:
+        if len(edges) == 1 and full.kinds[held].tolist() == ["nu"] and theta[held] > 2:
             remedy = "The Normal copula fits as well."
         warn(
             f"The estimate lies on a boundary: {'; '.join(edges)}. Standard errors do not hold there. "

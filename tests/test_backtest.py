@@ -158,6 +158,7 @@ def test_threads_change_nothing(drawn, local_panel):
 
 
 def test_processes_change_nothing(drawn, local_panel):
+    """On a fresh checkout this process compiles the kernels that the others load."""
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
         assert_same(panel(drawn, executor), local_panel)
 

@@ -1,5 +1,6 @@
 """NUTS: that it draws from the right posterior, says when it does not, and can be stopped."""
 
+import ctypes
 import signal
 import subprocess
 import sys
@@ -17,6 +18,8 @@ import vmem_bayes as vb
 from tests import simulation
 from tests.benchmarks.common import table
 from vmem_bayes.errors import SamplingWarning, SpecError
+from vmem_bayes.inference.modes import laplace
+from vmem_bayes.kernels.callbacks import Callbacks, Target
 from vmem_bayes.kernels.prior import draw_prior, log_prior
 from vmem_bayes.likelihood.problem import Problem, arranged
 from vmem_bayes.results import posterior as posterior_module
@@ -39,6 +42,26 @@ def test_the_posterior_matches_quadrature():
             assert values.mean() == pytest.approx(
                 expected, abs=4 * az.mcse(values, chain_axis=0, draw_axis=1)
             )
+
+
+def test_the_samplers_c_functions_give_what_python_does(model):
+    problem = Problem(model._layout, False, {})
+    centre, factor = laplace(problem)
+    factor = np.tril(factor)  # Not symmetric, so that a missing transpose shows.
+    callbacks = Callbacks(Target(centre, factor, *problem.arguments))
+
+    def call(address, *arguments):
+        words = [a.ctypes.data if isinstance(a, np.ndarray) else a for a in (*arguments, callbacks.record)]
+        return ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_size_t] * len(words))(address)(*words)
+
+    w = np.random.default_rng(0).normal(scale=0.1, size=len(centre))
+    gradient, theta, value = np.empty_like(w), np.empty_like(w), np.empty(1)
+    assert call(callbacks.log_density, len(w), w, gradient, value) == 0
+    assert call(callbacks.parameters, len(w), len(w), w, theta) == 0
+    expected, slope = problem.log_posterior(centre + factor @ w, 1.0)
+    assert [*value, *gradient] == pytest.approx([expected, *slope @ factor], rel=1e-9, abs=1e-9)
+    assert theta == pytest.approx(problem.constrain(centre + factor @ w), rel=1e-12)
+    assert call(callbacks.log_density, len(w), 1e4 * w, gradient, value) > 0
 
 
 def test_the_posterior_covers_the_truth_and_resembles_ml(posterior, fit, truth):

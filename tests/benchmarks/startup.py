@@ -30,7 +30,8 @@ def seconds(program):
 
 
 if __name__ == "__main__":
-    times = pd.DataFrame(
-        [{name: seconds(program) for name, program in PROGRAMS.items()} for _ in range(3)]
-    ).min()
-    show("Best of three", pd.DataFrame({"seconds": times, "ratio": times / times["import pymc"]}), 2)
+    for program in PROGRAMS.values():  # Anything left to compile is compiled here.
+        seconds(program)
+    times = pd.DataFrame([{name: seconds(program) for name, program in PROGRAMS.items()} for _ in range(9)])
+    ratios = times.div(times["import pymc"], axis=0).agg(["median", "min", "max"]).T
+    show("Ratios within each of nine rounds", ratios.assign(seconds=times.median()), 2)

@@ -4,14 +4,15 @@ nutpie is handed the compiled log posterior itself. It is the density that `to_p
 seconds that building and compiling a graph would add to every run.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from vmem_bayes.inference.modes import laplace
+from vmem_bayes.kernels.callbacks import Callbacks, Target
 from vmem_bayes.likelihood.problem import Problem
 
 # nutpie's statistics, under ArviZ's names.
@@ -36,38 +37,39 @@ class Chains:
     interrupted: bool
 
 
-def _compiled(problem: Problem, centre: np.ndarray, factor: np.ndarray) -> Any:
-    import nutpie.compiled_pyfunc
+def _compiled(problem: Problem) -> Any:
+    """nutpie's PyMC model is the one that takes C functions. It needs nothing of PyMC."""
+    from nutpie.compile_pymc import CompiledPyMCModel
 
-    def log_density(w: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = problem.log_posterior(centre + factor.dot(w), 1.0)
-        return value, gradient.dot(factor)
+    centre, factor = laplace(problem)
+    callbacks = Callbacks(Target(centre, factor, *problem.arguments))
 
     def initial_point(seed: int) -> np.ndarray:
         w = np.random.default_rng(seed).normal(size=len(centre))
-        while not np.isfinite(log_density(w)[0]):
+        while not np.isfinite(problem.log_posterior(centre + factor.dot(w), 1.0)[0]):
             w /= 2
         return w
 
-    def expander(*seeds: int) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
-        return lambda w: {"w": np.array(w)}
-
-    return nutpie.compiled_pyfunc.from_pyfunc(
-        len(centre),
-        lambda: log_density,
-        expander,
-        [np.dtype(float)],
-        [centre.shape],
-        ["w"],
-        make_initial_point_fn=initial_point,
-    )
+    parts = {
+        "compiled_logp_func": SimpleNamespace(address=callbacks.log_density),
+        "compiled_expand_func": SimpleNamespace(address=callbacks.parameters),
+        "initial_point_func": initial_point,
+        "user_data": callbacks.record,
+        "shared_data": {"kept alive": callbacks},
+        "shape_info": (["theta"], None, [centre.shape]),
+        "n_expanded": len(centre),
+        "_n_dim": len(centre),
+        "_coords": {},
+        "dims": {},
+    }
+    return CompiledPyMCModel(**{field.name: parts.get(field.name) for field in fields(CompiledPyMCModel)})
 
 
 def _complete_part(trace: xr.DataTree) -> dict[str, Any]:
     """The chains and the length that keep most draws when some chains were cut short."""
     if "posterior" not in trace.children or not trace["posterior"].sizes.get("draw"):
         raise KeyboardInterrupt
-    lengths = np.isfinite(trace["posterior"]["w"].to_numpy()[..., 0]).sum(axis=1)
+    lengths = np.isfinite(trace["posterior"]["theta"].to_numpy()[..., 0]).sum(axis=1)
     length = max(lengths, key=lambda n: n * (lengths >= n).sum())
     return {"chain": np.flatnonzero(lengths >= length), "draw": slice(length)}
 
@@ -86,9 +88,8 @@ def sample_chains(
     """Run the chains. Ctrl-C after the warm-up returns what has been drawn."""
     import nutpie
 
-    centre, factor = laplace(problem)
     trace = nutpie.sample(
-        _compiled(problem, centre, factor),
+        _compiled(problem),
         draws=draws,
         tune=tune,
         chains=chains,
@@ -99,10 +100,10 @@ def sample_chains(
         save_warmup=False,
     )
     part = _complete_part(trace)
-    u = centre + trace["posterior"]["w"].isel(part).to_numpy() @ factor.T
+    theta = trace["posterior"]["theta"].isel(part).to_numpy()
     statistics = trace["sample_stats"].to_dataset().isel(part)
     return Chains(
-        np.array([[problem.constrain(point) for point in chain] for chain in u]),
+        np.ascontiguousarray(theta),
         xr.Dataset({ours: (("chain", "draw"), statistics[name].data) for name, ours in _STATISTICS.items()}),
-        u.shape[:2] != (chains, draws),
+        theta.shape[:2] != (chains, draws),
     )

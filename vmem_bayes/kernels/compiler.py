@@ -14,7 +14,7 @@ _REORDER = {"contract", "reassoc", "nsz"}
 
 
 def _compile(function: Compiled, code: type = StepCode, counted: bool = True, **options: Any) -> Any:
-    options |= {"no_cpython_wrapper": code is StepCode, "no_cfunc_wrapper": True, "_nrt": counted}
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": counted} | options
     compiled = numba.njit(error_model="numpy", pipeline_class=pipeline(function, code), **options)(function)
     # Left alone, Numba compiles a function again for every literal that it is called with.
     template = compiled.get_call_template
@@ -22,14 +22,23 @@ def _compile(function: Compiled, code: type = StepCode, counted: bool = True, **
     return compiled
 
 
-def kernel(function: Compiled) -> Compiled:
-    """Compile a function that Python calls: cached on disk where possible, and free of the GIL."""
-    compiled = _compile(function, KernelCode, fastmath=_REORDER, nogil=True)
+def _cached(function: Compiled, **options: Any) -> Compiled:
+    compiled = _compile(function, KernelCode, fastmath=_REORDER, **options)
     try:
         compiled._cache = PackageCache(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
         announce()
     return compiled
+
+
+def kernel(function: Compiled) -> Compiled:
+    """Compile a function that Python calls: cached on disk where possible, and free of the GIL."""
+    return _cached(function, no_cpython_wrapper=False, nogil=True)
+
+
+def callback(function: Compiled) -> Compiled:
+    """Compile a kernel that C calls."""
+    return _cached(function, no_cfunc_wrapper=False)
 
 
 def step(function: Compiled) -> Compiled:

@@ -107,7 +107,11 @@ class Problem:
         """A gradient in θ as one in u."""
         return coordinates.pull_back_constrain(u, theta, d_theta, 0.0, self.structure, self.coordinates)
 
+    @property
+    def arguments(self) -> tuple[Structure, coordinates.Coordinates, PriorTable, Series, np.ndarray]:
+        """The model and its data, as the posterior's kernels take them."""
+        return self.structure, self.coordinates, self.table, self.data, self.ones
+
     def log_posterior(self, u: np.ndarray, jacobian: float = 0.0) -> tuple[float, np.ndarray]:
         """Up to a constant, with its gradient. With `jacobian` 1 it is a density in u."""
-        parts = self.structure, self.coordinates, self.table, self.data, self.ones
-        return posterior.log_posterior(u, *parts, jacobian)
+        return posterior.log_posterior(u, *self.arguments, jacobian)

@@ -8,12 +8,12 @@ from tests.benchmarks.common import activity, jnj_2007, pool, show, table
 OPTIONS = {"horizons": (1, 5), "baselines": ["HAR"], "draws": 500, "random_seed": 0, "progressbar": False}
 
 
-def models(**nuts):
+def models():
     return {
-        f"{label} {method} {trend or 'none'}": vb.Candidate(label, method, trend, options=options)
+        f"{label} {method} {trend or 'none'}": vb.Candidate(label, method, trend)
         for trend in (None, "spline")
         for label in ("D-I", "A-T", "AB-T")
-        for method, options in (("ml", {}), ("nuts", nuts))
+        for method in ("ml", "nuts")
     }
 
 
@@ -56,12 +56,10 @@ def jnj(executor):
 
 
 def dow(executor):
-    """Short chains and two estimations a stock keep this to a quarter of an hour."""
     stocks = {name: activity(raw) for name, raw in table("dow_rv_volume_trades_2019_2022").groupby("symbol")}
     series, returns = ({name: pair[i] for name, pair in stocks.items()} for i in (0, 1))
-    options = {"returns": returns, "start": 500, "refit_every": 109, "executor": executor}
-    short = models(draws=125, tune=100, target_accept=0.9)
-    report("Dow 2019-2022", vb.backtest(series, short, **options, **OPTIONS))
+    options = {"returns": returns, "start": 500, "refit_every": 55, "executor": executor}
+    report("Dow 2019-2022", vb.backtest(series, models(), **options, **OPTIONS))
 
 
 if __name__ == "__main__":

@@ -52,6 +52,6 @@ def uniformity(ranks):
 
 if __name__ == "__main__":
     with pool() as executor:
-        ranks, divergences = zip(*executor.map(replication, range(250)), strict=True)
+        ranks, divergences = zip(*executor.map(replication, range(1000)), strict=True)
     show(f"{len(ranks)} replications of {ROWS} rows", uniformity(pd.DataFrame(ranks)))
     print(f"{np.count_nonzero(divergences)} runs, all kept, had {sum(divergences)} divergent draws")

@@ -5,16 +5,20 @@ import pandas as pd
 import vmem_bayes as vb
 from tests.benchmarks.common import activity, jnj_2007, pool, show, table
 
-OPTIONS = {"horizons": (1, 5), "baselines": ["HAR"], "draws": 500, "random_seed": 0, "progressbar": False}
-
-
-def models():
-    return {
-        f"{label} {method} {trend or 'none'}": vb.Candidate(label, method, trend)
-        for trend in (None, "spline")
-        for label in ("D-I", "A-T", "AB-T")
-        for method in ("ml", "nuts")
-    }
+MODELS = {
+    f"{label} {method} {trend or 'none'}": vb.Candidate(label, method, trend)
+    for trend in (None, "spline")
+    for label in ("D-I", "A-T", "AB-T")
+    for method in ("ml", "nuts")
+}
+OPTIONS = {
+    "refit_every": 55,
+    "horizons": (1, 5),
+    "baselines": ["HAR"],
+    "draws": 500,
+    "random_seed": 0,
+    "progressbar": False,
+}
 
 
 def report(title, result):
@@ -51,15 +55,15 @@ def report(title, result):
 
 def jnj(executor):
     series, returns = jnj_2007()
-    options = {"returns": returns, "start": 1000, "refit_every": 55, "executor": executor}
-    report("JNJ 2007-2013", vb.backtest(series, models(), **options, **OPTIONS))
+    options = {"returns": returns, "start": 1000, "executor": executor}
+    report("JNJ 2007-2013", vb.backtest(series, MODELS, **options, **OPTIONS))
 
 
 def dow(executor):
     stocks = {name: activity(raw) for name, raw in table("dow_rv_volume_trades_2019_2022").groupby("symbol")}
     series, returns = ({name: pair[i] for name, pair in stocks.items()} for i in (0, 1))
-    options = {"returns": returns, "start": 500, "refit_every": 55, "executor": executor}
-    report("Dow 2019-2022", vb.backtest(series, models(), **options, **OPTIONS))
+    options = {"returns": returns, "start": 500, "executor": executor}
+    report("Dow 2019-2022", vb.backtest(series, MODELS, **options, **OPTIONS))
 
 
 if __name__ == "__main__":

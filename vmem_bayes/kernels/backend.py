@@ -42,10 +42,20 @@ class PackageCache(FunctionCache):
         return loaded
 
 
+def _loaded(kernel: Any, signature: tuple[Any, ...]) -> Any:
+    kernel.compile(signature)
+    return kernel.overloads[signature]
+
+
+def c_address(callback: Any, *signature: Any) -> int:
+    """Compile or load a callback, and say where C finds it."""
+    compiled = _loaded(callback, signature)
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name))
+
+
 def publish(kernel: Any, signature: tuple[Any, ...], symbol: str) -> Any:
     """Compile or load a kernel, for other code to call as `symbol`. Returns the type of its result."""
-    kernel.compile(signature)
-    compiled = kernel.overloads[signature]
+    compiled = _loaded(kernel, signature)
     add_symbol(symbol, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
     return compiled.signature.return_type
 

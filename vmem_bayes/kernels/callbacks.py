@@ -6,6 +6,7 @@ import numba
 import numpy as np
 from numba import types
 
+from vmem_bayes.kernels.backend import c_address
 from vmem_bayes.kernels.compiler import callback, step
 from vmem_bayes.kernels.coordinates import Coordinates, constrain
 from vmem_bayes.kernels.elementary import add_rows, add_scaled, copy, fill, is_finite, total
@@ -63,21 +64,12 @@ def _words(value: Any) -> list[int]:
     return [np.array(value).view(np.int64).item()]
 
 
-def _address(function: Any, *signature: Any) -> int:
-    function.compile(signature)
-    compiled = function.overloads[signature]
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name))
-
-
 class Callbacks:
     """Both functions' addresses, and the `record` that they take last. It must outlive every call."""
 
     def __init__(self, target: Target) -> None:
         self._target, self.record = target, np.array(_words(target), dtype=np.int64)
-        size, vector, record = (
-            types.int64,
-            types.CPointer(types.float64),
-            types.CPointer(numba.typeof(target)),
-        )
-        self.log_density = _address(_log_density, size, vector, vector, vector, record)
-        self.parameters = _address(_parameters, size, size, vector, vector, record)
+        size, vector = types.int64, types.CPointer(types.float64)
+        record = types.CPointer(numba.typeof(target))
+        self.log_density = c_address(_log_density, size, vector, vector, vector, record)
+        self.parameters = c_address(_parameters, size, size, vector, vector, record)

@@ -18,6 +18,20 @@ def table(name):
     return pd.read_csv(Path(folder) / f"{name}.csv", index_col=0, parse_dates=True)
 
 
+PANELS = {"four_stocks": "XNYS", "crypto": "24/7", "dow_short": "XNYS", "dow_long": "XNYS", "indices": "24/5"}
+"""Each panel of assets, and its calendar."""
+
+
+def panel(name):
+    """The series of each asset of a panel, and their returns if it has any."""
+    groups = {
+        symbol: rows.drop(columns="symbol") for symbol, rows in table(f"panels/{name}").groupby("symbol")
+    }
+    series = {symbol: rows.drop(columns="return", errors="ignore") for symbol, rows in groups.items()}
+    returns = {symbol: rows["return"] for symbol, rows in groups.items() if "return" in rows}
+    return series, returns or None
+
+
 def jnj_2007():
     """Realized volatility, volume and range on the paper's days, and returns."""
     raw = table("jnj_2007_2013")

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from vmem_bayes.data.sample import Rows, Sample
+from vmem_bayes.data.rows import Rows
+from vmem_bayes.data.sample import Sample
 from vmem_bayes.kernels import likelihood, paths, recursion
 from vmem_bayes.kernels.layout import ZERO_SLOT, Series
 from vmem_bayes.likelihood.parameters import Layout
@@ -63,7 +64,7 @@ class Process:
         st, flat, at = self.layout.structure, self.flats.mean(axis=0), self.layout.positions
         flat[at.omega], flat[at.dynamics], flat[at.delta] = 1, 0, 0
         signs, start = np.zeros((1, 1, n, 1, st.n_series)), np.zeros(1, np.int64)
-        x, _, _ = paths.simulated_paths(rng, flat[None], st, self.data, start, signs, self.residual_pool)
+        x, _, _ = paths.simulated_paths(rng, flat[None], st, self.data, start, signs, self.residual_pool, n)
         return x[0, 0, :, 0]
 
 

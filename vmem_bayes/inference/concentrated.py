@@ -48,7 +48,9 @@ def solve(problem: Problem) -> Solution:
         return value, problem.pull_back(u, theta, gradient * free)
 
     peak = maximise(problem, objective, free)
-    return Solution(_with_correlations(problem, problem.constrain(peak.point))[0], peak.converged)
+    return Solution(
+        _with_correlations(problem, problem.constrain(peak.point))[0], peak.converged, peak.on_wall
+    )
 
 
 def equations(problem: Problem, theta: np.ndarray) -> Equations:

@@ -50,13 +50,13 @@ def likelihood_equations(problem: Problem, theta: np.ndarray) -> Equations:
 def mean_influence(problem: Problem, flat: np.ndarray) -> np.ndarray:
     """A⁻¹ (B v_t + C x̃_t): uncorrelated terms whose average is the sample mean's error.
 
-    Their outer product estimates the variance of x̃ = x⁽⁻⁾ − E[s] x from the data. The paper's closed form for
-    it leaves out the mean of ε.
+    Their outer product estimates the variance of x̃ = x⁽⁻⁾ − E[s] x from the data. The paper's closed form
+    for it leaves out the mean of ε.
     """
     layout, n = problem.layout, len(problem.ones)
     terms = layout.complement(flat, filter_only=True) @ (problem.x - problem.mean(flat))
     if "gamma" in layout.variables:
-        surprise = problem.data.x_neg[:, -n:] - problem.structure.mean_sign * problem.x
+        surprise = problem.data.x_neg[:, -n:] - problem.structure.mean_sign[:, None] * problem.x
         terms += flat[layout.variables["gamma"].positions].sum(axis=0) @ surprise
     return np.linalg.solve(layout.complement(flat), terms - terms.mean(axis=1, keepdims=True))
 

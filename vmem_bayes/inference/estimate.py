@@ -11,13 +11,15 @@ import numpy as np
 from vmem_bayes.arguments import check_choice
 from vmem_bayes.errors import BoundaryWarning, ConvergenceWarning, SpecError, warn
 from vmem_bayes.inference.covariance import KINDS, covariance, likelihood_equations
-from vmem_bayes.inference.modes import at_limits, boundaries, find_mode
+from vmem_bayes.inference.edges import at_limits, nearby_walls
+from vmem_bayes.inference.modes import Solution, find_mode
 from vmem_bayes.likelihood.parameters import Layout
-from vmem_bayes.likelihood.priors import Prior
+from vmem_bayes.likelihood.priors import Prior, bounds, group
 from vmem_bayes.likelihood.problem import Problem
 from vmem_bayes.threads import one_blas_thread
 
 METHODS = ("ml", "map", "concentrated", "pseudo", "gmm")
+_GENERAL_REMEDY = "A trend, a simpler model or method='map' usually moves it inside."
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +34,10 @@ class Estimation:
     """Of the unit-free parameters, in the order of `Layout.entries`."""
 
 
-def _estimator(method: str, layout: Layout, nu_from: str) -> tuple[Any, Any]:
+def _estimator(method: str, layout: Layout, priors: Mapping[str, Prior], nu_from: str) -> tuple[Any, Any]:
     """The functions that solve a method's equations and that state them."""
     if method in ("ml", "map") or (method == "concentrated" and layout.spec.copula == "independent"):
-        return find_mode, likelihood_equations
+        return partial(find_mode, priors=priors), likelihood_equations
     module = importlib.import_module(f"vmem_bayes.inference.{method}")  # These need more of SciPy.
     options = {"nu_from": nu_from} if method == "pseudo" else {}
     return partial(module.solve, **options), partial(module.equations, **options)
@@ -52,7 +54,7 @@ def estimate(
         raise SpecError("nu_from='tail' goes with method='pseudo'.")
     if cov in ("hessian", "opg") and method not in ("ml", "map"):
         raise SpecError(f"cov={cov!r} holds only for a true likelihood. Use cov='robust' with {method!r}.")
-    solve, equations = _estimator(method, layout, nu_from)
+    solve, equations = _estimator(method, layout, priors, nu_from)
     problem = Problem(layout, targeting, priors if method == "map" else None)
     solution = solve(problem)
     flat = problem.flat(solution.theta)
@@ -63,22 +65,43 @@ def estimate(
     if cov is not None:
         matrix = covariance(full, theta, equations(full, theta), targeting, cov, held)
 
-    if edges := boundaries(problem, solution.theta):
-        remedy = "A trend, a simpler model or method='map' usually moves it inside."
-        if len(edges) == 1 and full.kinds[held].tolist() == ["nu"] and theta[held] > 2:
-            remedy = "The Normal copula fits as well."
-        warn(
-            f"The estimate lies on a boundary: {'; '.join(edges)}. Standard errors do not hold there. "
-            + remedy,
-            BoundaryWarning,
-        )
-    elif not solution.converged:
+    on_boundary = _warn_of_boundaries(problem, solution)
+    if not (solution.converged or on_boundary):
         warn(
             "The estimator did not converge. Try a simpler model, a trend or method='map'.",
             ConvergenceWarning,
         )
-    elif cov is not None and not (np.diag(matrix) > 0).all():
+    elif not on_boundary and cov is not None and not (np.diag(matrix) > 0).all():
         warn(
             "The data cannot tell some parameters apart, so they have no standard errors.", ConvergenceWarning
         )
     return flat, Estimation(method, targeting, solution.converged, cov, matrix)
+
+
+def _warn_of_boundaries(problem: Problem, solution: Solution) -> bool:
+    """Name each edge that holds the estimate back, with its remedy. Returns whether there is any."""
+    theta = solution.theta
+    edges = nearby_walls(problem, theta) if solution.on_wall else []
+    remedies = [_GENERAL_REMEDY] if edges else []
+    for e in np.flatnonzero(at_limits(problem, theta) & solution.converged).tolist():
+        edges.append(f"{problem.layout.label(problem.entries[e])} is at its limit, {theta[e]:.4g}")
+        remedies.append(_remedy_at_limit(problem, e, theta[e]))
+    if edges:
+        warn(
+            f"The estimate lies on a boundary: {'; '.join(edges)}. Standard errors do not hold there. "
+            + " ".join(dict.fromkeys(remedies)),
+            BoundaryWarning,
+        )
+    return bool(edges)
+
+
+def _remedy_at_limit(problem: Problem, e: int, value: float) -> str:
+    entry = problem.entries[e]
+    lower, upper = problem.coordinates.lower[e], problem.coordinates.upper[e]
+    at_upper = upper - value < value - lower
+    own_lower, own_upper = bounds(entry, Prior("Flat"))
+    if (upper != own_upper) if at_upper else (lower != own_lower):
+        return f"That limit comes from priors[{group(entry)!r}]: widen it if you did not mean it to bind."
+    if entry.name == "nu" and at_upper:
+        return "The Normal copula fits as well."
+    return _GENERAL_REMEDY

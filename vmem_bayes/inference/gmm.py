@@ -70,4 +70,4 @@ def solve(problem: Problem) -> Solution:
     root = optimize.root(residual, best).x
     if _admissible(problem, root) and _scoring_step(problem, root)[1] < 1e-8:
         return Solution(root, True)
-    return Solution(best, False)
+    return Solution(best, False, on_wall=not _admissible(problem, best + _scoring_step(problem, best)[0]))

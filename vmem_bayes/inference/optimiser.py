@@ -14,6 +14,7 @@ Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 MAX_ITERATIONS = 2000
 _LONGEST_STEP = 1.0
+_SMALLEST_GAIN = 1e-7
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,10 @@ class Peak:
     point: np.ndarray
     value: float
     converged: bool
+    on_wall: bool = False
+    """Whether it lies at the edge of the region, with the gradient pointing out."""
+    inverse: np.ndarray | None = None
+    """What BFGS learnt of minus the inverse Hessian."""
 
 
 def jacobian(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -50,19 +55,25 @@ def hessian(objective: Objective, x: np.ndarray, steps: np.ndarray | None = None
     return (result + result.T) / 2
 
 
-def climb(objective: Objective, x: np.ndarray, curvature: np.ndarray, tolerance: float = 1e-7) -> Peak:
-    """BFGS from `x`, until the predicted gain is below `tolerance`. `curvature` guesses minus the Hessian."""
+def climb(
+    objective: Objective, x: np.ndarray, curvature: np.ndarray, inverse: np.ndarray | None = None
+) -> Peak:
+    """BFGS from `x`, until no gain is predicted.
+
+    `curvature` guesses minus the Hessian. An earlier run's `inverse` is tried before it.
+    """
     value, gradient = objective(x)
-    inverse = first = np.linalg.inv(curvature)
+    first = np.linalg.inv(curvature)
+    inverse = first if inverse is None else inverse
     for _ in range(MAX_ITERATIONS):
         direction = inverse @ gradient
         gain = direction @ gradient
-        if gain < tolerance:
-            return Peak(x, value, True)
+        if 0 <= gain < _SMALLEST_GAIN:
+            return Peak(x, value, True, inverse=inverse)
         size = min(1.0, _LONGEST_STEP / np.abs(direction).max())
         for _ in range(30):
             new_value, new_gradient = objective(x + size * direction)
-            if new_value > value + 1e-4 * size * gain:
+            if new_value > value + 1e-4 * size * abs(gain):
                 break
             size /= 2
         else:
@@ -99,6 +110,8 @@ def polish(objective: Objective, peak: Peak) -> Peak:
 
 def restricted(objective: Objective, x: np.ndarray, free: np.ndarray) -> Objective:
     """`objective` as a function of the `free` coordinates, with the others as in `x`."""
+    if free.all():
+        return objective
 
     def part(values: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = objective(replaced(x, free, values))

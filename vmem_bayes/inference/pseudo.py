@@ -8,9 +8,10 @@ import numpy as np
 
 from vmem_bayes.errors import DataError
 from vmem_bayes.inference import ranks
+from vmem_bayes.inference.ascent import Ascent
 from vmem_bayes.inference.covariance import Equations, likelihood_equations, step_sizes
 from vmem_bayes.inference.modes import Solution, maximise
-from vmem_bayes.inference.optimiser import climb, jacobian, polish, replaced, restricted
+from vmem_bayes.inference.optimiser import jacobian
 from vmem_bayes.inference.starts import information
 from vmem_bayes.likelihood.problem import Problem
 
@@ -45,18 +46,18 @@ def solve(problem: Problem, nu_from: str) -> Solution:
     free = ~np.isin(problem.kinds, ["corr", "nu"] if nu_from == "tail" else ["corr"])
     free[shapes] = False
     u = maximise(problem, problem.log_posterior, free).point
-    curvature = information(problem, u)[np.ix_(free, free)]
+    curvature = information(problem, u)
+    ascent = Ascent(problem, problem.log_posterior, free)
     for turn in range(_ROUNDS):
         theta = problem.constrain(u)
         theta[shapes] = 1 / np.mean((_residuals(problem, theta)[series] - 1) ** 2, axis=1)
         if turn < _RANK_ROUNDS and (problem.kinds == "corr").any():
             _update_from_ranks(problem, theta, nu_from)
         last, u = u, problem.unconstrain(theta)
-        objective = restricted(problem.log_posterior, u, free)
-        peak = polish(objective, climb(objective, u[free], curvature))
-        u = replaced(u, free, peak.point)
+        peak = ascent.polished(ascent.run(u, curvature))
+        u = peak.point
         if np.abs(u - last)[problem.kinds != "nu"].max() < 1e-7:
-            return Solution(problem.constrain(u), peak.converged)
+            return Solution(problem.constrain(u), peak.converged, peak.on_wall)
     return Solution(problem.constrain(u), False)
 
 

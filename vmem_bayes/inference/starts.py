@@ -15,17 +15,17 @@ _FALLBACKS = ({"alpha": 0.05, "beta": 0.3}, {"alpha": 0.0})
 _SCATTERED = 16
 
 
-def _within_bounds(problem: Problem, theta: np.ndarray) -> np.ndarray:
+def within_bounds(problem: Problem, theta: np.ndarray, margin: float = 1e-3) -> np.ndarray:
     lower, upper = problem.coordinates.lower, problem.coordinates.upper
-    margin = np.minimum(1e-3, (upper - lower) / 10)
-    return np.clip(theta, lower + margin, upper - margin)
+    room = np.minimum(margin, (upper - lower) / 10)
+    return np.clip(theta, lower + room, upper - room)
 
 
 def _start(problem: Problem, pattern: dict[str, float]) -> np.ndarray | None:
     """Coordinates with `pattern` for the mean and moment estimates for the rest, if they are admissible."""
     theta = np.array([pattern.get(group(e), 0.0) * (e.at[:1] in [(0,), (1,)]) for e in problem.entries])
     theta[problem.kinds == "mean"] = 1
-    theta = _within_bounds(problem, theta)
+    theta = within_bounds(problem, theta)
     mean = problem.mean(problem.flat(theta))
     if not (mean.min() > 0 and mean.max() < 1e100):
         return None
@@ -37,7 +37,7 @@ def _start(problem: Problem, pattern: dict[str, float]) -> np.ndarray | None:
             variance = eps.var() / eps.mean() ** 2 + 1e-9
             start = share if entry.name == "zero_prob" else entry.shape.start
             theta[e] = start(variance) if callable(start) else start
-    theta = _within_bounds(problem, theta)
+    theta = within_bounds(problem, theta)
     if (problem.kinds == "corr").any():
         scores = np.clip(problem.normal_scores(problem.flat(theta)), -4, 4) * (problem.x > 0)
         theta[problem.kinds == "corr"] = 0.95 * np.corrcoef(scores)[np.tril_indices(len(scores), -1)]
@@ -73,7 +73,7 @@ def scattered_starts(problem: Problem, u: np.ndarray) -> Iterator[np.ndarray]:
                 theta[place["beta", entry.at]] += offset
                 if ("alpha", entry.at) in place:
                     theta[place["alpha", entry.at]] -= offset
-            start = problem.unconstrain(_within_bounds(problem, theta))
+            start = problem.unconstrain(within_bounds(problem, theta))
             if np.isfinite(problem.log_posterior(start)[0]):
                 yield start
                 break

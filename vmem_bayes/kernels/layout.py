@@ -23,8 +23,8 @@ class Structure(NamedTuple):
     n_exog: int
     copula: int
     marginals: Array
-    mean_sign: float
-    """E[s]."""
+    mean_sign: Array
+    """E[s] for each series."""
     wanted: Array
     """Which entries of α, γ and β need a gradient: lags in that order, then equation and regressor."""
 

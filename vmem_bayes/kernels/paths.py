@@ -15,7 +15,8 @@ from vmem_bayes.kernels.layout import ZERO_SLOT, Array, Parameters, Series, Stru
 from vmem_bayes.kernels.matrices import cholesky
 from vmem_bayes.kernels.recursion import conditional_mean, next_mean
 
-_BATCH = 16_384
+LARGEST_BATCH = 16_384
+"""Innovations are drawn this many at a time, at most."""
 
 KEPT, REDRAWN, FAILED = 0, 1, 2
 """What became of a simulated path."""
@@ -82,7 +83,7 @@ def expected_paths(flats: Array, st: Structure, data: Series, origins: Array, ho
                 next_mean(p, st, past, pad + h, data.exog, origins[o] + h)
                 for i in range(k):
                     means[d, o, h, i] = past[0, pad + h, i] = past[2, pad + h, i]
-                    past[1, pad + h, i] = st.mean_sign * past[2, pad + h, i]
+                    past[1, pad + h, i] = st.mean_sign[i] * past[2, pad + h, i]
     return means
 
 
@@ -95,6 +96,7 @@ def simulated_paths(
     origins: Array,
     signs: Array,
     residuals: Array,
+    batch: int,
 ) -> tuple[Array, Array, Array]:
     """x, μ and each path's fate. Like `signs`, they run by parameter vector, origin, path, step and series.
 
@@ -104,7 +106,7 @@ def simulated_paths(
     pad = max_lag(st)
     x, means = np.empty(signs.shape), np.empty(signs.shape)
     fate, past = np.zeros(signs.shape[:3], np.int64), np.empty((3, pad + horizon, k))
-    batch = min(_BATCH, origins.size * n_paths * horizon)
+    batch = min(batch, LARGEST_BATCH)
     for d in range(len(flats)):
         p, mu = views(flats[d], st), conditional_mean(flats[d], st, data)
         eps, used = np.empty((k, 0)), batch

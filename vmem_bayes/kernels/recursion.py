@@ -6,7 +6,7 @@ Only the β term is sequential. Everything else is added for all t at once.
 import numpy as np
 
 from vmem_bayes.kernels.compiler import kernel, leaf, step
-from vmem_bayes.kernels.elementary import add_rows, dot, dot_rows, fill, total
+from vmem_bayes.kernels.elementary import add_rows, copy, dot, dot_rows, fill, total
 from vmem_bayes.kernels.layout import Array, Parameters, Series, Structure, max_lag, term, views
 
 
@@ -24,7 +24,7 @@ def arrange(values: Array, scale: Array, signs: Array, exog: Array, start: Array
         cells[t] = dividends[t] / divisors[t]
     for i in range(k):
         fill(x[i, :pad], start[i])
-        fill(x_neg[i, :pad], st.mean_sign * start[i])
+        fill(x_neg[i, :pad], st.mean_sign[i] * start[i])
         level, negative = x[i, pad:], x_neg[i, pad:]
         for t in range(n):
             level[t], negative[t] = scaled[t, i], scaled[t, i] * signs[t, i]
@@ -122,6 +122,18 @@ def pull_back(p: Parameters, st: Structure, data: Series, mu: Array, d_mu: Array
             dot_rows(adjoint, source, pad - lag, st.wanted[m, i], g.dynamics[m, i])
         for j in range(st.n_exog):
             g.delta[i, j] = dot(adjoint, data.exog[j])
+
+
+@kernel
+def mean_gradient(flat: Array, st: Structure, data: Series, d_mu: Array) -> Array:
+    """The gradient in the flat vector of Σ d_mu ⊙ μ."""
+    mu = conditional_mean(flat, st, data)
+    padded = np.zeros(mu.shape)
+    for i in range(st.n_series):
+        copy(padded[i, : d_mu.shape[1]], d_mu[i])
+    gradient = np.zeros(flat.size)
+    pull_back(views(flat, st), st, data, mu, padded, views(gradient, st))
+    return gradient
 
 
 @leaf

@@ -3,18 +3,18 @@
 import numpy as np
 
 from vmem_bayes.kernels.compiler import leaf, step
-from vmem_bayes.kernels.elementary import add_scaled, dot
+from vmem_bayes.kernels.elementary import dot
 from vmem_bayes.kernels.layout import Array, Structure, max_lag, term
 from vmem_bayes.kernels.matrices import inverse, product, transposed
 
 
 @leaf
-def weight(st: Structure, m: int, filter_only: bool) -> float:
-    """How much of matrix `m` enters α + β + γ E[s], or β alone if `filter_only`."""
+def weight(st: Structure, m: int, column: int, filter_only: bool) -> float:
+    """How much of a column of matrix `m` enters α + β + γ E[s], or β alone if `filter_only`."""
     kind, _ = term(st, m)
     if filter_only:
         return 1.0 if kind == 2 else 0.0
-    return st.mean_sign if kind == 1 else 1.0
+    return st.mean_sign[column] if kind == 1 else 1.0
 
 
 @step
@@ -24,7 +24,8 @@ def complement(dynamics: Array, st: Structure, filter_only: bool) -> Array:
     for i in range(st.n_series):
         result[i, i] = 1.0
         for m in range(len(dynamics)):
-            add_scaled(result[i], -weight(st, m, filter_only), dynamics[m, i])
+            for j in range(st.n_series):
+                result[i, j] -= weight(st, m, j, filter_only) * dynamics[m, i, j]
     return result
 
 
@@ -32,7 +33,8 @@ def complement(dynamics: Array, st: Structure, filter_only: bool) -> Array:
 def pull_back_complement(d_matrix: Array, st: Structure, filter_only: bool, d_dynamics: Array) -> None:
     for m in range(len(d_dynamics)):
         for i in range(st.n_series):
-            add_scaled(d_dynamics[m, i], -weight(st, m, filter_only), d_matrix[i])
+            for j in range(st.n_series):
+                d_dynamics[m, i, j] -= weight(st, m, j, filter_only) * d_matrix[i, j]
 
 
 @step
@@ -43,7 +45,8 @@ def _companion(dynamics: Array, st: Structure, filter_only: bool) -> Array:
     for m in range(st.n_alpha + st.n_gamma if filter_only else 0, len(dynamics)):
         first = (term(st, m)[1] - 1) * k
         for i in range(k):
-            add_scaled(result[i, first : first + k], weight(st, m, filter_only), dynamics[m, i])
+            for j in range(k):
+                result[i, first + j] += weight(st, m, j, filter_only) * dynamics[m, i, j]
     for i in range(k, size):
         result[i, i - k] = 1.0
     return result

@@ -33,14 +33,22 @@ class Entry(NamedTuple):
 
 
 def structure(
-    k: int, lags: Sequence[int], n_exog: int, copula: str, marginals: Sequence[str], mean_sign: float
+    k: int, lags: Sequence[int], n_exog: int, copula: str, marginals: Sequence[str], mean_sign: Any
 ) -> Structure:
     """A model as the kernels see it, with a gradient wanted for every coefficient."""
     codes = np.array([list(MARGINALS).index(name) for name in marginals], dtype=np.int64)
     wanted = np.ones((sum(lags), k, k), dtype=bool)
     n_alpha, n_gamma, n_beta = map(int, lags)
     return Structure(
-        k, n_alpha, n_gamma, n_beta, n_exog, list(COPULAS).index(copula), codes, mean_sign, wanted
+        k,
+        n_alpha,
+        n_gamma,
+        n_beta,
+        n_exog,
+        list(COPULAS).index(copula),
+        codes,
+        np.full(k, mean_sign, float),
+        wanted,
     )
 
 

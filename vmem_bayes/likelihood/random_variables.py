@@ -30,6 +30,7 @@ _SIMULATE = Linked(
     types.int64[::1],
     types.float64[:, :, :, :, ::1],
     MATRIX,
+    types.int64,
 )
 _DRAW_PRIOR = Linked(prior.draw_prior, _RNG, STRUCTURE, ops.COORDINATES, ops.PRIOR_TABLE, SERIES)
 
@@ -99,7 +100,7 @@ class SeriesRV(_KernelRV):
                 raise ValueError("CopulaVMEM cannot draw from parameters that are not admissible.")
             given = dense(signs).reshape((1, 1, 1, n, k))
             x, _, fate = simulate(
-                rng, flat.reshape((1, flat.size)), st, data, np.zeros(1, np.int64), given, none
+                rng, flat.reshape((1, flat.size)), st, data, np.zeros(1, np.int64), given, none, n
             )
             if fate[0, 0, 0] == failed:
                 raise ValueError(

@@ -69,7 +69,7 @@ class FitResult(PointResult):
 
     @property
     def converged(self) -> bool:
-        """Whether the estimator reached a solution inside the admissible region."""
+        """Whether the estimate is a maximum: the gradient is zero, or points out of the admissible region."""
         return self._estimation.converged
 
     @property

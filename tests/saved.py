@@ -35,6 +35,7 @@ def results():
         vb.Spec(([[1, 0], [1, 1]], "none"), ("diagonal",), ("diagonal",), "t", ["zero_gamma", "weibull"]),
         trend=vb.MovingAverage(101, centered=False),
         seasonal="weekday",
+        negative_share="sample",
         priors={"nu": pm.Uniform.dist(3, 30), "corr": pm.LKJCorr.dist(n=2, eta=4), "stability": 2},
         **beside,
     )

@@ -66,8 +66,8 @@ def test_the_samplers_c_functions_give_what_python_does(model):
 
 def test_the_posterior_covers_the_truth_and_resembles_ml(posterior, fit, truth):
     found, ml = posterior.summary(), fit.summary()
-    assert ((found["mean"] - truth.summary()["estimate"]) / found["sd"]).abs().max() < 4
-    assert ((found["mean"] - ml["estimate"]) / found["sd"]).abs().max() < 1
+    assert ((found["mean"] - truth.summary()["estimate"]) / found["sd"]).abs().max(skipna=False) < 4
+    assert ((found["mean"] - ml["estimate"]) / found["sd"]).abs().max(skipna=False) < 1
 
 
 def assert_sampled_well(posterior, least_ess):
@@ -201,6 +201,9 @@ def test_ctrl_c_keeps_the_draws_so_far():
 )
 def test_each_prior_family_has_scipys_density_and_draws(prior, law):
     model = vb.VMEM(np.linspace(1, 2, 20), vb.Spec((), (), ()), priors={"phi": prior()})
+    name, _, arguments = repr(model.priors["phi"]).partition("(")
+    typed_back = pm.logp(eval(f"pm.{name}.dist({arguments}"), np.array([0.3, 0.8])).eval(mode="FAST_COMPILE")
+    assert typed_back[0] - typed_back[1] == pytest.approx(law.logpdf(0.3) - law.logpdf(0.8), abs=1e-5)
     problem = Problem(model._layout, True, model._options.priors)
     parts = problem.structure, problem.coordinates, problem.table
     (first, slope), (second, _) = (log_prior(np.array([phi]), *parts) for phi in (0.3, 0.8))
@@ -209,6 +212,10 @@ def test_each_prior_family_has_scipys_density_and_draws(prior, law):
     rng = np.random.default_rng(0)
     draws = [draw_prior(rng, *parts, problem.data)[0] for _ in range(2000)]
     assert stats.kstest(draws, lambda phi: 1 - law.sf(phi) / law.sf(0)).pvalue > 1e-4
+
+
+def test_the_default_prior_on_nu_prints_a_rate(model):
+    assert repr(model.priors["nu"]) == "Gamma(alpha=2, beta=0.1)"
 
 
 def test_prior_correlations_are_lkj():
@@ -231,10 +238,13 @@ def test_prior_correlations_are_lkj():
 def test_a_prior_replaces_the_default(model, drawn):
     priors = {"alpha_cross": pm.Normal.dist(0, 1e-4), "nu": pm.Uniform.dist(20, 30)}
     tight = vb.VMEM(model.data, model.spec, returns=drawn[1], priors=priors)
-    assert (repr(tight.priors["nu"]), repr(tight.priors["corr"])) == ("Flat() on (20, 30)", "LKJ(2)")
+    assert (repr(tight.priors["nu"]), repr(tight.priors["corr"])) == (
+        "Uniform(20, 30)",
+        "LKJCorr(n=2, eta=2)",
+    )
     draws = tight.sample(**QUIET).idata["posterior"]
     assert 20 < draws["nu"].min() < draws["nu"].max() < 30
-    assert np.abs(draws["alpha"].sel(equation="x1", regressor="x2")).max() < 1e-3
+    assert np.abs(draws["alpha"].sel(equation="x1", regressor="x2").to_numpy()).max() < 1e-3
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,11 @@ def test_files_of_every_format_still_load(path):
     )
     np.testing.assert_allclose(found.pop("forecast"), expected.pop("forecast"), rtol=1e-9)
     np.testing.assert_allclose(found["summary"].pop("data"), expected["summary"].pop("data"), 1e-8, 1e-12)
+    if path.parent.name == "format1":  # Its record spells some priors in a form that PyMC would not take.
+        respelt = {"Flat() on (3, 30)": "Uniform(3, 30)", "LKJ(4)": "LKJCorr(n=2, eta=4)"}
+        respelt |= {"LKJ(2)": "LKJCorr(n=2, eta=2)", "Gamma(2, 10)": "Gamma(alpha=2, beta=0.1)"}
+        respelt |= {"Fade(1)": "1", "Fade(2)": "2"}
+        expected["priors"] = {key: respelt.get(text, text) for key, text in expected["priors"].items()}
     assert found == expected
 
 

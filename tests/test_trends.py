@@ -101,3 +101,51 @@ def test_weekday_factors_are_the_weekday_means(drawn):
     np.testing.assert_allclose(found, series.groupby(series.index.day_of_week).mean())
     with pytest.raises(DataError, match="2010-01-09 is a Saturday"):
         fit.forecast(1, dates=["2010-01-09"])
+
+
+def bars(days, shape, rng):
+    """Quarter-hour volumes whose level changes from day to day."""
+    index = minutes(days)[::15]
+    levels = np.repeat(rng.gamma(10, 1 / 10, days), len(shape))
+    return pd.Series(np.tile(shape, days) * levels * rng.gamma(9, 1 / 9, len(index)), index)
+
+
+def factors(x):
+    mean = vb.VMEM(x, CONSTANT, seasonal="time_of_day").fit().conditional_mean["x1"].to_numpy()[:26]
+    return mean / mean.mean()
+
+
+def test_a_closing_bar_keeps_its_own_factor():
+    shape = np.append(np.linspace(1.5, 0.8, 25), 4.0)
+    found = factors(bars(100, shape, np.random.default_rng(0)))
+    np.testing.assert_allclose(found, shape / shape.mean(), rtol=4 / np.sqrt(9 * 100))
+
+
+def test_with_few_days_bars_are_shrunk():
+    rng, shape = np.random.default_rng(0), np.linspace(1.2, 0.8, 26)
+    samples = [bars(5, shape, rng) for _ in range(20)]
+    raw = np.array([x.groupby(x.index.time).mean() / x.mean() for x in samples])
+    shrunk = np.array([factors(x) for x in samples])
+    assert np.mean((shrunk - shape) ** 2) < 0.75 * np.mean((raw - shape) ** 2)
+
+
+def test_apples_closing_bar(validation_data):
+    fit = vb.VMEM(table("aapl_2019_volume_15min")[: 104 * 26], "D-I", seasonal="time_of_day").fit()
+    residuals = fit.residuals["volume"]
+    assert residuals.groupby(residuals.index.time).mean().between(0.85, 1.15).all()
+
+
+def test_events_with_equal_time_stamps_have_a_season(tmp_path):
+    rng = np.random.default_rng(0)
+    gaps = rng.exponential(6, 3000).round()
+    stamps = pd.Timestamp("2024-03-04 09:30") + pd.to_timedelta(gaps.cumsum(), "s")
+    durations, returns = pd.Series(gaps, stamps, name="d"), pd.Series(rng.normal(size=3000), stamps)
+    spec = vb.Spec((), ("full",), (), marginals="zero_gamma")
+    cut = 2900 + np.argmax(gaps[2900:] == 0)  # The first new row shares the last one's stamp.
+    model = vb.VMEM(durations[:cut], spec, returns=returns[:cut], seasonal="time_of_day")
+    model.fit().append(durations[cut:], returns=returns[cut:]).save(tmp_path / "fit.nc")
+    loaded = vb.load(tmp_path / "fit.nc")
+    np.testing.assert_array_equal(loaded.data["d"], gaps)
+    assert loaded.forecast(2, dates=stamps[[-1, -1]]).mean.shape == (2, 1)
+    with pytest.raises(DataError, match="seasonal='time_of_day'"):
+        vb.VMEM(durations, spec, returns=returns)

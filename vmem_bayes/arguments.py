@@ -1,6 +1,9 @@
 """Checks of plain arguments, with messages that say what to pass."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,13 +26,39 @@ def check_count(what: str, value: Any, least: int = 1) -> None:
 
 
 def check_share(what: str, value: Any) -> None:
+    """Refuse a `value` that is not strictly between 0 and 1."""
     if not (isinstance(value, float | np.floating) and 0 < value < 1):
-        raise SpecError(f"{what} lies between 0 and 1, and {value!r} does not.")
+        raise SpecError(f"{what} must be between 0 and 1; got {value!r}. For 90% use 0.9.")
+
+
+def check_number(what: str, value: Any) -> None:
+    """Refuse a `value` that is not one finite number."""
+    if not (isinstance(value, Real) and np.isfinite(float(value))):
+        raise SpecError(f"{what} must be a number, not {value!r}.")
+
+
+def check_kind(what: str, value: Any, kind: Any, remedy: str) -> None:
+    """Refuse a `value` that is not an instance of `kind`. `remedy` says what would be."""
+    if not isinstance(value, kind):
+        raise SpecError(f"{what} takes {remedy}, not a {type(value).__name__}.")
+
+
+def as_path(path: Any) -> Path:
+    check_kind("path", path, str | PathLike, "the name of a file")
+    return Path(path).expanduser()
+
+
+def as_counts(what: str, values: Any) -> list[int]:
+    """One whole number from 1 up, or several, as a list."""
+    counts = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    for count in counts or [None]:
+        check_count(what, count)
+    return [int(count) for count in counts]
 
 
 def check_flag(what: str, value: Any) -> bool:
     """Refuse a `value` such as "no", which would count as true."""
-    if value not in (True, False):
+    if not (isinstance(value, Real | np.bool_) and value in (True, False)):
         raise SpecError(f"{what} is True or False, not {value!r}.")
     return bool(value)
 

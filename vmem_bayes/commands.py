@@ -11,7 +11,7 @@ import pandas as pd
 
 from vmem_bayes import datasets
 from vmem_bayes.arguments import check_count
-from vmem_bayes.data.checks import listed
+from vmem_bayes.data.labels import format_names
 from vmem_bayes.data.ohlcv import from_ohlcv
 from vmem_bayes.data.tables import align, read_table
 from vmem_bayes.display import table_text
@@ -51,7 +51,9 @@ def _table(arguments: Namespace) -> pd.DataFrame:
     date_column: Any = False if arguments.date_column == "none" else arguments.date_column
     table = read_table(arguments.file, date_column=date_column, **options)
     if isinstance(table.columns, pd.MultiIndex):
-        raise DataError(f"The file holds {listed(table.columns.unique(0)[:8])}. Choose one with --symbol.")
+        raise DataError(
+            f"The file holds {format_names(table.columns.unique(0)[:8])}. Choose one with --symbol."
+        )
     return table
 
 
@@ -72,9 +74,11 @@ def _series(arguments: Namespace) -> tuple[pd.DataFrame, pd.Series | None]:
     if unused := [
         name for name in table if name not in (*columns, returns) and table[name].dtype.kind != "f"
     ]:
-        print(f"Not numbers, so not modelled: {listed(unused)}.", file=sys.stderr)
+        print(f"Not numbers, so not modelled: {format_names(unused)}.", file=sys.stderr)
     if absent := [name for name in (*columns, returns) if name is not None and name not in table]:
-        raise DataError(f"There is no column {listed(absent)}. The file has {listed(table.columns)}.")
+        raise DataError(
+            f"There is no column {format_names(absent)}. The file has {format_names(table.columns)}."
+        )
     return align(table[columns]) if arguments.align else table[columns], table[returns] if returns else None
 
 
@@ -99,7 +103,7 @@ def run(arguments: Namespace) -> int:
     """Fit, sample, forecast and save. After Ctrl-C it saves what was drawn and exits with 130."""
     data, returns = _series(arguments)
     marginals = arguments.marginals[0] if len(arguments.marginals) == 1 else arguments.marginals
-    spec = replace(resolve(arguments.model, data.shape[1], returns is not None), marginals=marginals)
+    spec = replace(resolve(arguments.model, data.columns, returns is not None), marginals=marginals)
     model = VMEM(data, spec, returns=returns, trend=_trend(arguments), seasonal=arguments.seasonal)
     horizon = len(arguments.dates) if arguments.dates else arguments.horizon
     check_request(model._layout.sample, horizon, _PATHS, arguments.dates)

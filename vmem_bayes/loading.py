@@ -1,8 +1,8 @@
 """Restore a saved result."""
 
 from os import PathLike
-from pathlib import Path
 
+from vmem_bayes.arguments import as_path
 from vmem_bayes.errors import FileFormatError, VMEMError
 from vmem_bayes.inference.estimate import Estimation
 from vmem_bayes.inference.nuts import Chains
@@ -19,7 +19,12 @@ def _result(saved: archive.Contents) -> PointResult | Posterior:
         covariance = saved.tree["vmem_bayes/estimation"]["covariance"].to_numpy()
         return FitResult(model, process, Estimation(**header["estimation"], covariance=covariance))
     group = saved.tree["vmem_bayes/chains"].to_dataset()
-    chains = Chains(group["theta"].to_numpy(), group.drop_dims("parameter"), header["interrupted"])
+    chains = Chains(
+        group["theta"].to_numpy(),
+        group.drop_dims("parameter"),
+        header["interrupted"],
+        header.get("sampler", {}),
+    )
     posterior = Posterior(model, process, chains, header["targeting"], header["log_likelihood"])
     # The saved tree, with any groups that the user added, takes the place of the one built on demand.
     vars(posterior)["idata"] = saved.tree.drop_nodes("vmem_bayes")
@@ -28,7 +33,7 @@ def _result(saved: archive.Contents) -> PointResult | Posterior:
 
 def load(path: str | PathLike[str]) -> FitResult | PointResult | Posterior:
     """The result that `save` wrote, with its model and data. The file is only read, never run."""
-    file = Path(path).expanduser()
+    file = as_path(path)
     file.open("rb").close()  # A file that is missing or not ours to read has its own error.
     try:
         return _result(archive.read(file))

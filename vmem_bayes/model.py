@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.arguments import Seed, check_choice, check_count, check_flag, check_share, generator
-from vmem_bayes.data.checks import listed, when
-from vmem_bayes.data.sample import Rows, Sample, prepare, read_rows
+from vmem_bayes.data.labels import format_date, format_names
+from vmem_bayes.data.rows import Rows, read_rows
+from vmem_bayes.data.sample import Sample, prepare
+from vmem_bayes.data.seasons import SEASONS
+from vmem_bayes.data.signs import NEGATIVE_SHARES, warn_of_lopsided_signs
 from vmem_bayes.data.trends import Trend
 from vmem_bayes.data.zeros import check_zeros, warn_of_shared_zeros
 from vmem_bayes.errors import DataError, NegativeMeanWarning, SamplingWarning, warn
@@ -43,8 +46,8 @@ def _check_size(rows: Rows, spec: Spec) -> None:
     needed = max(10, 2 * by_equation.max() + k + max(len(getattr(spec, term)) for term in TERMS))
     if len(rows) < needed:
         raise DataError(
-            f"{len(rows)} rows of {listed(rows.names)} are too few: this model needs {needed} at the very "
-            "least, and hundreds to be of use. Give more rows or a simpler model."
+            f"{len(rows)} rows of {format_names(rows.names)} are too few: this model needs {needed} at the "
+            "very least, and hundreds to be of use. Give more rows or a simpler model."
         )
 
 
@@ -70,6 +73,9 @@ class VMEM:
         Regressors. Row t enters μ_t as given, so lag whatever is not known beforehand.
     seasonal
         ``"time_of_day"`` or ``"weekday"``: a factor that is divided out before the fit and put back after.
+    negative_share
+        The share of negative returns or signs that the model expects. ``"half"`` is the paper's convention,
+        and ``"sample"`` takes each series' share in the data, which suits series with many zero returns.
     """
 
     def __init__(
@@ -83,8 +89,11 @@ class VMEM:
         priors: Mapping[str, Any] | None = None,
         exog: Any = None,
         seasonal: Literal["time_of_day", "weekday"] | None = None,
+        negative_share: Literal["half", "sample"] = "half",
     ) -> None:
-        self._build(read_rows(data, returns, signs, exog), spec, trend, seasonal, priors)
+        check_choice("seasonal", seasonal, SEASONS)
+        rows = read_rows(data, returns, signs, exog, ties=seasonal == "time_of_day")
+        self._build(rows, spec, trend, seasonal, priors, negative_share)
 
     def _build(
         self,
@@ -93,17 +102,23 @@ class VMEM:
         trend: Trend,
         seasonal: str | None,
         priors: Mapping[str, Any] | None,
+        negative_share: str,
     ) -> Self:
-        spec = resolve(spec, len(rows.names), rows.sign_kind is not None)
+        check_choice("negative_share", negative_share, NEGATIVE_SHARES)
+        spec = resolve(spec, rows.names, rows.sign_kind is not None)
         _check_size(rows, spec)
-        self._layout = Layout(spec, prepare(rows, trend, seasonal))
-        self._options = Options(spec, trend, seasonal, declare(self._layout, priors))
+        self._layout = Layout(spec, prepare(rows, trend, seasonal, negative_share))
+        if rows.sign_kind and masks(spec, "gamma", len(rows.names)).any():
+            warn_of_lopsided_signs(rows.moves, rows.sign_kind, negative_share)
+        self._options = Options(spec, trend, seasonal, declare(self._layout, priors), negative_share)
         return self
 
     @classmethod
-    def _on(cls, rows: Rows, spec: Spec | str, trend: Trend, seasonal: str | None, priors: Any) -> Self:
-        """A model on rows that are already checked."""
-        return cls.__new__(cls)._build(rows, spec, trend, seasonal, priors)
+    def _on(cls, rows: Rows, settings: Any) -> Self:
+        """A model on rows that are already checked, with the settings of a `Candidate` or of `Options`."""
+        return cls.__new__(cls)._build(
+            rows, settings.spec, settings.trend, settings.seasonal, settings.priors, settings.negative_share
+        )
 
     @classmethod
     def _restored(cls, sample: Sample, options: Options) -> Self:
@@ -128,6 +143,8 @@ class VMEM:
     def priors(self) -> dict[str, Prior]:
         """The priors in force, on series scaled to mean 1."""
         found = {group(entry): prior_of(entry, self._options.priors) for entry in self._layout.entries}
+        if "corr" in found:
+            found["corr"] = replace(found["corr"], size=len(self.names))
         return found | {"stability": self._options.priors.get("stability", Prior("Fade", (1.0,)))}
 
     def _with_density(self) -> Layout:
@@ -165,7 +182,10 @@ class VMEM:
         return FitResult(self, Process(layout, flat[None], layout.sample), estimation)
 
     def fix(self, params: Mapping[Any, Any]) -> PointResult:
-        """A result at given parameters: a mapping of arrays, or another result's `params`.
+        """A result at given parameters: a mapping of arrays, another result's `params`, or a column of its
+        summary.
+
+        Values that carry the names of series, lags or regressors are matched by them.
 
         `omega` decides if `mean` is given too. With neither, the long-run mean is the sample's.
         """
@@ -175,7 +195,7 @@ class VMEM:
             row, series = negative[0]
             warn(
                 f"These parameters drive the mean of {self.names[series]!r} to zero or below at "
-                f"{when(layout.sample.rows.index[row])}, so the log-likelihood is -inf.",
+                f"{format_date(layout.sample.rows.index[row])}, so the log-likelihood is -inf.",
                 NegativeMeanWarning,
             )
         return result
@@ -213,12 +233,17 @@ class VMEM:
         tune = (400 if hard else 200) if tune is None else tune
         if target_accept is None:
             target_accept = 0.98 if hard or len(layout.sample.rows) < _NEARLY_NORMAL_FROM else 0.85
-        for name, count in {"draws": draws, "chains": chains, "tune": tune, "cores": cores or 1}.items():
+        for name, count in {
+            "draws": draws,
+            "chains": chains,
+            "tune": tune,
+            "cores": 1 if cores is None else cores,
+        }.items():
             check_count(name, count)
         check_share("target_accept", target_accept)
         check_limit("stored values", (draws + tune) * chains * len(layout.blank()), "Ask for fewer draws.")
         cells = draws * chains * len(layout.sample.rows)
-        if log_likelihood:
+        if log_likelihood is not None and check_flag("log_likelihood", log_likelihood):
             check_limit("stored values", cells, "Ask for fewer draws, or use log_likelihood=False.")
 
         problem = Problem(layout, targeting, self._options.priors)
@@ -229,7 +254,7 @@ class VMEM:
             chains=chains,
             cores=cores,
             target_accept=target_accept,
-            progressbar=progressbar,
+            progressbar=check_flag("progressbar", progressbar),
             rng=rng,
         )
         flats = np.array([problem.flat(theta) for chain in found.theta for theta in chain])
@@ -251,8 +276,10 @@ class VMEM:
 
     def __repr__(self) -> str:
         rows, options = self._layout.sample.rows, self._options
-        extras = {"trend": options.trend, "seasonal": options.seasonal, "exog": listed(rows.exog_names)}
+        extras = {"trend": options.trend, "seasonal": options.seasonal, "exog": format_names(rows.exog_names)}
+        if options.negative_share == "sample":
+            extras["negative share"] = "of the sample"
         return (
-            f"vMEM {describe(self.spec, len(self.names))} of {listed(self.names)}: {len(rows):,} rows, "
-            f"{when(rows.index[0])} to {when(rows.index[-1])}"
+            f"vMEM {describe(self.spec, len(self.names))} of {format_names(self.names)}: {len(rows):,} rows, "
+            f"{format_date(rows.index[0])} to {format_date(rows.index[-1])}"
         ) + "".join(f", {name} {value}" for name, value in extras.items() if value)

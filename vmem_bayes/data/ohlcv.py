@@ -3,7 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.checks import as_frame, check_finite, in_order, listed, refuse_cells, when
+from vmem_bayes.data.checks import check_finite, refuse_cells
+from vmem_bayes.data.frames import date_column, to_pandas
+from vmem_bayes.data.inputs import as_frame
+from vmem_bayes.data.labels import format_date, format_names, in_order
 from vmem_bayes.errors import DataError, DataWarning, warn
 
 _NEEDED = ("high", "low", "close", "volume")
@@ -27,15 +30,16 @@ def _splits(close: pd.Series, adjusted: pd.Series) -> pd.Series:
 
 def _tidied(prices: pd.DataFrame) -> pd.DataFrame:
     """With plain lower-case names, and any column of dates as the index."""
+    prices = to_pandas(prices, "prices")
     if not isinstance(prices, pd.DataFrame):
         raise DataError("from_ohlcv takes a DataFrame of prices. Read a file with read_table first.")
     if isinstance(prices.columns, pd.MultiIndex):
         symbols = min(range(prices.columns.nlevels), key=lambda level: len(prices.columns.unique(level)))
         if len(found := prices.columns.unique(symbols)) > 1:
-            raise DataError(f"The prices are of {listed(found[:8])}. Pass those of one asset.")
+            raise DataError(f"The prices are of {format_names(found[:8])}. Pass those of one asset.")
         prices = prices.droplevel(symbols, axis=1)
     prices = prices.rename(columns=lambda name: str(name).strip().lower().replace("close/last", "close"))
-    dates = [name for name in _DATES if name in prices]
+    dates = [name for name in (date_column(prices), *_DATES) if name in prices]
     return prices.set_index(dates[0]) if dates and prices.index.dtype.kind in "iu" else prices
 
 
@@ -43,8 +47,9 @@ def _warn_of_jumps(close: pd.Series) -> None:
     ratio = close / close.shift()
     if (jumps := np.maximum(ratio, 1 / ratio) > _SUSPECT_JUMP).any():
         warn(
-            f"Column 'close' changes by a factor of {ratio[jumps].iloc[0]:.3g} at {when(jumps.idxmax())}. If "
-            "that is a split, add the adjusted close, so that returns and volume allow for it.",
+            f"Column 'close' changes by a factor of {ratio[jumps].iloc[0]:.3g} at "
+            f"{format_date(jumps.idxmax())}. If that is a split, add the adjusted close, so that returns and "
+            "volume allow for it.",
             DataWarning,
         )
 
@@ -58,7 +63,7 @@ def from_ohlcv(prices: pd.DataFrame) -> pd.DataFrame:
     """
     prices = _tidied(prices)
     if absent := [name for name in _NEEDED if name not in prices]:
-        raise DataError(f"The prices lack {listed(absent)}. They have {listed(prices.columns)}.")
+        raise DataError(f"The prices lack {format_names(absent)}. They have {format_names(prices.columns)}.")
     adjusted = next((name for name in _ADJUSTED if name in prices), "close")
     prices = in_order(as_frame(prices[list(dict.fromkeys([*_NEEDED, adjusted]))], "prices", "price"))
     check_finite(prices)

@@ -1,21 +1,25 @@
 """Multiplicative time-of-day and weekday factors."""
 
+import calendar
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from vmem_bayes.arguments import check_choice
-from vmem_bayes.data.checks import refuse_cells, when
+from vmem_bayes.data.checks import refuse_cells
+from vmem_bayes.data.labels import as_dates, format_date
 from vmem_bayes.errors import DataError
 
 SEASONS = (None, "time_of_day", "weekday")
 _ROWS_PER_BIN = 200
 _BINS = (13, 78)
+_BARS_PER_BIN = 2
 
 
 def _position(index: pd.Index, kind: str) -> np.ndarray:
     """Seconds since midnight on the local clock, or the weekday."""
+    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else as_dates(index)
     if not isinstance(index, pd.DatetimeIndex):
         raise DataError(f"seasonal={kind!r} needs time stamps. Give the rows a DatetimeIndex.")
     local = index.tz_localize(None)
@@ -34,25 +38,78 @@ class Season:
     def at(self, index: pd.Index) -> np.ndarray:
         position = _position(index, self.kind)
         if self.kind == "weekday" and (unseen := ~np.isin(position, self.positions)).any():
-            date = index[unseen][0]
-            raise DataError(f"{when(date)} is a {date.day_name()} and the sample has none. Leave it out.")
+            date, weekday = index[unseen][0], calendar.day_name[int(position[unseen][0])]
+            raise DataError(f"{format_date(date)} is a {weekday} and the sample has none. Leave it out.")
         return np.column_stack([np.interp(position, self.positions, column) for column in self.factors.T])
 
 
 def fit_season(frame: pd.DataFrame, kind: str | None) -> Season | None:
-    """Average each column by weekday, or within times of day that hold equal numbers of rows."""
+    """A factor for each weekday, for each bar of a regular grid, or else for bins of the time of day."""
     check_choice("seasonal", kind, SEASONS)
     if kind is None:
         return None
     position = _position(frame.index, kind)
-    distinct, group, counts = np.unique(position, return_inverse=True, return_counts=True)
+    distinct = np.unique(position)
     if len(distinct) == 1:
         raise DataError(f"Every row has the same {kind.replace('_', ' ')}. Use seasonal=None.")
+    relative = frame / frame.mean()
     bins = int(np.clip(len(frame) // _ROWS_PER_BIN, *_BINS))
+    if kind == "weekday" or not _is_regular(frame.index, position):
+        return Season(kind, *_binned(relative, position, bins))
+    bins = min(bins, max(1, len(distinct) // _BARS_PER_BIN))
+    factors = [_bar_factors(relative[[name]], position, bins) for name in frame]
+    return Season(kind, distinct, np.column_stack(factors))
+
+
+def _day(index: pd.Index) -> np.ndarray:
+    stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    return stamps.tz_localize(None).normalize().to_numpy()
+
+
+def _is_regular(index: pd.Index, position: np.ndarray) -> bool:
+    """Whether the rows are bars: nine in ten are at times of day that occur on most days."""
+    days = len(np.unique(_day(index)))
+    _, which, counts = np.unique(position, return_inverse=True, return_counts=True)
+    return days > 1 and index.is_unique and bool(np.mean(counts[which] > days / 2) > 0.9)
+
+
+def _binned(frame: pd.DataFrame, position: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray]:
+    """The mean position and the mean of each column, in bins that hold equal numbers of rows."""
+    distinct, group, counts = np.unique(position, return_inverse=True, return_counts=True)
     if len(distinct) > bins:
-        group = ((np.cumsum(counts) - counts) * bins // len(frame))[group]
+        rows_before = np.cumsum(counts) - counts
+        group = (rows_before * bins // len(frame))[group]
     groups = frame.groupby(group)
     remedy = "Leave those times out, or use seasonal=None."
     refuse_cells(frame, groups.transform("max") == 0, "row(s) at times when it is always zero", remedy)
-    positions = pd.Series(position).groupby(group).mean()
-    return Season(kind, positions.to_numpy(), (groups.mean() / frame.mean()).to_numpy())
+    return pd.Series(position).groupby(group).mean().to_numpy(), groups.mean().to_numpy()
+
+
+def _bar_factors(column: pd.DataFrame, position: np.ndarray, bins: int) -> np.ndarray:
+    """Each bar's mean, shrunk toward a curve through its neighbours by as much as it is noise.
+
+    Ordinary bars keep the share of their gap that the gaps' spread shows to be real. A bar that stands out
+    beyond chance, as the close does, keeps nearly all of its gap and is left out of the curve.
+    """
+    bars, bar_of_row, counts = np.unique(position, return_inverse=True, return_counts=True)
+    values = column.iloc[:, 0]
+    means = values.groupby(bar_of_row).mean().to_numpy()
+    # A day's own level moves all its bars alike, so it is no part of a bar's error.
+    ratios = values / np.where(means > 0, means, 1.0)[bar_of_row]
+    noise = ratios - ratios.groupby(_day(column.index)).transform("mean")
+    error_variance = (noise**2).sum() / max(len(values) - len(bars), 1) / counts + 1e-12
+    chance = 2 * np.log(len(bars)) * error_variance
+
+    ordinary = np.ones(len(bars), bool)
+    for _ in range(3):
+        rows = ordinary[bar_of_row]
+        knots, heights = _binned(column[rows], position[rows], bins)
+        curve = np.interp(bars, knots, heights[:, 0])
+        gaps = means / curve - 1
+        within_chance = gaps**2 <= chance
+        ordinary = within_chance if within_chance.mean() > 0.5 else ordinary
+
+    real_variance = max(np.mean((gaps**2 - error_variance)[ordinary]), 0.0)
+    kept = real_variance / (real_variance + error_variance)
+    kept = np.maximum(kept, 1 - chance / np.maximum(gaps**2, chance))
+    return curve * (1 + kept * gaps)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data import realized
+from vmem_bayes.data.frames import to_pandas
 from vmem_bayes.errors import DataError, DataWarning, SpecError, warn
 
 type Hours = tuple[str | dt.time, str | dt.time] | None
@@ -96,7 +97,7 @@ def daily_from_trades(
     """
     if bandwidth is not None and not (isinstance(bandwidth, Real) and 0 < bandwidth < math.inf):
         raise SpecError(f"bandwidth must be a positive number or None, not {bandwidth!r}.")
-    if returns not in ("close-to-close", "open-to-close"):
+    if not isinstance(returns, str) or returns not in ("close-to-close", "open-to-close"):
         raise SpecError(f"returns must be 'close-to-close' or 'open-to-close', not {returns!r}.")
     tape = _Tape(trades, hours, neighbours, trim, granularity)
     rows, bandwidths, faults = [], {}, {}
@@ -140,6 +141,7 @@ class _Tape:
         _check_filter(neighbours, trim, granularity)
         self.neighbours, self.trim, self.granularity = neighbours, trim, granularity
         self.opens, closes = _hours(hours)
+        trades = to_pandas(trades, "trades")
         _check_table(trades)
         stamps = _stamps(trades)
         self.price_column, self.price = _positive(trades, "price", stamps)
@@ -237,7 +239,7 @@ def _hours(hours: Hours) -> tuple[np.timedelta64, np.timedelta64]:
 
 def _check_table(trades: pd.DataFrame) -> None:
     if not isinstance(trades, pd.DataFrame):
-        raise DataError(f"Pass the trades as a pandas DataFrame, not a {type(trades).__name__}.")
+        raise DataError(f"Pass the trades as a DataFrame, not a {type(trades).__name__}.")
     if len(trades) == 0:
         raise DataError("The table of trades has no rows. Check how it was read or filtered.")
     assets = _column(trades, "symbol", "ticker")

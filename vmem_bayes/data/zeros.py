@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vmem_bayes.data.checks import refuse_cells
-from vmem_bayes.data.sample import Rows
+from vmem_bayes.data.rows import Rows
 from vmem_bayes.errors import DataWarning, warn
 from vmem_bayes.families import MARGINALS
 

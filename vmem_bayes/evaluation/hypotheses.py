@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from vmem_bayes.arguments import check_choice, check_count
-from vmem_bayes.data.checks import as_frame, check_distinct, check_finite, in_order, listed, refuse_cells
-from vmem_bayes.data.covariates import is_labelled, matched
+from vmem_bayes.arguments import as_counts, check_choice, check_count
+from vmem_bayes.data.checks import check_distinct, check_finite, refuse_cells
+from vmem_bayes.data.inputs import as_frame, matched, read_input
+from vmem_bayes.data.labels import format_names, in_order, is_dated, plain_name
 from vmem_bayes.errors import ConvergenceWarning, DataError, SpecError, warn
 from vmem_bayes.evaluation.losses import LOSSES
 from vmem_bayes.results import FitResult, Posterior, Result
 from vmem_bayes.spec import TERMS
+
+_NEARLY_NORMAL_NU = 990
 
 
 class Outcome(NamedTuple):
@@ -35,16 +38,18 @@ def causality_test(fit: FitResult, *, cause: Hashable | list[Hashable], effect: 
     """
     if not isinstance(fit, FitResult):
         raise SpecError("causality_test takes the result of fit(). For a posterior, see cross_effects().")
-    layout, causes = fit._process.layout, cause if isinstance(cause, list) else [cause]
+    layout = fit._process.layout
+    causes = [plain_name(name) for name in (cause if isinstance(cause, list | pd.Index) else [cause])]
+    effect = plain_name(effect)
     if not {*causes, effect} <= set(layout.names) or effect in causes:
-        raise SpecError(f"cause and effect must be different series among {listed(layout.names)}.")
+        raise SpecError(f"cause and effect must be different series among {format_names(layout.names)}.")
     pairs = {(layout.names.index(effect), layout.names.index(name)) for name in causes}
     labels = [
         layout.label(entry) for entry in layout.entries if entry.name in TERMS and entry.at[1:] in pairs
     ]
     if not labels:
         raise SpecError(
-            f"This model already keeps {listed(causes)} out of {effect!r}. Fit an 'A' or 'AB' model."
+            f"This model already keeps {format_names(causes)} out of {effect!r}. Fit an 'A' or 'AB' model."
         )
     errors, estimates = (fit.summary().loc[labels, name].to_numpy() for name in ("std_error", "estimate"))
     if np.isnan(errors).any():
@@ -59,9 +64,15 @@ def _is_nested(restricted: FitResult, full: FitResult) -> bool:
     same_data = small.names == large.names and np.array_equal(one.rows.values, other.rows.values)
     if not (same_data and np.allclose(one.scale, other.scale, rtol=1e-10, atol=0)):
         raise DataError("The two fits must be of the same rows, with the same trend and seasonal factor.")
-    same_signs = "gamma" not in small.variables or np.array_equal(one.rows.signs, other.rows.signs)
+    same_signs = "gamma" not in small.variables or np.array_equal(one.signs, other.signs)
+    same_signs &= "gamma" not in small.variables or np.array_equal(one.mean_sign, other.mean_sign)
+    regressors, all_regressors = one.rows.exog_frame(), other.rows.exog_frame()
+    same_exog = all(
+        name in all_regressors and np.array_equal(column, all_regressors[name])
+        for name, column in regressors.items()
+    )
     freed = set(map(small.label, small.entries)) < set(map(large.label, large.entries))
-    return freed and same_signs and small.marginals == large.marginals
+    return freed and same_signs and same_exog and small.marginals == large.marginals
 
 
 def likelihood_ratio_test(restricted: FitResult, full: FitResult) -> Outcome:
@@ -76,11 +87,14 @@ def likelihood_ratio_test(restricted: FitResult, full: FitResult) -> Outcome:
         raise SpecError("Both results must come from fit() with method 'ml' or 'concentrated'.")
     if not _is_nested(restricted, full) or restricted.targeting != full.targeting:
         raise SpecError(
-            "The first fit must be a restricted form of the second, with the same marginals and targeting."
+            "The first fit must be a restricted form of the second, with the same marginals, signs, "
+            "regressors and targeting."
         )
-    if full.loglik < restricted.loglik - 0.01:
+    # The t copula only tends to the Normal, so at the limit on ν it can lie a little below it.
+    near_normal = "nu" not in restricted.params and float(full.params.get("nu", 0)) > _NEARLY_NORMAL_NU
+    if full.loglik < restricted.loglik - 0.01 and not near_normal:
         warn("The larger model has the lower likelihood, so it missed its maximum.", ConvergenceWarning)
-    return _chi_square(2 * (full.loglik - restricted.loglik), full.n_params - restricted.n_params)
+    return _chi_square(max(2 * (full.loglik - restricted.loglik), 0.0), full.n_params - restricted.n_params)
 
 
 def ljung_box(
@@ -104,9 +118,10 @@ def ljung_box(
     frame = in_order(as_frame(residuals, "residuals", "x"))
     check_finite(frame)
     check_distinct(frame, by_rank=False)
-    (n, k), chosen = frame.shape, np.atleast_1d(lags).tolist()
+    n, k = frame.shape
+    chosen = as_counts("A lag", lags)
+    check_count("fitted", 0 if fitted is None else fitted, 0)
     for lag in chosen:
-        check_count("A lag", lag)
         if not (fitted or 0) < k * k * lag < k * k * n:
             raise SpecError(f"Lag {lag} is out of range: use {(fitted or 0) // k**2 + 1} to {n - 1}.")
     white = np.linalg.qr((frame - frame.mean()).to_numpy())[0]
@@ -149,9 +164,13 @@ def diebold_mariano(
     ``alternative="greater"`` is the paper's one-sided test that the baseline's loss is the greater.
     """
     check_choice("loss", loss, list(LOSSES))
-    given = as_frame(actual, "actual", "actual")
+    given = read_input(actual, "actual", "actual")
     others = {"baseline": baseline, "rival": rival}
-    parts = [given, *(matched(part, what, given.index, is_labelled(actual)) for what, part in others.items())]
+    inputs = [given, *(read_input(part, what, what) for what, part in others.items())]
+    reference = next((one for one in inputs if one.has_row_labels and is_dated(one.frame.index)), given)
+    if not given.has_row_labels:
+        matched(reference, given)  # Undated outcomes can go only with forecasts that are in order.
+    parts = [matched(one, given if given.has_row_labels else reference) for one in inputs]
     if any(part.shape[1] != 1 for part in parts):
         raise DataError("diebold_mariano compares forecasts of one series. Pass one column each.")
     frame = in_order(pd.concat(parts, axis=1).set_axis(["actual", *others], axis=1))

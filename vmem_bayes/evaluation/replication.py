@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.sample import Rows, read_rows
+from vmem_bayes.data.labels import rows_before
+from vmem_bayes.data.rows import Rows, read_rows
 from vmem_bayes.data.trends import Trend, fit_trend
 from vmem_bayes.display import table_text
 from vmem_bayes.errors import DataError
-from vmem_bayes.evaluation.backtesting import first_row_from
 from vmem_bayes.evaluation.hypotheses import causality_test, diebold_mariano, ljung_box
 from vmem_bayes.evaluation.losses import LOSSES
 from vmem_bayes.export import latex
@@ -120,12 +120,12 @@ def replicate(data: Any, returns: Any, split: Any, *, trend: Trend = "spline") -
     means are targeted, the Normal copula is concentrated out, and log-likelihoods refer to detrended data.
     """
     rows = read_rows(data, returns, None, None)
-    known = first_row_from(rows, split)
+    known = rows_before(rows.index, split)
     if len(rows.names) < 2 or returns is None or len(rows) - known < 4:
         raise DataError("The paper's study needs two or more series, returns, and at least 4 held-out rows.")
     sample = rows[:known].frame()
     smooth = rows[:known].frame(fit_trend(sample, trend))
-    given = rows.frame(np.where(rows.signs == 0.5, np.nan, -rows.signs))  # Returns with the same signs.
+    given = rows.frame(rows.moves)
     fits = {
         label: VMEM(sample / smooth, label, returns=given.iloc[:known]).fit(
             "concentrated" if "N" in label else "ml"

@@ -8,12 +8,32 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vmem_bayes.data.checks import listed, when
+from vmem_bayes.data.frames import to_pandas
+from vmem_bayes.data.labels import format_date, format_names, plain_name
 from vmem_bayes.display import Displayed, product_index
 from vmem_bayes.errors import SpecError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def _by_series(thresholds: Any) -> pd.Series:
+    """Numbers by the series' plain names, from a dict, a Series or a table of one row.
+
+    Empty if it is none.
+    """
+    if isinstance(thresholds, xr.Dataset):
+        thresholds = thresholds.to_dataarray()
+    given = (
+        thresholds.to_pandas()
+        if isinstance(thresholds, xr.DataArray)
+        else to_pandas(thresholds, "thresholds")
+    )
+    if isinstance(given, pd.DataFrame) and len(given) == 1:
+        given = given.iloc[0]
+    if not isinstance(given, pd.Series):
+        return pd.Series()
+    return pd.Series(pd.to_numeric(given.to_numpy(), errors="coerce"), list(map(plain_name, given.index)))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,9 +54,12 @@ class Forecast(Displayed):
 
     def quantiles(self, q: float | Sequence[float] = (0.05, 0.5, 0.95)) -> pd.DataFrame:
         """A column per series for one `q`, and a column per series and quantile for several."""
-        levels = np.asarray(q, dtype=float)
-        if not ((levels >= 0) & (levels <= 1)).all():
-            raise SpecError(f"Quantiles lie between 0 and 1, and {q} does not.")
+        try:
+            levels = np.asarray(q, dtype=float)
+        except (TypeError, ValueError):
+            levels = np.array(np.nan)
+        if levels.ndim > 1 or not (levels.size and ((levels >= 0) & (levels <= 1)).all()):
+            raise SpecError(f"q must be one or more numbers between 0 and 1; got {q!r}.")
         values = np.quantile(self.draws.to_numpy(), levels, axis=0)
         if levels.ndim == 0:
             return pd.DataFrame(values, self.mean.index, self.mean.columns)
@@ -49,9 +72,9 @@ class Forecast(Displayed):
         `at_step` is for that step, `by_step` for all at once on some step up to it, and `each_by_step` for
         every one of them on some step up to it, not necessarily the same.
         """
-        limits = pd.Series(thresholds, dtype=float)
+        limits = _by_series(thresholds)
         if limits.empty or limits.isna().any() or not limits.index.isin(self.mean.columns).all():
-            raise SpecError(f"Give a number for one or more of {listed(self.mean.columns)}.")
+            raise SpecError(f"Give a number for one or more of {format_names(self.mean.columns)}.")
         above = self.draws.to_numpy()[..., self.mean.columns.get_indexer(limits.index)] > limits.to_numpy()
         events = {
             "at_step": above.all(axis=2),
@@ -77,4 +100,6 @@ class Forecast(Displayed):
         return plots.fan_chart(self, outcomes, history=history)
 
     def _heading(self) -> list[str]:
-        return [f"Forecast made at {when(self.origin)}, with {self.draws.sizes['sample']:,} joint paths"]
+        return [
+            f"Forecast made at {format_date(self.origin)}, with {self.draws.sizes['sample']:,} joint paths"
+        ]

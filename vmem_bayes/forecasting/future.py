@@ -9,8 +9,11 @@ import xarray as xr
 
 from vmem_bayes.arguments import check_count
 from vmem_bayes.data import checks
-from vmem_bayes.data.covariates import is_labelled, matched
-from vmem_bayes.data.sample import Sample, following, like_exog
+from vmem_bayes.data.frames import is_xarray, to_pandas
+from vmem_bayes.data.inputs import Input, matched, read_input
+from vmem_bayes.data.labels import following, format_names, in_order, is_dated
+from vmem_bayes.data.rows import Rows, like_exog
+from vmem_bayes.data.sample import Sample
 from vmem_bayes.errors import DataError, NegativeMeanWarning, warn
 from vmem_bayes.forecasting import paths
 from vmem_bayes.forecasting.forecast import Forecast
@@ -37,30 +40,57 @@ def _dates(sample: Sample, steps: int, dates: Any) -> pd.Index | None:
                 f"The seasonal factor needs the times of the next {steps} rows. Pass them as dates=."
             )
         return None
-    if np.ndim(dates) != 1 or len(dates) != steps:
+    labels = to_pandas(dates, "dates")
+    labels = labels.index if is_xarray(dates) and labels.dtype.kind != "M" else labels
+    if np.asarray(labels, dtype=object).ndim != 1 or len(labels) != steps:
         raise DataError(f"dates needs one entry for each of the {steps} steps.")
-    index = checks.as_frame(pd.Series(0, pd.Index(dates)), "dates", "").index
-    if not checks.in_order(index.to_frame()).index.equals(index):
+    ties = sample.season is not None and sample.season.kind == "time_of_day"
+    index = read_input(pd.Series(0, pd.Index(labels)), "dates", "", ties=ties).frame.index
+    if index.dtype.kind != "O" and not index.is_monotonic_increasing:
         raise DataError("dates must run from the earliest to the latest.")
     return following(index, sample.rows.index, "dates")
 
 
 def _regressors(process: Process, steps: int, dates: pd.Index | None, exog: Any) -> np.ndarray:
-    """The future regressors: by date if both have dates, otherwise the first `steps` rows."""
+    """The future regressors: by label where they have labels, otherwise the first `steps` rows."""
     rows = process.sample.rows
-    frame = pd.DataFrame(index=range(steps)) if exog is None else checks.as_frame(exog, "exog", "exog")
-    if is_labelled(exog) and isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
-        frame = checks.in_order(frame) if dates is None else matched(frame, "exog", dates, True)
-        if type(frame.index) is type(rows.index):
+    needed_for = f"each of the {steps} steps ahead"
+    if exog is None:
+        return like_exog(pd.DataFrame(index=range(steps)), rows, False, needed_for).to_numpy(float)
+    given = read_input(exog, "exog", "exog", ties=dates is not None and dates.has_duplicates)
+    frame = like_exog(given.frame, rows, given.has_names, needed_for)
+    if dates is not None and is_dated(frame.index):
+        frame = matched(replace(given, frame=frame), Input("dates", dates.to_frame(), True, False))
+    elif is_dated(frame.index):
+        frame = in_order(frame)
+        if is_dated(rows.index):
             following(frame.index, rows.index, "exog")
-    frame = like_exog(frame, rows, isinstance(exog, pd.DataFrame), f"each of the {steps} steps ahead")
+    elif given.has_row_labels and frame.index.dtype.kind in "iu" and rows.index.dtype.kind in "iu":
+        frame = _numbered_future(frame, rows)
+    elif len(frame) > len(rows) and np.array_equal(frame.iloc[: len(rows)], rows.exog):
+        raise DataError("exog begins with the rows of the sample. Pass only what follows it.")
     if len(frame) < steps:
         raise DataError(
-            f"exog has {len(frame)} rows, and {checks.listed(rows.exog_names)} are needed for {steps}."
+            f"exog has {len(frame)} rows, and {format_names(rows.exog_names)} are needed for {steps}."
         )
     frame = frame.iloc[:steps].astype(float)
     checks.check_finite(frame)
     return frame.to_numpy(float)
+
+
+def _numbered_future(frame: pd.DataFrame, rows: Rows) -> pd.DataFrame:
+    """Numbered regressors count the steps from 0 or 1, unless they count the rows as the sample does."""
+    frame = frame.sort_index()
+    shared = frame.index.intersection(rows.index)
+    repeats_sample = len(shared) == len(rows) and frame.loc[shared].equals(rows.exog_frame().loc[shared])
+    if frame.index[0] in (0, 1) and not repeats_sample:
+        return frame
+    first = rows.index[-1] + 1
+    if first not in frame.index:
+        raise DataError(
+            f"exog has no row {first}, which is the first to forecast. Number it as the sample is, or from 0."
+        )
+    return frame.reindex(pd.RangeIndex(first, frame.index[-1] + 1))
 
 
 def _future(process: Process, steps: int, dates: Any, exog: Any) -> _Future:
@@ -116,7 +146,8 @@ def simulate(process: Process, n: int, dates: Any, exog: Any, rng: np.random.Gen
     if rows.sign_kind is None:
         return table
     name, signs = rows.sign_kind.removesuffix("s"), found.signs[0, 0, 0]
-    shared = (rows.signs[1:] == rows.signs[1:, :1]).all()
+    known = process.sample.signs[1:]
+    shared = (known == known[:, :1]).all()
     columns = [name] if shared else [f"{name}_{series}" for series in rows.names]
     for column, values in zip(columns, signs.T, strict=False):
         table.insert(

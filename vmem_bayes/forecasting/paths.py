@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vmem_bayes.data.signs import MEAN_SIGN
 from vmem_bayes.errors import NegativeMeanWarning, SpecError, warn
 from vmem_bayes.forecasting.process import Process
 from vmem_bayes.kernels import paths
@@ -38,30 +39,42 @@ def expected(process: Process, data: Series, origins: np.ndarray, horizon: int) 
     return sum((part.sum(axis=0) for part in parts), np.zeros(())) / len(flats)
 
 
-def _future_signs(process: Process, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-    """Rows of the sample's signs, each reversed with probability ½.
+def future_signs(process: Process, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Rows of the sample's signs, which keeps how the series' signs go together.
 
-    That keeps how the series' signs go together, and gives them the E[s] that the exact mean assumes.
+    Where half are expected to be negative, each row is reversed with probability ½. Either way they have the
+    E[s] that the exact mean assumes.
     """
-    known, centre = process.layout.sample.rows.signs[1:], process.sample.mean_sign
-    return centre + (known[rng.integers(len(known), size=shape)] - centre) * rng.choice([-1, 1], (*shape, 1))
+    sample = process.layout.sample
+    pool = sample.signs[~np.isnan(sample.rows.moves).any(axis=1)]
+    if (sample.mean_sign == MEAN_SIGN[sample.rows.sign_kind]).all():
+        pool = np.vstack([pool, 2 * sample.mean_sign - pool])
+    return pool[rng.integers(len(pool), size=shape)]
 
 
 def simulated(
     process: Process, data: Series, origins: np.ndarray, horizon: int, each: int, rng: np.random.Generator
 ) -> Paths:
     """`each` paths for every parameter vector and origin. Any that met a negative mean are reported."""
-    signs = _future_signs(process, (len(process.flats), len(origins), each, horizon), rng)
+    signs = future_signs(process, (len(process.flats), len(origins), each, horizon), rng)
     st, pool = process.layout.structure, process.residual_pool
-    x, mu, fate = paths.simulated_paths(rng, process.flats, st, data, origins, signs, pool)
+    x, mu, fate = paths.simulated_paths(
+        rng, process.flats, st, data, origins, signs, pool, len(origins) * each * horizon
+    )
     usable = (fate != paths.FAILED).all(axis=(1, 2))
     if not usable.any():
         raise SpecError(
             "A negative coefficient drives the conditional mean to zero or below on every path. Check the "
             "latest rows and any future regressors, or restrict that coefficient."
         )
+    warn_of_negative_means(fate[usable], usable)
+    return Paths(x, mu, signs, usable)
+
+
+def warn_of_negative_means(fate: np.ndarray, usable: np.ndarray) -> None:
+    """Count the paths that were drawn again, and the parameter vectors that were left out."""
     troubles = []
-    if redrawn := int((fate[usable] == paths.REDRAWN).sum()):
+    if redrawn := int((fate == paths.REDRAWN).sum()):
         troubles.append(f"on {redrawn:,} of {fate.size:,} paths, whose last innovations were drawn again")
     if not usable.all():
         troubles.append(f"for good under {(~usable).sum():,} of {len(usable):,} posterior draws, left out")
@@ -70,4 +83,3 @@ def simulated(
             f"A negative coefficient drove the mean to zero or below {', and '.join(troubles)}.",
             NegativeMeanWarning,
         )
-    return Paths(x, mu, signs, usable)

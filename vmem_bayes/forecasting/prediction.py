@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.checks import when
+from vmem_bayes.data.labels import format_date
 from vmem_bayes.display import Displayed
 from vmem_bayes.errors import NegativeMeanWarning, warn
 from vmem_bayes.forecasting.process import Process, joint_density, marginal_laws, randomised
@@ -62,8 +62,8 @@ def predict(process: Process, first: int, rng: np.random.Generator) -> Predictio
         row, series = np.argwhere(negative.T)[0]
         warn(
             f"A negative coefficient drove the mean of {rows.names[series]!r} to zero or below at "
-            f"{when(rows.index[row])}, one of {negative.any(axis=0).sum():,} such rows. Parameters that do "
-            "so give the row no density.",
+            f"{format_date(rows.index[row])}, one of {negative.any(axis=0).sum():,} such rows. Parameters "
+            "that do so give the row no density.",
             NegativeMeanWarning,
         )
     count = len(process.flats)

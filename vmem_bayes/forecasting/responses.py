@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from vmem_bayes.arguments import check_count, check_flag, check_share
+from vmem_bayes.arguments import check_count, check_flag, check_number, check_share
 from vmem_bayes.display import Displayed, product_index
 from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting.paths import check_size
@@ -166,6 +166,7 @@ class Spillovers(Displayed):
 
 def impulse_response(process: Process, horizon: int, size: float, spread: bool) -> ImpulseResponse:
     check_count("horizon", horizon)
+    check_number("size", size)
     check_limit("steps", horizon, "Use a shorter horizon.")
     check_size(len(process.flats), horizon + 1, len(process.layout.names) ** 2)
     steps = _responses(process, size, check_flag("spread", spread))

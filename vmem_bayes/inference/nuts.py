@@ -35,6 +35,8 @@ class Chains:
     """By chain, draw and parameter."""
     statistics: xr.Dataset
     interrupted: bool
+    settings: dict[str, Any]
+    """The arguments of `sample` that it takes to run such chains again."""
 
 
 def _compiled(problem: Problem) -> Any:
@@ -106,4 +108,5 @@ def sample_chains(
         np.ascontiguousarray(theta),
         xr.Dataset({ours: (("chain", "draw"), statistics[name].data) for name, ours in _STATISTICS.items()}),
         theta.shape[:2] != (chains, draws),
+        {"tune": tune, "target_accept": target_accept, "cores": cores},
     )

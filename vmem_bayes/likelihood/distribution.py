@@ -1,25 +1,28 @@
 """The public PyMC distribution, for models and priors of the user's own."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 from pymc.distributions.dist_math import check_parameters
 from pytensor.graph.basic import Variable
 
-from vmem_bayes.data.checks import listed
-from vmem_bayes.data.covariates import MEAN_SIGN
-from vmem_bayes.data.sample import Rows, read_rows
+from vmem_bayes.data.inputs import as_frame
+from vmem_bayes.data.labelled import by_label
+from vmem_bayes.data.labels import format_names
+from vmem_bayes.data.rows import Rows, read_rows
+from vmem_bayes.data.signs import MEAN_SIGN, sign_variable
 from vmem_bayes.data.zeros import check_zeros
 from vmem_bayes.errors import DataError, SpecError
 from vmem_bayes.kernels.layout import SHAPE_SLOTS
 from vmem_bayes.likelihood.ops import Tensor
 from vmem_bayes.likelihood.parameters import shape_slots, structure
 from vmem_bayes.likelihood.random_variables import SeriesRV, variable
-from vmem_bayes.spec import Spec, marginal_names
+from vmem_bayes.spec import Spec, in_order_of, marginal_names
 
 
 def _tensor(value: Any) -> Tensor:
@@ -59,12 +62,29 @@ def _shapes(marginals: Sequence[str], given: dict[str, Any]) -> Tensor:
     k, slots = len(marginals), [shape_slots(name) for name in marginals]
     needed = {shape.name for by_slot in slots for shape in by_slot.values()}
     if needed != set(given):
-        raise SpecError(f"These marginals take {listed(sorted(needed))}, and got {listed(sorted(given))}.")
+        raise SpecError(
+            f"These marginals take {format_names(sorted(needed))}, and got {format_names(sorted(given))}."
+        )
     table = pt.zeros((k, SHAPE_SLOTS))
     for name, value in given.items():
         series, columns = np.array([(i, s) for i in range(k) for s in slots[i] if slots[i][s].name == name]).T
         table = table[series, columns].set(_shaped(name, value, (k,))[series])
     return table
+
+
+def _in_order(name: str, value: Any, rows: Rows) -> Any:
+    """A constant that carries the names of the series, in their order."""
+    if name == "marginals" or not isinstance(value, Mapping | pd.Series | pd.DataFrame | xr.DataArray):
+        return value
+    coords: dict[str, Any] = {"series": rows.names}
+    if name == "delta":
+        coords = {"equation": rows.names, "exog": rows.exog_names}
+    elif name == "corr":
+        coords["other_series"] = rows.names
+    elif (rank := getattr(value, "ndim", 1)) > 1:
+        lags = {f"{name}_lag": range(1, len(value) + 1)} if rank == 3 else {}
+        coords = lags | {"equation": rows.names, "regressor": rows.names}
+    return by_label(name, value, coords) if name != "nu" else value
 
 
 def _series(
@@ -90,7 +110,7 @@ def _series(
         raise SpecError("gamma needs returns= or signs=.")
     if (delta is None) != (n_exog == 0) or (nu is not None and corr is None):
         raise SpecError("delta and exog go together, and nu needs corr.")
-    names = marginal_names(Spec(marginals=marginals), k)
+    names = marginal_names(in_order_of(Spec(marginals=marginals), rows.names), k)
     check_zeros(rows, names)
     terms = [_lags(name, value, k) for name, value in (("alpha", alpha), ("gamma", gamma), ("beta", beta))]
     delta = pt.zeros((k, 0)) if delta is None else _shaped("delta", delta, (k, n_exog))
@@ -109,10 +129,9 @@ def _series(
     corr = check_parameters(corr, *is_correlation, msg="corr is symmetric with a unit diagonal")
     parts = [omega, *terms, delta, _shapes(names, shapes), corr, _shaped("nu", 1.0 if nu is None else nu, ())]
     st = structure(k, [_shape(term)[0] for term in terms], n_exog, copula, names, mean_sign)
+    signs = sign_variable(rows.moves, rows.sign_kind, mean_sign)
     flat = pt.concatenate([part.ravel() for part in parts])
-    return variable(
-        SeriesRV, (st,), flat, np.ones(rows.values.shape), rows.signs, rows.exog, start, size=size
-    )
+    return variable(SeriesRV, (st,), flat, np.ones(rows.values.shape), signs, rows.exog, start, size=size)
 
 
 class CopulaVMEM:
@@ -151,8 +170,9 @@ class CopulaVMEM:
         if isinstance(observed, Variable):
             raise SpecError("observed takes a DataFrame, a Series or an array, so that it can be checked.")
         rows = read_rows(observed, *(arguments.pop(key, None) for key in ("returns", "signs", "exog")))
-        if isinstance(observed, pd.Series | pd.DataFrame) and dims and not rows.index.equals(observed.index):
+        if dims and not rows.index.equals(as_frame(observed, "observed", "x").index):
             raise DataError("With dims=, the rows must be in order of date. Use observed.sort_index().")
+        arguments = {name: _in_order(name, value, rows) for name, value in arguments.items()}
         start = arguments.pop("start", rows.values.mean(axis=0))
         return model.register_rv(
             _series(rows, start, None, **arguments), name, observed=rows.values, dims=dims

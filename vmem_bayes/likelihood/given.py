@@ -4,22 +4,21 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 
-from vmem_bayes.data.checks import listed
+from vmem_bayes.arguments import check_kind, check_number
+from vmem_bayes.data.labelled import by_label
+from vmem_bayes.data.labels import format_names
 from vmem_bayes.errors import SpecError
 from vmem_bayes.likelihood.parameters import Entry, Layout
 from vmem_bayes.spec import TERMS
 
 
 def _array(layout: Layout, name: str, value: Any) -> np.ndarray:
-    """`value` in the variable's shape. Labelled arrays are matched by label where the labels are ours."""
+    """`value` in the variable's shape. Any labels on it are matched to the model's."""
     dims = layout.dims(name)
     shape = tuple(len(layout.coords[dim]) for dim in dims)
-    if isinstance(value, xr.DataArray) and set(value.dims) == set(dims):
-        same = [dim for dim in dims if set(value[dim].to_numpy().tolist()) == set(layout.coords[dim])]
-        value = value.sel({dim: layout.coords[dim] for dim in same if dim in value.coords}).transpose(*dims)
-    array = np.asarray(value, dtype=float)
+    array = by_label(name, value, {dim: layout.coords[dim] for dim in dims})
     if array.ndim == 0 and len(shape) == 1:
         array = np.full(shape, array)
     if np.squeeze(array).shape != np.squeeze(np.empty(shape)).shape:
@@ -52,14 +51,40 @@ def _check_restrictions(layout: Layout, given: Mapping[str, np.ndarray]) -> None
                 raise SpecError(f"{label} is not 0, but the model restricts it to 0. Free it in the Spec.")
 
 
+def _from_summary(layout: Layout, values: Mapping[Any, Any]) -> dict[str, Any]:
+    """Named arrays from values that are labelled like the rows of a summary, such as ``phi[volume]``."""
+    omegas = [Entry("omega", (i,)) for i in range(len(layout.names))]
+    entries = {layout.label(entry): entry for entry in [*layout.entries, *omegas]}
+    if unknown := [label for label in values if label not in entries]:
+        raise SpecError(f"This model has no {format_names(unknown)}. Use the labels of its summary().")
+    names = {entries[label].name for label in values}
+    if absent := [label for label, entry in entries.items() if entry.name in names and label not in values]:
+        raise SpecError(f"The parameters lack {format_names(absent)}.")
+    arrays = {name: np.zeros([len(layout.coords[dim]) for dim in layout.dims(name)]) for name in names}
+    for label, value in values.items():
+        check_number(label, value)
+        arrays[entries[label].name][entries[label].at] = value
+    if "corr" in arrays:
+        arrays["corr"] += arrays["corr"].T + np.eye(len(layout.names))
+    return arrays
+
+
 def flat_from(layout: Layout, params: Mapping[Any, Any]) -> np.ndarray:
     """The flat vector for named arrays in the user's units. `omega` decides if `mean` is there too."""
+    check_kind(
+        "fix", params, Mapping | pd.Series, "a result's params, a dict of arrays or a column of a summary"
+    )
+    params = dict(params)
+    if any("[" in str(name) for name in params):
+        params = _from_summary(layout, params)
     known = {*layout.variables, "omega"}
     if unknown := [name for name in params if name not in known and np.size(params[name])]:
-        raise SpecError(f"This model has no {listed(unknown)}. Its parameters are {listed(sorted(known))}.")
+        raise SpecError(
+            f"This model has no {format_names(unknown)}. Its parameters are {format_names(sorted(known))}."
+        )
     needed = [name for name, v in layout.variables.items() if v.free.any() and name != "mean"]
     if absent := [name for name in needed if name not in params]:
-        raise SpecError(f"The parameters lack {listed(absent)}.")
+        raise SpecError(f"The parameters lack {format_names(absent)}.")
     given = {"corr": np.eye(len(layout.names))}
     given |= {name: _array(layout, name, params[name]) for name in params if name in known}
     _check_restrictions(layout, given)

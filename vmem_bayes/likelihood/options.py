@@ -14,3 +14,4 @@ class Options:
     seasonal: str | None = None
     priors: dict[str, Prior] = field(default_factory=dict)
     """Only those that replace a default."""
+    negative_share: str = "half"

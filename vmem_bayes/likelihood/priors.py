@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from vmem_bayes.arguments import check_choice
+from vmem_bayes.arguments import check_choice, check_kind
 from vmem_bayes.errors import SpecError
 from vmem_bayes.families import PRIOR_FAMILIES
 from vmem_bayes.likelihood.parameters import Entry, Layout
@@ -22,11 +22,40 @@ class Prior:
     numbers: tuple[float, ...] = ()
     lower: float = -math.inf
     upper: float = math.inf
+    size: int = field(default=2, compare=False)
+    """The number of series, which only a printed LKJ prior needs."""
 
     def __repr__(self) -> str:
-        bounded = math.isfinite(self.lower) or math.isfinite(self.upper)
-        limits = f" on ({self.lower:g}, {self.upper:g})" if bounded else ""
-        return f"{self.family}({', '.join(f'{number:g}' for number in self.numbers)}){limits}"
+        """As it would be typed in PyMC, between ``pm.`` and ``.dist``. The fade is a plain number."""
+        if self.family == "Fade":
+            return f"{self.numbers[0]:g}"
+        name, positional, named = self._in_pymc()
+        arguments = [f"{value:g}" for value in positional] + [
+            f"{key}={value:g}" for key, value in named.items()
+        ]
+        return f"{name}({', '.join(arguments)})"
+
+    def _in_pymc(self) -> tuple[str, tuple[float, ...], dict[str, float]]:
+        limits = {"lower": self.lower, "upper": self.upper}
+        limits = {side: value for side, value in limits.items() if math.isfinite(value)}
+        match self.family, self.numbers:
+            case "Flat", _ if len(limits) == 2:
+                return "Uniform", (self.lower, self.upper), {}
+            case "Flat", _ if limits:
+                return "HalfFlat", (), {}
+            case "Normal", (mu, sigma) if limits == {"lower": 0} and mu == 0:
+                return "HalfNormal", (sigma,), {}
+            case "Normal", (mu, sigma) if limits:
+                return "TruncatedNormal", (mu, sigma), limits
+            case "StudentT", (nu, _, sigma) if limits:
+                return "HalfStudentT", (), {"nu": nu, "sigma": sigma}
+            case "StudentT", (nu, mu, sigma):
+                return "StudentT", (), {"nu": nu, "mu": mu, "sigma": sigma}
+            case "Gamma", (shape, scale):
+                return "Gamma", (), {"alpha": shape, "beta": 1 / scale}
+            case "LKJ", (eta,):
+                return "LKJCorr", (), {"n": self.size, "eta": eta}
+        return self.family, self.numbers, {}
 
 
 _CROSS = Prior("Normal", (0.0, 0.1))
@@ -110,6 +139,7 @@ def _declared(key: str, value: Any) -> Prior:
 def declare(layout: Layout, priors: Mapping[str, Any] | None) -> dict[str, Prior]:
     """A user's replacements, checked against the model."""
     keys = [*dict.fromkeys(map(group, layout.entries)), "stability"]
+    check_kind("priors", priors, Mapping | None, "a dict such as {'nu': pm.Uniform.dist(3, 50)}")
     declared = {}
     for key, value in (priors or {}).items():
         check_choice("prior for this model", key, keys)

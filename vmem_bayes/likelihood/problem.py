@@ -19,7 +19,7 @@ def arranged(sample: Sample, st: Structure, future_exog: np.ndarray | None = Non
     """The sample as the kernels take it: unit-free, and started at its mean."""
     rows = sample.rows
     exog = sample.standardised(rows.exog if future_exog is None else np.vstack([rows.exog, future_exog]))
-    return recursion.arrange(rows.values, sample.scale, rows.signs, exog, np.ones(st.n_series), st)
+    return recursion.arrange(rows.values, sample.scale, sample.signs, exog, np.ones(st.n_series), st)
 
 
 class Problem:

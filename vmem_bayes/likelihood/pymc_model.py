@@ -50,7 +50,7 @@ def build(problem: Problem, centre: np.ndarray, factor: np.ndarray) -> pm.Model:
 
     with pm.Model(coords=coords) as model:
         start = problem.constrain(centre)
-        theta = variable(PriorRV, (st, co, problem.table), start, problem.x.T.copy(), rows.signs, exog)
+        theta = variable(PriorRV, (st, co, problem.table), start, problem.x.T.copy(), sample.signs, exog)
         transform = Whitened(problem, centre, factor)
         theta = model.register_rv(theta, "theta", dims=("parameter",), default_transform=transform)
 
@@ -59,6 +59,6 @@ def build(problem: Problem, centre: np.ndarray, factor: np.ndarray) -> pm.Model:
         for name, value in layout.in_user_units(flat, pt.as_tensor(mean)).items():
             pm.Deterministic(name, value, dims=layout.dims(name))
 
-        series = variable(SeriesRV, (st,), flat, sample.scale, rows.signs, exog, ones)
+        series = variable(SeriesRV, (st,), flat, sample.scale, sample.signs, exog, ones)
         model.register_rv(series, "x", observed=rows.values, dims=("time", "series"))
     return model

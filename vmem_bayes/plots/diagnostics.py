@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import special
 
-from vmem_bayes.arguments import generator
+from vmem_bayes.arguments import check_count, generator
+from vmem_bayes.data.inputs import as_frame
 from vmem_bayes.errors import SpecError
 from vmem_bayes.plots.canvas import BLUE, GREY, ORANGE, grid, row_of, text
 
@@ -20,6 +21,7 @@ _BINS = 20
 
 def residual_acf(result: "Result", lags: int = 30) -> Figure:
     """Each residual's correlation with the past of each, and the 95% band for independent residuals."""
+    check_count("lags", lags)
     residuals = result.residuals
     (n, k), names = residuals.shape, [text(name) for name in residuals]
     z = ((residuals - residuals.mean()) / residuals.std(ddof=0)).to_numpy()
@@ -52,7 +54,12 @@ def qq(result: "Result") -> Figure:
 
 def pit(source: "Result | pd.DataFrame", *, random_seed: int | None = None) -> Figure:
     """Histograms of a result's PITs, or of a table of them such as `predict(...).pit`. Flat is calibrated."""
-    values = source if isinstance(source, pd.DataFrame) else source.pit(random_seed=random_seed)
+    is_result = callable(getattr(source, "pit", None))
+    values = (
+        source.pit(random_seed=random_seed)
+        if is_result
+        else as_frame(getattr(source, "pit", source), "pit", "x")
+    )
     figure, axes = row_of(values.shape[1], sharey=True)
     for ax, name in zip(axes, values, strict=True):
         error = 1.96 * np.sqrt((_BINS - 1) / values[name].count())

@@ -1,7 +1,7 @@
 """Forecasts and their scores."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from vmem_bayes.data.checks import listed, when
+from vmem_bayes.arguments import check_count
+from vmem_bayes.data.inputs import by_name, read_input
+from vmem_bayes.data.labels import comparable, format_date, format_names, in_order, is_dated, plain_name
 from vmem_bayes.errors import SpecError
 from vmem_bayes.plots.canvas import BLUE, GREY, INK, ORANGE, grid, text, time_axis
 
@@ -25,17 +27,33 @@ def _shade(strength: float) -> str:
     return to_hex(tuple(1 - strength * (1 - np.array(to_rgb(BLUE)))))
 
 
+def _outcomes(forecast: "Forecast", outcomes: Any) -> pd.DataFrame:
+    """A row for each step that has an outcome: by date if the steps have dates, and in order otherwise."""
+    mean, past = forecast.mean, forecast.history.index
+    given = read_input(outcomes, "outcomes", "x", ties=True)
+    frame = in_order(given.frame)
+    if not given.has_names or not set(frame.columns) & set(mean.columns):
+        frame = by_name(frame, mean.columns, "outcomes", given.has_names)
+    if is_dated(frame.index) and is_dated(past):
+        frame = frame.set_axis(comparable(past, frame.index, "outcomes"))
+        if mean.index.name != "step" and frame.index.is_unique:
+            return frame.reindex(mean.index)
+        frame = frame[frame.index > forecast.origin]
+    elif given.has_row_labels and forecast.origin in frame.index:
+        frame = frame.iloc[frame.index.get_loc(forecast.origin) + 1 :]
+    return frame.iloc[: len(mean)]
+
+
 def fan_chart(forecast: "Forecast", outcomes: pd.DataFrame | None = None, *, history: int = 40) -> Figure:
     """The last `history` rows, then the mean and the central 50%, 80% and 95% intervals.
 
     `outcomes` are the rows after the origin. A table that begins earlier is cut there.
     """
+    check_count("history", history, 0)
     mean, past = forecast.mean, forecast.history.tail(history)
     steps = np.arange(1, len(mean) + 1)
     if outcomes is not None:
-        outcomes = pd.DataFrame(outcomes)
-        after = outcomes.index.get_loc(forecast.origin) + 1 if forecast.origin in outcomes.index else 0
-        outcomes = outcomes.iloc[after : after + len(steps)]
+        outcomes = _outcomes(forecast, outcomes)
     across = steps if len(steps) > 1 else np.array([0.7, 1.3])
     figure, axes = grid(mean.shape[1], 1, 8, 2.4, sharex=True)
     for ax, name in zip(axes[:, 0], mean, strict=True):
@@ -50,8 +68,8 @@ def fan_chart(forecast: "Forecast", outcomes: pd.DataFrame | None = None, *, his
             ax.plot(steps[: len(outcomes)], outcomes[name], "o", color=ORANGE, markersize=4, label="outcome")
         ax.axvline(0, color=GREY, linewidth=0.6)
         ax.set(ylabel=text(name), ylim=(0, None), xmargin=0.01)
-    last = "" if mean.index.name == "step" else f"; step {len(steps)} is {when(mean.index[-1])}"
-    axes[-1, 0].set_xlabel(f"steps after {when(forecast.origin)}{last}")
+    last = "" if mean.index.name == "step" else f"; step {len(steps)} is {format_date(mean.index[-1])}"
+    axes[-1, 0].set_xlabel(f"steps after {format_date(forecast.origin)}{last}")
     axes[-1, 0].xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
     return figure
@@ -62,9 +80,11 @@ def joint_contours(forecast: "Forecast", x: Hashable = None, y: Hashable = None,
     from scipy import stats
 
     names = list(forecast.mean.columns)
-    x, y = names[0] if x is None else x, names[min(1, len(names) - 1)] if y is None else y
+    x = names[0] if x is None else plain_name(x)
+    y = names[min(1, len(names) - 1)] if y is None else plain_name(y)
+    check_count("step", step)
     if x == y or not {x, y} <= set(names) or not 1 <= step <= len(forecast.mean):
-        raise SpecError(f"Choose two of {listed(names)}, and a step from 1 to {len(forecast.mean)}.")
+        raise SpecError(f"Choose two of {format_names(names)}, and a step from 1 to {len(forecast.mean)}.")
     draws = forecast.draws.sel(step=step, series=[x, y]).to_numpy().T
     size = draws.mean(axis=1, keepdims=True)
     kernel = stats.gaussian_kde(np.cbrt(draws / size), 0.3)  # Cube roots of Gammas are nearly normal.
@@ -83,7 +103,7 @@ def joint_contours(forecast: "Forecast", x: Hashable = None, y: Hashable = None,
     (centre,) = ax.plot(*forecast.mean.iloc[step - 1][[x, y]], "o", color=INK, label="mean")
     regions = [Patch(color=shade, label=f"{level:.0%}") for level, shade in zip(_BANDS, shades, strict=True)]
     ax.legend(handles=[*regions, centre], frameon=False, loc="upper left")
-    ax.set(xlabel=text(x), ylabel=text(y), title=f"Step {step} after {when(forecast.origin)}")
+    ax.set(xlabel=text(x), ylabel=text(y), title=f"Step {step} after {format_date(forecast.origin)}")
     return figure
 
 

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from matplotlib.figure import Figure
 
+from vmem_bayes.data.inputs import by_name, matched, read_input
+from vmem_bayes.data.labels import in_order
 from vmem_bayes.plots.canvas import BLUE, GREY, INK, ORANGE, grid, text, time_axis
 
 if TYPE_CHECKING:
@@ -29,6 +31,9 @@ def fitted(result: "Result") -> Figure:
 
 def detrending(data: pd.DataFrame, trend: pd.DataFrame) -> Figure:
     """The paper's figure: each series with its trend on the left, and divided by it on the right."""
+    given, smooth = read_input(data, "data", "x"), read_input(trend, "trend", "x")
+    trend = in_order(by_name(matched(smooth, given), given.frame.columns, "trend", smooth.has_names))
+    data = in_order(given.frame)
     figure, axes = grid(data.shape[1], 2, 5, 2.2, sharex=True)
     time, _ = (time_axis(ax, data.index) for ax in axes[-1])
     for (left, right), name in zip(axes, data, strict=True):

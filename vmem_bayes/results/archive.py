@@ -16,8 +16,11 @@ import pandas as pd
 import xarray as xr
 
 from vmem_bayes import __version__
-from vmem_bayes.data.sample import Rows, Sample
+from vmem_bayes.arguments import as_path, check_flag
+from vmem_bayes.data.rows import Rows
+from vmem_bayes.data.sample import Sample
 from vmem_bayes.data.seasons import Season
+from vmem_bayes.data.signs import MEAN_SIGN
 from vmem_bayes.data.trends import MovingAverage
 from vmem_bayes.errors import FileFormatError
 from vmem_bayes.forecasting.process import Process
@@ -27,7 +30,7 @@ from vmem_bayes.likelihood.priors import Prior
 from vmem_bayes.limits import check_limit
 from vmem_bayes.spec import Spec
 
-FORMAT = 1
+FORMAT = 2
 _ENGINE: Final = "h5netcdf"
 
 
@@ -60,7 +63,8 @@ def _sample_group(sample: Sample, labels: np.ndarray) -> xr.Dataset:
     arrays: dict[str, Any] = {
         "index": ("row", labels),
         "values": (by_row, rows.values),
-        "signs": (by_row, rows.signs),
+        "moves": (by_row, rows.moves),
+        "mean_sign": ("column", sample.mean_sign),
         "trend": (by_row, sample.trend),
         "level": ("column", sample.level),
     }
@@ -72,12 +76,21 @@ def _sample_group(sample: Sample, labels: np.ndarray) -> xr.Dataset:
     return xr.Dataset(arrays)
 
 
+def _moves_of_format_1(signs: np.ndarray, kind: str | None) -> dict[str, np.ndarray]:
+    """Format 1 holds s alone, with E[s] where it is unknown. Returns of ±1 stand in for the true ones."""
+    moves = 1 - 2 * signs if kind == "returns" else signs
+    unknown = (signs == MEAN_SIGN[kind]) & (kind is not None)
+    return {"moves": np.where(unknown, np.nan, moves), "mean_sign": np.full(signs.shape[1], MEAN_SIGN[kind])}
+
+
 def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> Sample:
-    arrays = {name: np.array(variable, order="C") for name, variable in group.items()}
+    arrays = {str(name): np.array(variable, order="C") for name, variable in group.items()}
     index, none = _index_from(arrays["index"], header["index"]), np.empty(0)
     exog = arrays.get("exog", np.empty((len(index), 0)))
     names, exog_names = tuple(header["series"]), tuple(header["exog"])
-    rows = Rows(index, names, arrays["values"], header["signs"], arrays["signs"], exog_names, exog)
+    if "moves" not in arrays:
+        arrays |= _moves_of_format_1(arrays["signs"], header["signs"])
+    rows = Rows(index, names, arrays["values"], header["signs"], arrays["moves"], exog_names, exog)
     season = Season(header["seasonal"], arrays["season_at"], arrays["season"]) if header["seasonal"] else None
     return Sample(
         rows,
@@ -86,6 +99,7 @@ def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> Sample:
         season,
         arrays.get("exog_mean", none),
         arrays.get("exog_sd", none),
+        arrays["mean_sign"],
     )
 
 
@@ -115,7 +129,9 @@ def write(
     overwrite: bool,
 ) -> None:
     """Write beside `path` and then rename, so that a failure leaves what was there."""
-    target, rows = Path(path).expanduser(), process.sample.rows
+    target = as_path(path)
+    rows = process.sample.rows
+    overwrite = check_flag("overwrite", overwrite)
     if target.exists() and not overwrite:
         raise FileExistsError(f"{target} exists. Choose another name, or pass overwrite=True.")
     if not target.parent.is_dir():
@@ -125,6 +141,7 @@ def write(
         "spec": asdict(options.spec),
         "trend": asdict(options.trend) if isinstance(options.trend, MovingAverage) else options.trend,
         "seasonal": options.seasonal,
+        "negative_share": options.negative_share,
         "priors": {key: asdict(prior) for key, prior in options.priors.items()},
         "series": rows.names,
         "exog": rows.exog_names,
@@ -180,7 +197,9 @@ def read(path: Path) -> Contents:
     priors = {
         key: Prior(**prior | {"numbers": tuple(prior["numbers"])}) for key, prior in header["priors"].items()
     }
-    options = Options(Spec(**header["spec"]), trend, header["seasonal"], priors)
+    options = Options(
+        Spec(**header["spec"]), trend, header["seasonal"], priors, header.get("negative_share", "half")
+    )
     sample = _sample_from(tree["vmem_bayes/sample"].to_dataset(), header)
     layout = Layout(options.spec, sample.first(header["estimated_on"]), header["parametric"])
     flats = _flats_from(tree["vmem_bayes/parameters"].to_dataset(), layout)

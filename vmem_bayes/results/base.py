@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from vmem_bayes.arguments import Seed, check_count, generator
-from vmem_bayes.data.checks import when
-from vmem_bayes.data.sample import read_rows
+from vmem_bayes.data.labels import format_date
+from vmem_bayes.data.rows import read_new_rows
 from vmem_bayes.data.zeros import check_zeros
 from vmem_bayes.display import Displayed
 from vmem_bayes.forecasting import future, prediction, responses
@@ -107,7 +107,8 @@ class Result(Displayed):
 
     def append(self, new_data: Any, *, returns: Any = None, signs: Any = None, exog: Any = None) -> Self:
         """A copy that has also seen `new_data` and forecasts from its end. Nothing is estimated again."""
-        rows = read_rows(new_data, returns, signs, exog, after=self._process.sample.rows)
+        ties = self.model._options.seasonal == "time_of_day"
+        rows = read_new_rows(self._process.sample.rows, new_data, returns, signs, exog, ties=ties)
         if self._process.layout.parametric:
             check_zeros(rows, self._process.layout.marginals)
         return replace(self, _process=self._process.extended(rows))
@@ -172,5 +173,5 @@ class Result(Displayed):
 
     def _heading(self) -> list[str]:
         rows, estimated_on = self._process.sample.rows, len(self._process.layout.sample.rows)
-        appended = [f"{len(rows) - estimated_on:,} rows appended, to {when(rows.index[-1])}"]
+        appended = [f"{len(rows) - estimated_on:,} rows appended, to {format_date(rows.index[-1])}"]
         return [repr(self.model), *(appended if len(rows) > estimated_on else [])]

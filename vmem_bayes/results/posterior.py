@@ -107,7 +107,11 @@ class Posterior(Result):
         labels = {"parameter": list(self._index(self._problem.entries))}
         theta = xr.Dataset({"theta": (("chain", "draw", "parameter"), self._chains.theta)}, labels)
         groups["vmem_bayes/chains"] = theta.merge(self._chains.statistics)
-        options = {"targeting": self.targeting, "log_likelihood": self._with_log_likelihood}
+        options = {
+            "targeting": self.targeting,
+            "log_likelihood": self._with_log_likelihood,
+            "sampler": self._chains.settings,
+        }
         return groups, {"kind": "posterior", "interrupted": self._chains.interrupted, **options}
 
     def _heading(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from vmem_bayes.data.frames import date_column, to_pandas
 from vmem_bayes.data.tables.cells import listing
 from vmem_bayes.errors import DataError, DataWarning, warn
 
@@ -12,6 +13,7 @@ def align(frame: pd.DataFrame) -> pd.DataFrame:
     A `DataWarning` gives their number, the gaps in each column and the first dates. The result's
     `attrs["dropped"]` lists every dropped date as an ISO string. `frame` is left as it is.
     """
+    frame = to_pandas(frame, "frame")
     if not isinstance(frame, pd.DataFrame):
         raise DataError(
             f"align takes one DataFrame, not a {type(frame).__name__}. "
@@ -20,7 +22,8 @@ def align(frame: pd.DataFrame) -> pd.DataFrame:
     empty = frame.isna()
     drop = empty.any(axis=1).to_numpy()
     aligned = frame[~drop]
-    aligned.attrs["dropped"] = dropped = _spell(frame.index, drop)
+    labels = frame.index if (dates := date_column(frame)) is None else pd.Index(frame[dates])
+    aligned.attrs["dropped"] = dropped = _spell(labels, drop)
     if dropped:
         gaps = empty.sum().sort_values(ascending=False, kind="stable")
         counts = ", ".join(f"{name!r}: {count:,}" for name, count in gaps.items() if count)

@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from vmem_bayes.arguments import as_path, check_kind
 from vmem_bayes.data.tables import alignment, numbers, sources, symbols, timeline
 from vmem_bayes.data.tables.cells import filled, listing, tidy
 from vmem_bayes.data.tables.layout import Table
@@ -51,11 +51,12 @@ def read_table(
     align
         Drop the rows in which any selected column is empty, and report them as `align` does.
     """
-    if decimal not in (None, ".", ","):
+    if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
         raise FileFormatError(f"decimal must be '.' or ',', not {decimal!r}.")
-    if dayfirst not in (None, True, False):
+    if np.ndim(np.array(dayfirst, dtype=object)) or dayfirst not in (None, True, False):
         raise FileFormatError(f"dayfirst must be True or False, not {dayfirst!r}.")
-    file = Path(path).expanduser()
+    check_kind("date_column", date_column, str | Sequence | bool | None, "a name, a list of names or False")
+    file = as_path(path)
     date_names = _names(date_column) if date_column else []
     try:
         table = sources.load(file, encoding, sheet, date_names or timeline.DATE_NAMES)

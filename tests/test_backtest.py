@@ -196,11 +196,15 @@ def test_a_killed_dask_worker_loses_nothing(drawn, local_panel, cluster):
 def test_a_failure_is_reported_and_the_rest_is_kept(drawn):
     series, returns = drawn
     late_zero, missing = series.copy(), series.copy()
-    late_zero.iloc[1095, 0], missing.iloc[3, 1] = 0, np.nan
+    late_zero.iloc[1085, 0], missing.iloc[3, 1] = 0, np.nan
     assets = {"good": series, "late zero": late_zero, "missing": missing}
-    with pytest.warns(BacktestWarning, match="2 window.* failed"):
+    with pytest.warns(BacktestWarning) as caught:
         found = vb.backtest(assets, SPEC, returns=returns, start=1080, refit_every=10, baselines=(), **QUIET)
-    assert found.joint.groupby("asset").size().to_dict() == {"good": 20, "late zero": 10}
+    assert "2 window(s) or asset(s) failed" in str(caught[0].message)
+    assert found.joint.groupby("asset").size().to_dict() == {"good": 20, "late zero": 20}
+    zero = found.joint.query("asset == 'late zero'")
+    assert list(zero["fallback"]) == [False] * 10 + [True] * 10
+    assert list(np.flatnonzero(np.isinf(zero["joint_log_score"]))) == [5]
     assert found.failures.set_index("asset")["message"].str.contains("'x2' has 1 missing|exact zero").all()
     with pytest.raises(DataError, match="leaves no rows"):
         vb.backtest(series, start=5000)
@@ -219,3 +223,18 @@ def test_leave_future_out_agrees_with_one_step_predictions(posterior, drawn):
     gaps = found.elpd_i.to_numpy() - expected.to_numpy()
     assert abs(gaps.mean()) < 4 * stats.sem(gaps)
     assert gaps.std() < 0.1 * expected.std()
+
+
+def test_leave_future_out_keeps_the_samplers_settings(drawn, tmp_path, monkeypatch):
+    model = vb.VMEM(drawn[0][:400], SPEC, returns=drawn[1], negative_share="sample", priors={"stability": 2})
+    model.sample(tune=321, target_accept=0.97, **QUIET).save(tmp_path / "posterior.nc")
+    sample, calls = vb.VMEM.sample, []
+
+    def recorded(self, *arguments, **options):
+        calls.append((repr(self).endswith("of the sample"), repr(self.priors["stability"]), options))
+        return sample(self, *arguments, **options)
+
+    monkeypatch.setattr(vb.VMEM, "sample", recorded)
+    vb.leave_future_out(vb.load(tmp_path / "posterior.nc"), 398, random_seed=0)
+    own_share, stability, options = calls[0]
+    assert (own_share, stability, options["tune"], options["target_accept"]) == (True, "2", 321, 0.97)

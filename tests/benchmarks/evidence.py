@@ -1,72 +1,63 @@
-"""Out-of-sample forecasts of 29 Dow stocks and of JNJ. The splits were fixed before any result was seen."""
+"""The paper's models out of sample, on 29 Dow stocks. The split was fixed before any result was seen."""
 
 import pandas as pd
 
 import vmem_bayes as vb
-from tests.benchmarks.common import activity, jnj_2007, pool, show, table
+from tests.benchmarks.common import panel, pool, show
 
 MODELS = {
-    f"{label} {method} {trend or 'none'}": vb.Candidate(label, method, trend)
-    for trend in (None, "spline")
-    for label in ("D-I", "A-T", "AB-T")
-    for method in ("ml", "nuts")
+    "D-I": "D-I",
+    "A-T": "A-T",
+    "AB-T": "AB-T",
+    "AB-T posterior": vb.Candidate("AB-T", "nuts"),
+    "A-T with trend": vb.Candidate("A-T", trend="spline"),
 }
-OPTIONS = {
-    "refit_every": 55,
-    "horizons": (1, 5),
-    "baselines": ["HAR"],
-    "draws": 500,
-    "random_seed": 0,
-    "progressbar": False,
-}
+BASELINES = ["HAR", "log-HAR", "log-VHAR"]
+OPTIONS = {"start": 500, "refit_every": 55, "draws": 500, "random_seed": 0, "progressbar": False}
 
 
-def report(title, result):
-    summary = result.summary()
-    for horizon in (1, 5):
-        rv = summary.loc[horizon, "rv"]
-        compared = result.compare("gamma", baseline="HAR", series="rv", horizon=horizon, random_seed=0)
-        losses = result.scores.query("horizon == @horizon and series == 'rv'")
-        by_asset = losses.groupby(["asset", "model"])["gamma"].mean().unstack()
-        columns = {
-            "gamma/HAR": rv["gamma"] / rv.loc["HAR", "gamma"],
-            "squared/HAR": rv["squared"] / rv.loc["HAR", "squared"],
-            "DM": compared["dm_statistic"],
-            "MCS": compared["mcs_p_value"],
-            "assets won": by_asset.lt(by_asset["HAR"], axis=0).sum(),
-            "gamma/HAR, others": (summary.loc[horizon, "gamma"].unstack(0).pipe(lambda t: t / t.loc["HAR"]))
-            .drop(columns="rv")
-            .mean(axis=1),
-            "joint log score": rv["joint_log_score"],
-            **{
-                f"cover {name}": column
-                for name, column in summary.loc[horizon, "coverage"].unstack(0).items()
-            },
-        }
-        show(
-            f"{title}, horizon {horizon}; HAR's Gamma loss {rv.loc['HAR', 'gamma']:.5f}",
-            pd.DataFrame(columns).loc[rv.index],
+def report(run, horizon):
+    summary = run.summary().loc[horizon, "volatility"]
+    columns = {"gamma / HAR": summary["gamma"] / summary.loc["HAR", "gamma"]}
+    for baseline in BASELINES:
+        compared = run.compare(
+            "gamma", baseline=baseline, series="volatility", horizon=horizon, random_seed=0
         )
-    print(result.joint.groupby("model").size().max(), "forecasts;", len(result.failures), "failures")
-    print(result.failures.to_string())
-    kinds = result.warnings["message"].str.partition(":")[0].rename("kind") if len(result.warnings) else []
-    print(pd.crosstab(result.warnings["model"], kinds).to_string())
-
-
-def jnj(executor):
-    series, returns = jnj_2007()
-    options = {"returns": returns, "start": 1000, "executor": executor}
-    report("JNJ 2007-2013", vb.backtest(series, MODELS, **options, **OPTIONS))
-
-
-def dow(executor):
-    stocks = {name: activity(raw) for name, raw in table("dow_rv_volume_trades_2019_2022").groupby("symbol")}
-    series, returns = ({name: pair[i] for name, pair in stocks.items()} for i in (0, 1))
-    options = {"returns": returns, "start": 500, "executor": executor}
-    report("Dow 2019-2022", vb.backtest(series, MODELS, **options, **OPTIONS))
+        columns[f"p against {baseline}"] = compared["dm_p_value"]
+    by_asset = (
+        run.joint.query("horizon == @horizon").groupby(["asset", "model"])["joint_log_score"].mean().unstack()
+    )
+    columns["joint log score - HAR"] = summary["joint_log_score"] - summary.loc["HAR", "joint_log_score"]
+    columns["assets above log-VHAR"] = by_asset.gt(by_asset["log-VHAR"], axis=0).sum()
+    show(
+        f"Horizon {horizon}",
+        pd.DataFrame(columns).join(summary[["coverage", "fallbacks"]]).loc[summary.index],
+    )
 
 
 if __name__ == "__main__":
+    series, returns = panel("dow_short")
     with pool() as executor:
-        jnj(executor)
-        dow(executor)
+        run = vb.backtest(
+            series,
+            MODELS,
+            returns=returns,
+            horizons=(1, 5),
+            baselines=BASELINES,
+            executor=executor,
+            **OPTIONS,
+        )
+    report(run, 1)
+    report(run, 5)
+    print(run.failures.to_string())
+    kinds = run.warnings["message"].str.partition(":")[0].rename("kind")
+    print(pd.crosstab(run.warnings["model"], kinds).to_string())
+
+    # On one series, log-VHAR is log-HAR with leverage and weekdays.
+    volatility = {name: table["volatility"] for name, table in series.items()}
+    alone = (
+        vb.backtest(volatility, [], returns=returns, baselines=["HAR", "log-VHAR"], **OPTIONS)
+        .by_origin()
+        .mean()
+    )
+    print(f"log-HAR with leverage and weekdays, over HAR: {alone['log-VHAR'] / alone['HAR']:.3f}")

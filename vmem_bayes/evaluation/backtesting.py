@@ -1,7 +1,7 @@
 """Run models through history, each forecast made from the past alone."""
 
 import zlib
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, as_completed
 from typing import Any
 
@@ -10,8 +10,10 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
-from vmem_bayes.arguments import check_choice, check_count
-from vmem_bayes.data.sample import Rows, read_rows
+from vmem_bayes.arguments import as_counts, check_choice, check_count, check_flag, check_kind
+from vmem_bayes.data.frames import date_column, is_pandas, is_xarray, to_pandas
+from vmem_bayes.data.labels import rows_before
+from vmem_bayes.data.rows import read_rows
 from vmem_bayes.errors import BacktestWarning, DataError, SpecError, VMEMError, warn
 from vmem_bayes.evaluation.baselines import BASELINES
 from vmem_bayes.evaluation.comparison import Backtest
@@ -41,32 +43,31 @@ def _candidates(
     return {**dict.fromkeys(baselines), **named}
 
 
-def first_row_from(rows: Rows, start: Any) -> int:
-    """How many rows come before `start`: a count of rows, or a date."""
-    try:
-        known = start if isinstance(start, int | np.integer) else rows.index.searchsorted(start)
-    except (TypeError, ValueError):
-        raise SpecError(f"Cannot find {start!r} among the rows. Give a date or a number of rows.") from None
-    if not 0 < known < len(rows):
-        raise DataError(f"{start!r} leaves no rows on one side of it. The data have {len(rows):,} rows.")
-    return int(known)
+def _of_asset(what: str, given: Any, asset: Hashable, assets: Mapping[Hashable, Any]) -> Any:
+    """An asset's own returns or regressors, from a dict, a table with a column for each, or one for all."""
+    if isinstance(given, Mapping) and not is_xarray(given):
+        if asset not in given:
+            raise DataError(f"{what} has no entry for {asset!r}. Give it one for each asset.")
+        return given[asset]
+    table = to_pandas(given, what)
+    if isinstance(table, pd.DataFrame) and set(assets) <= set(table.columns.get_level_values(0)):
+        dates = date_column(table)
+        table = table if dates is None else table.set_index(dates)
+        return table[asset] if is_pandas(given) or dates is not None else table[asset].to_numpy()
+    return given
 
 
-def _outcomes(
-    windows: list[Window], executor: Executor | None
-) -> Iterator[tuple[int, Scored | BaseException]]:
-    """Each window's position and its scores or its error, as they finish."""
+def _outcomes(windows: list[Window], executor: Executor | None) -> Iterator[tuple[int, Scored]]:
+    """Each window's position and its scores, as they finish."""
     if executor is None:
-        for i, window in enumerate(windows):
-            try:
-                yield i, run_window(window)
-            except Exception as error:
-                yield i, error
+        yield from enumerate(map(run_window, windows))
         return
     futures = {executor.submit(run_window, window): i for i, window in enumerate(windows)}
     try:
         for future in as_completed(futures):
-            yield futures[future], future.exception() or future.result()
+            i = futures[future]
+            lost = future.exception()
+            yield i, run_window(windows[i], lost) if lost else future.result()
     finally:
         for future in futures:
             future.cancel()
@@ -77,7 +78,8 @@ def _report(failures: list[tuple[Any, ...]], notes: list[tuple[Any, ...]]) -> No
         asset, model, _, message = failures[0]
         where = " of ".join(repr(part) for part in (model, asset) if part)
         warn(
-            f"{len(failures)} window(s) or asset(s) failed; see .failures. First, {where}: {message}",
+            f"{len(failures)} window(s) or asset(s) failed; see .failures. Where a model failed, HAR's "
+            f"forecast is scored in its place. First, {where}: {message}",
             BacktestWarning,
         )
     if notes:
@@ -114,6 +116,8 @@ def backtest(
         A label or a list of labels, or a dict from names to labels, `Spec`s or `Candidate`s.
     start
         The date of the first row to forecast, or the number of rows before it.
+    baselines
+        Any of ``"HAR"``, ``"random walk"``, ``"log-HAR"`` and ``"log-VHAR"``.
     refit_every
         Rows between estimations. Each one fits trend, scale and targets again from the rows before it.
     window
@@ -123,10 +127,12 @@ def backtest(
     executor
         Any `concurrent.futures.Executor`, or a Dask client. Results do not depend on it.
     """
+    check_kind("baselines", baselines, Iterable, "a list of names, or () for none")
+    check_flag("progressbar", progressbar)
     candidates = _candidates(models, [baselines] if isinstance(baselines, str) else baselines)
-    steps = sorted(set(np.atleast_1d(horizons).tolist()))
+    steps = sorted(set(as_counts("A horizon", horizons)))
     counts = [("refit_every", refit_every), ("draws", draws), ("window", 1 if window is None else window)]
-    for name, count in [*counts, *(("A horizon", h) for h in steps or [0])]:
+    for name, count in counts:
         check_count(name, count, 2 if name == "draws" else 1)
     if random_seed is not None:
         check_count("random_seed", random_seed, 0)
@@ -134,13 +140,15 @@ def backtest(
     if not (executor is None or hasattr(executor, "submit")):
         raise SpecError("executor takes a concurrent.futures.Executor or a Dask client.")
     entropy = np.random.SeedSequence(random_seed).entropy
+    by_asset = isinstance(data, Mapping) and not is_xarray(data)
+    ties = any(candidate and candidate.seasonal == "time_of_day" for candidate in candidates.values())
 
     def windows_of(asset: Hashable, table: Any) -> Iterator[Window]:
-        own = [
-            other.get(asset, ()) if isinstance(other, Mapping) else other for other in (returns, signs, exog)
-        ]
-        rows = read_rows(table, *own)
-        first, end = first_row_from(rows, start), len(rows) - steps[0] + 1
+        beside = {"returns": returns, "signs": signs, "exog": exog}
+        if by_asset:
+            beside = {what: _of_asset(what, given, asset, data) for what, given in beside.items()}
+        rows = read_rows(table, **beside, ties=ties)
+        first, end = rows_before(rows.index, start), len(rows) - steps[0] + 1
         if first < (window or 0) or first + steps[-1] > len(rows):
             raise DataError(
                 f"start leaves {first:,} rows before it and {len(rows) - first:,} after: too few for this "
@@ -159,26 +167,25 @@ def backtest(
 
     windows: list[Window] = []
     failures: list[tuple[Any, ...]] = []
-    for asset, table in data.items() if isinstance(data, Mapping) else [("", data)]:
+    for asset, table in data.items() if by_asset else [("", data)]:
         try:
             windows += list(windows_of(asset, table))
         except VMEMError as error:
-            if not isinstance(data, Mapping):
+            if not by_asset:
                 raise
             failures.append((asset, "", None, f"{type(error).__name__}: {error}"))
 
     running = _outcomes(windows, executor)
     console = Console(stderr=True)
     outcomes = dict(track(running, "Backtest", len(windows), console=console) if progressbar else running)
-    scored, notes = [], []
-    for i, one in enumerate(windows):
-        where, outcome = (one.asset, one.model, one.rows.index[one.origins[0] - 1]), outcomes[i]
-        if isinstance(outcome, BaseException):
-            failures.append((*where, f"{type(outcome).__name__}: {outcome}"))
-        else:
-            scored.append(outcome)
-            notes += [(*where, message) for message in outcome.warnings]
-    if not scored:
+    scored = [outcomes[i] for i in range(len(windows))]
+    notes = []
+    for one, outcome in zip(windows, scored, strict=True):
+        if outcome.failure:
+            failures.append((one.asset, one.model, *outcome.failure))
+        first_origin = one.rows.index[one.origins[0] - 1]
+        notes += [(one.asset, one.model, first_origin, message) for message in outcome.warnings]
+    if all(outcome.joint["fallback"].all() for outcome in scored):
         raise DataError(
             f"Every window failed. The first: {failures[0][-1] if failures else 'there are no assets.'}"
         )

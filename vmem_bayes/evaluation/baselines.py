@@ -1,25 +1,33 @@
-"""Forecasts to beat: HAR and the random walk, each series on its own.
+"""Forecasts to beat.
 
-To be scored as densities, each is given multiplicative errors: Gamma marginals and a Normal copula, fitted to
-its in-sample ratios of outcome to forecast at the same horizon.
+HAR and the random walk treat each series on its own. To be scored as densities, each is given multiplicative
+errors: Gamma marginals and a Normal copula, fitted to its in-sample ratios of outcome to forecast at the same
+horizon. The regressions in logs have densities of their own.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import pandas as pd
-from scipy import optimize
+from scipy import optimize, stats
 
 from vmem_bayes.data.checks import refuse_cells
-from vmem_bayes.data.sample import Rows
+from vmem_bayes.data.rows import Rows
 from vmem_bayes.errors import DataError
+from vmem_bayes.evaluation.log_baselines import (
+    FEWEST_TARGETS,
+    FIRST_FULL_ROW,
+    HAR_WINDOWS,
+    from_log_regression,
+    trailing_means,
+)
 from vmem_bayes.evaluation.predictive import Predictive, from_process
+from vmem_bayes.likelihood.options import Options
 from vmem_bayes.model import VMEM
 from vmem_bayes.spec import Spec
 
-_HAR_WINDOWS = (1, 5, 22)
-_FIRST = max(_HAR_WINDOWS) - 1
+Baseline = Callable[[Rows, np.ndarray, int, int, np.random.Generator], Predictive]
+"""From rows, origins, a horizon, a number of draws and a generator. It learns from the rows before them."""
 
 
 def har(values: np.ndarray, known: int, horizon: int) -> np.ndarray:
@@ -30,10 +38,11 @@ def har(values: np.ndarray, known: int, horizon: int) -> np.ndarray:
     """
     forecasts = np.empty(values.shape)
     for i, level in enumerate(values[:known].mean(axis=0)):
-        series = pd.Series(values[:, i] / level)
-        terms = np.column_stack([np.ones(len(series)), *(series.rolling(n).mean() for n in _HAR_WINDOWS)])
-        targets = series.to_numpy()[_FIRST + horizon : known]
-        weights, _ = optimize.nnls(terms[_FIRST : known - horizon], targets)
+        series = values[:, i] / level
+        terms = np.column_stack([np.ones(len(series)), trailing_means(series[:, None], HAR_WINDOWS)])
+        weights, _ = optimize.nnls(
+            terms[FIRST_FULL_ROW : known - horizon], series[FIRST_FULL_ROW + horizon : known]
+        )
         forecasts[:, i] = terms @ weights * level
     return forecasts
 
@@ -42,27 +51,71 @@ def random_walk(values: np.ndarray, known: int, horizon: int) -> np.ndarray:
     return values
 
 
-BASELINES: dict[str, Callable[[np.ndarray, int, int], np.ndarray]] = {"HAR": har, "random walk": random_walk}
-
-
-def from_baseline(
-    name: str, rows: Rows, origins: np.ndarray, horizon: int, draws: int, rng: np.random.Generator
+def _with_gamma_errors(
+    forecaster: Callable[[np.ndarray, int, int], np.ndarray],
+    rows: Rows,
+    origins: np.ndarray,
+    horizon: int,
+    draws: int,
+    rng: np.random.Generator,
 ) -> Predictive:
-    """Like `from_process`, for a baseline that is estimated on the rows before the first origin."""
-    known, skipped = int(origins[0]), _FIRST + horizon
-    if known < skipped + 20:
-        raise DataError(f"{name} needs {skipped + 20} rows before the first forecast. Start later.")
-    forecasts = BASELINES[name](rows.values, known, horizon)[_FIRST:-horizon]
-    targets = rows[skipped : int(origins[-1]) + horizon]
-    forecasts = forecasts[: len(targets)]
+    """Point forecasts as densities, with errors fitted to the rows before the first origin."""
+    first_target = FIRST_FULL_ROW + horizon
+    known = int(origins[0]) - first_target
+    if known < FEWEST_TARGETS:
+        raise DataError(
+            f"It needs {first_target + FEWEST_TARGETS} rows before the first forecast. Start later."
+        )
+    targets = rows[first_target : int(origins[-1]) + horizon]
+    forecasts = forecaster(rows.values, int(origins[0]), horizon)[FIRST_FULL_ROW:][: len(targets)]
+    not_positive = forecasts <= 0
     refuse_cells(
-        targets.frame(), forecasts <= 0, f"forecast(s) of zero from {name}", "Leave this baseline out."
+        targets[:known].frame(), not_positive[:known], "forecast(s) of zero", "Leave this baseline out."
     )
-    ratios = replace(targets, values=targets.values / forecasts, exog_names=(), exog=targets.exog[:, :0])
-    ratios, known = replace(ratios, sign_kind=None, signs=np.zeros(forecasts.shape)), known - skipped
+    ratios = targets.values / np.where(not_positive, 1.0, forecasts)
+    errors = Rows(targets.index, rows.names, ratios, None, np.zeros(ratios.shape), (), ratios[:, :0])
 
-    marginals = ["gamma" if column.all() else "zero_gamma" for column in ratios.values[:known].T]
-    errors = VMEM._on(ratios[:known], Spec((), (), (), "normal", marginals), None, None, None).fit(cov=None)
-    scored = np.arange(known + horizon - 1, len(ratios))
-    found = from_process(errors._process.extended(ratios[known:]), scored, [1], draws, rng)[1]
-    return found._replace(mean=forecasts[scored], draws=found.draws * forecasts[scored, None])
+    marginals = ["gamma" if column.all() else "zero_gamma" for column in ratios[:known].T]
+    fit = VMEM._on(errors[:known], Options(Spec((), (), (), "normal", marginals))).fit(cov=None)
+    scored = np.arange(known + horizon - 1, len(errors))
+    found = from_process(fit._process.extended(errors[known:]), scored, [1], draws, rng)[1]
+    return found._replace(
+        mean=forecasts[scored],
+        draws=found.draws * forecasts[scored, None],
+        failed=not_positive[scored].any(axis=1),
+    )
+
+
+def sample_mean(
+    rows: Rows, origins: np.ndarray, horizon: int, draws: int, rng: np.random.Generator
+) -> Predictive:
+    """The last resort, which any rows allow: independent Gammas with the past's moments and share of zeros."""
+    past = rows.values[: origins[0]]
+    outcomes = rows.values[origins[origins + horizon <= len(rows)] + horizon - 1]
+    positives = np.maximum((past > 0).sum(axis=0), 1)
+    zero_prob = (past == 0).mean(axis=0)
+    mean = np.maximum(past.sum(axis=0) / positives, np.finfo(float).tiny)
+    variance = np.maximum(((past / mean) ** 2).sum(axis=0) / positives - 1, 1e-12)
+    law = stats.gamma(1 / variance, scale=mean * variance)
+    positive = np.where(outcomes > 0, outcomes, mean)
+    with np.errstate(divide="ignore"):
+        density = np.where(
+            outcomes > 0, np.log((1 - zero_prob) * positive) + law.logpdf(positive), np.log(zero_prob)
+        )
+    levels = rng.random((len(outcomes), draws, len(mean)))
+    return Predictive(
+        mean=np.tile(past.mean(axis=0), (len(outcomes), 1)),
+        draws=law.ppf(np.maximum(levels - zero_prob, 0) / np.maximum(1 - zero_prob, 1e-12)),
+        joint_density=density.sum(axis=1),
+        marginal_density=density,
+        below=zero_prob + (1 - zero_prob) * law.cdf(outcomes),
+        failed=np.zeros(len(outcomes), bool),
+    )
+
+
+BASELINES: dict[str, Baseline] = {
+    "HAR": partial(_with_gamma_errors, har),
+    "random walk": partial(_with_gamma_errors, random_walk),
+    "log-HAR": partial(from_log_regression, joint=False),
+    "log-VHAR": partial(from_log_regression, joint=True),
+}

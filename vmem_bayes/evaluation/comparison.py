@@ -2,15 +2,16 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.arguments import check_choice, check_share, generator
-from vmem_bayes.data.checks import listed
+from vmem_bayes.arguments import check_choice, check_count, check_share, generator
+from vmem_bayes.data.labels import format_names, plain_name
 from vmem_bayes.display import Displayed, product_index
-from vmem_bayes.errors import DataError, SpecError
+from vmem_bayes.errors import BacktestWarning, DataError, SpecError, warn
 from vmem_bayes.evaluation.hypotheses import mean_loss_test
 
 if TYPE_CHECKING:
@@ -20,31 +21,48 @@ SERIES_SCORES = ("squared", "gamma", "log_score", "crps")
 JOINT_SCORES = ("joint_log_score", "energy")
 
 
-def _shared(table: pd.DataFrame) -> pd.DataFrame:
-    """The forecasts that every model made, so that a failed window favours none."""
-    made = table.groupby(["asset", "horizon", "origin"], sort=False)["model"].transform("nunique")
-    return table[made == table["model"].nunique()]
-
-
 @dataclass(frozen=True, repr=False, eq=False)
 class Backtest(Displayed):
     """Out-of-sample scores. Higher log scores are better, and lower everything else."""
 
     scores: pd.DataFrame
-    """A row for each asset, model, horizon, origin and series, with outcome, forecast and scores."""
+    """A row for each asset, model, horizon, origin and series, with outcome, forecast and scores.
+
+    `scale` is the series' mean over the rows that the model was estimated on. `fallback` marks the forecasts
+    that another forecaster made because the model failed.
+    """
     joint: pd.DataFrame
     """The joint log score, and the energy score of the series divided by their means before the origin."""
     failures: pd.DataFrame
     warnings: pd.DataFrame
 
+    @cached_property
+    def _pooled(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """`scores` and `joint`.
+
+        With several assets, as they would be for each series divided by its scale.
+        """
+        scores, joint = self.scores, self.joint
+        if joint["asset"].nunique() == 1:
+            return scores, joint
+        scale = scores["scale"]
+        scores = scores.assign(
+            squared=scores["squared"] / scale**2,
+            crps=scores["crps"] / scale,
+            log_score=scores["log_score"] + np.log(scale).where(scores["actual"] > 0, 0.0),
+        )
+        return scores, joint.assign(joint_log_score=joint["joint_log_score"] + joint["log_scale"])
+
     def summary(self, level: float = 0.9) -> pd.DataFrame:
-        """Mean scores, and how often the central `level` interval held the outcome."""
+        """Mean scores, how often the central `level` interval held the outcome, and the number of fallbacks."""
         check_share("level", level)
-        scores = _shared(self.scores).assign(coverage=lambda table: (table["pit"] - 0.5).abs() <= level / 2)
+        scores, joint = self._pooled
+        scores = scores.assign(coverage=lambda table: (table["pit"] - 0.5).abs() <= level / 2)
         means = scores.groupby(["horizon", "series", "model"], sort=False)[
             [*SERIES_SCORES, "coverage"]
         ].mean()
-        joint = _shared(self.joint).groupby(["horizon", "model"])[list(JOINT_SCORES)].mean()
+        by_model = joint.groupby(["horizon", "model"])
+        joint = by_model[list(JOINT_SCORES)].mean().assign(fallbacks=by_model["fallback"].sum())
         order = product_index({name: scores[name].unique() for name in means.index.names})
         return means.join(joint).reorder_levels(order.names).reindex(order)
 
@@ -53,18 +71,22 @@ class Backtest(Displayed):
     ) -> pd.DataFrame:
         """One score by origin and model, averaged over assets. By default, the first series and horizon."""
         check_choice("score", score, [*SERIES_SCORES, *JOINT_SCORES])
-        table = _shared(self.joint if score in JOINT_SCORES else self.scores)
+        scores, joint = self._pooled
+        table = joint if score in JOINT_SCORES else scores
         for name, value in self._choices(score, series, horizon).items():
             if value not in (known := self.scores[name].unique().tolist()):
-                raise SpecError(f"This backtest has no {name} {value!r}. Choose from {listed(known)}.")
+                raise SpecError(f"This backtest has no {name} {value!r}. Choose from {format_names(known)}.")
             table = table[table[name] == value]
         if table.empty:
-            raise DataError("No forecast of that series and horizon was made by every model. See .failures.")
+            raise DataError("No asset has that series at that horizon.")
         means = table.groupby(["origin", "model"])[score].mean(skipna=False).unstack()
         return means[table["model"].unique()]
 
     def _choices(self, score: str, series: Hashable, horizon: int | None) -> dict[str, Hashable]:
-        given = {"horizon": horizon} | ({} if score in JOINT_SCORES else {"series": series})
+        check_count("horizon", 1 if horizon is None else horizon)
+        given: dict[str, Hashable] = {"horizon": horizon}
+        if score not in JOINT_SCORES:
+            given["series"] = None if series is None else plain_name(series)
         return {name: self.scores[name].iloc[0] if value is None else value for name, value in given.items()}
 
     def _about(self, score: str, series: Hashable, horizon: int | None) -> str:
@@ -76,10 +98,14 @@ class Backtest(Displayed):
         baseline = table.columns[0] if baseline is None else baseline
         check_choice("baseline", baseline, list(table.columns))
         if not (finite := np.isfinite(table).all()).all():
-            raise DataError(
-                f"The {score} score of {finite.idxmin()!r} is not always finite: an outcome is zero or "
-                "impossible, or the model has no density. Compare by 'squared' or 'crps'."
+            problem = (
+                f"The {score} score of {format_names(table.columns[~finite])} is not always finite: an "
+                "outcome is zero or impossible, or the model has no density. Compare by 'squared' or 'crps'"
             )
+            if not finite[baseline] or finite.sum() < 2:
+                raise DataError(f"{problem}.")
+            warn(f"{problem} to include it.", BacktestWarning)
+            table = table.loc[:, finite]
         gains = table.sub(table[baseline], axis=0) * (1 if score.endswith("log_score") else -1)
         return gains.rename_axis(columns=baseline)
 
@@ -113,14 +139,19 @@ class Backtest(Displayed):
             confidence_set = MCS(-gains[p_values.index], 0.1, block_size=block, seed=generator(random_seed))
             confidence_set.compute()
             p_values = confidence_set.pvalues["Pvalue"]
-        return pd.DataFrame(
-            {
-                score: self.by_origin(score, series=series, horizon=horizon).mean(),
-                "dm_statistic": tests["statistic"],
-                "dm_p_value": tests["p_value"],
-                "mcs_p_value": twin.map(p_values),
-            }
-        ).rename_axis(index="model", columns=self._about(score, series, horizon))
+        means = self.by_origin(score, series=series, horizon=horizon).mean()
+        return (
+            pd.DataFrame(
+                {
+                    score: means,
+                    "dm_statistic": tests["statistic"],
+                    "dm_p_value": tests["p_value"],
+                    "mcs_p_value": twin.map(p_values),
+                }
+            )
+            .reindex(means.index)
+            .rename_axis(index="model", columns=self._about(score, series, horizon))
+        )
 
     def plot(
         self,
@@ -138,7 +169,9 @@ class Backtest(Displayed):
 
     def _heading(self) -> list[str]:
         origins, assets = self.joint["origin"].nunique(), self.joint["asset"].nunique()
-        failed = [f"{len(self.failures)} failure(s); means are over the forecasts that every model made"]
+        failed = [
+            f"{len(self.failures)} failure(s); a fallback made {self.joint['fallback'].sum():,} forecast(s)"
+        ]
         return [
             f"Backtest of {assets} asset(s) from {origins:,} origins",
             *(failed if len(self.failures) else []),

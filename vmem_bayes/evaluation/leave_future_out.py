@@ -6,8 +6,8 @@ import arviz_stats
 import numpy as np
 import xarray as xr
 
-from vmem_bayes.arguments import Seed, generator
-from vmem_bayes.data.sample import Rows
+from vmem_bayes.arguments import Seed, check_choice, check_count, generator
+from vmem_bayes.data.rows import Rows
 from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting.prediction import log_densities
 from vmem_bayes.model import VMEM
@@ -27,13 +27,14 @@ class _Refitter(arviz_stats.SamplingWrapper):
 
     def sample(self, past: Rows) -> Posterior:
         options, (chains, draws, _) = self._original.model._options, self._original._chains.theta.shape
-        self._latest = VMEM._on(past, options.spec, options.trend, options.seasonal, options.priors).sample(
+        self._latest = VMEM._on(past, options).sample(
             draws,
             chains=chains,
             targeting=self._original.targeting,
             random_seed=self._rng,
             progressbar=False,
             log_likelihood=False,
+            **self._original._chains.settings,
         )
         if self._latest._chains.interrupted:
             raise KeyboardInterrupt
@@ -63,6 +64,11 @@ def leave_future_out(
     """
     if not isinstance(posterior, Posterior):
         raise SpecError("leave_future_out takes the result of sample(). For point estimates, use backtest.")
+    check_count("min_observations", min_observations)
+    check_count("horizon", horizon)
+    check_choice("method", method, ["approx", "exact"])
+    if min_observations + horizon > len(posterior.model.data):
+        raise SpecError(f"min_observations leaves nothing to predict in {len(posterior.model.data):,} rows.")
     groups = {"log_likelihood": posterior.log_likelihood().to_dataset()}
     refitter = _Refitter(posterior, generator(random_seed))
     return arviz_stats.lfo_cv(

@@ -1,19 +1,22 @@
 """One unit of a backtest: fit one model to one window, forecast from the origins after it, and score."""
 
-from collections.abc import Hashable, Mapping
+import contextlib
+import inspect
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.arguments import check_choice
-from vmem_bayes.data.sample import Rows
+from vmem_bayes.arguments import check_choice, check_kind
+from vmem_bayes.data.rows import Rows
 from vmem_bayes.data.seasons import SEASONS
+from vmem_bayes.data.signs import NEGATIVE_SHARES
 from vmem_bayes.data.trends import Trend, check_trend
 from vmem_bayes.data.zeros import check_zeros
-from vmem_bayes.errors import collected_warnings
-from vmem_bayes.evaluation.baselines import from_baseline
+from vmem_bayes.errors import DataError, DataWarning, VMEMError, collected_warnings, warn
+from vmem_bayes.evaluation.baselines import BASELINES, sample_mean
 from vmem_bayes.evaluation.losses import LOSSES
 from vmem_bayes.evaluation.predictive import Predictive, from_process
 from vmem_bayes.forecasting.process import randomised
@@ -22,6 +25,8 @@ from vmem_bayes.model import VMEM
 from vmem_bayes.results import Result
 from vmem_bayes.spec import LABELS, Spec
 from vmem_bayes.threads import one_blas_thread
+
+_ESTIMATION, _PATHS, _PITS, _FALLBACK = range(4)
 
 
 @dataclass(frozen=True)
@@ -38,11 +43,19 @@ class Candidate:
     seasonal: str | None = None
     priors: Mapping[str, Any] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    negative_share: str = "half"
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, [*METHODS, "nuts"])
         check_trend(self.trend)
         check_choice("seasonal", self.seasonal, SEASONS)
+        check_choice("negative_share", self.negative_share, NEGATIVE_SHARES)
+        check_kind("options", self.options, Mapping, "a dict of arguments for fit or sample")
+        estimator = VMEM.sample if self.method == "nuts" else VMEM.fit
+        for name in self.options:
+            check_choice(
+                f"option for {self.method!r}", name, list(inspect.signature(estimator).parameters)[1:]
+            )
         if not isinstance(self.spec, Spec):
             check_choice("model", self.spec, LABELS)
 
@@ -65,10 +78,12 @@ class Scored(NamedTuple):
     by_series: pd.DataFrame
     joint: pd.DataFrame
     warnings: list[str]
+    failure: tuple[Hashable, str] | None
+    """The first origin at which a fallback stood in for the model, and why."""
 
 
 def _estimated(candidate: Candidate, rows: Rows, rng: np.random.Generator) -> Result:
-    model = VMEM._on(rows, candidate.spec, candidate.trend, candidate.seasonal, candidate.priors)
+    model = VMEM._on(rows, candidate)
     if candidate.method != "nuts":
         return model.fit(**{"method": candidate.method, "cov": None, **candidate.options})
     defaults = {"draws": 500, "chains": 2, "progressbar": False, "random_seed": rng}
@@ -78,24 +93,44 @@ def _estimated(candidate: Candidate, rows: Rows, rng: np.random.Generator) -> Re
     return posterior
 
 
-def _predictives(window: Window, rng: np.random.Generator) -> dict[int, Predictive]:
-    rows, origins, known = window.rows, window.origins, int(window.origins[0])
-    reachable = [h for h in window.horizons if known + h <= len(rows)]
+def _stream(window: Window, *key: int) -> np.random.Generator:
+    """A generator for one purpose, which nothing else in the window draws from."""
+    seed = window.seed
+    return np.random.default_rng(np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *key)))
+
+
+def _reachable(window: Window) -> list[int]:
+    return [h for h in window.horizons if window.origins[0] + h <= len(window.rows)]
+
+
+def _predictives(window: Window) -> dict[int, Predictive]:
+    rows, origins = window.rows, window.origins
     if window.candidate is None:
-        return {h: from_baseline(window.model, rows, origins, h, window.draws, rng) for h in reachable}
-    process = _estimated(window.candidate, rows[:known], rng)._process
+        baseline = BASELINES[window.model]
+        return {
+            h: baseline(rows, origins, h, window.draws, _stream(window, _PATHS, h))
+            for h in _reachable(window)
+        }
+    known = int(origins[0])
+    process = _estimated(window.candidate, rows[:known], _stream(window, _ESTIMATION))._process
     if process.layout.parametric:
-        check_zeros(rows, process.layout.marginals)
-    return from_process(process.extended(rows[known:]), origins, reachable, window.draws, rng)
+        try:
+            check_zeros(rows, process.layout.marginals)
+        except DataError as error:
+            warn(f"{error} Until then it has a log score of -inf.", DataWarning)
+    extended = process.extended(rows[known:])
+    return from_process(extended, origins, window.horizons, window.draws, _stream(window, _PATHS))
 
 
-def _scored(
-    window: Window, horizon: int, found: Predictive, rng: np.random.Generator
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _scored(window: Window, horizon: int, found: Predictive) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The scores of each series, and the joint ones."""
     import scoringrules  # It compiles for seconds on import.
 
-    rows, origins = window.rows, window.origins[: len(found.mean)]
-    actual, level = rows.values[origins + horizon - 1], rows.values[: origins[0]].mean(axis=0)
+    rows = window.rows
+    origins = window.origins[: len(found.mean)]
+    actual = rows.values[origins + horizon - 1]
+    level = rows.values[: origins[0]].mean(axis=0)
+    level = np.where(level > 0, level, 1.0)
     log_actual = np.log(np.where(actual > 0, actual, 1.0))
     keys = pd.DataFrame(
         {
@@ -116,18 +151,64 @@ def _scored(
         **{name: loss(actual, found.mean) for name, loss in LOSSES.items()},
         "log_score": found.marginal_density - log_actual,
         "crps": scoringrules.crps_ensemble(actual, found.draws, m_axis=1, estimator="pwm", backend="numpy"),
-        "pit": randomised(found.below, actual, rng),
+        "pit": randomised(found.below, actual, _stream(window, _PITS, horizon)),
+        "scale": np.broadcast_to(level, actual.shape),
     }
     by_series = keys.loc[keys.index.repeat(len(rows.names))].assign(
         series=list(rows.names) * len(keys), **{name: values.ravel() for name, values in columns.items()}
     )
-    return by_series, keys.assign(joint_log_score=found.joint_density - log_actual.sum(axis=1), energy=energy)
+    joint = keys.assign(
+        joint_log_score=found.joint_density - log_actual.sum(axis=1),
+        energy=energy,
+        log_scale=np.where(actual > 0, np.log(level), 0.0).sum(axis=1),
+    )
+    return by_series, joint
 
 
-def run_window(window: Window) -> Scored:
-    """Everything random comes from the window's own seed, so it does not matter where this runs."""
-    rng = np.random.default_rng(window.seed)
+def _forecasters(window: Window, horizon: int, own: Predictive | None) -> Iterator[Predictive]:
+    """The model's forecasts, then the fallbacks': HAR's, and where that fails too the sample mean's."""
+    if own is not None:
+        yield own
+    for baseline in (BASELINES["HAR"], sample_mean):
+        with contextlib.suppress(VMEMError):
+            yield baseline(
+                window.rows, window.origins, horizon, window.draws, _stream(window, _FALLBACK, horizon)
+            )
+
+
+def _with_fallbacks(
+    window: Window, horizon: int, own: Predictive | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Scores at every origin, each from the first forecaster that did not fail there."""
+    waiting = np.ones(np.sum(window.origins + horizon <= len(window.rows)), bool)
+    parts = []
+    for found in _forecasters(window, horizon, own):
+        taken = np.flatnonzero(waiting & ~found.failed)
+        tables = _scored(window, horizon, found)
+        parts.append([table.loc[taken].assign(fallback=found is not own) for table in tables])
+        waiting &= found.failed
+        if not waiting.any():
+            break
+    by_series, joint = (pd.concat(tables).sort_index(kind="stable") for tables in zip(*parts, strict=True))
+    return by_series, joint
+
+
+def run_window(window: Window, error: BaseException | None = None) -> Scored:
+    """Everything random comes from the window's own seed, so it does not matter where this runs.
+
+    With an `error`, the model is known to have failed and is not tried again.
+    """
     with collected_warnings() as warnings, one_blas_thread():
-        parts = [_scored(window, h, found, rng) for h, found in _predictives(window, rng).items()]
+        own: dict[int, Predictive] = {}
+        if error is None:
+            try:
+                own = _predictives(window)
+            except Exception as raised:
+                error = raised
+        parts = [_with_fallbacks(window, h, own.get(h)) for h in _reachable(window)]
     by_series, joint = (pd.concat(tables) for tables in zip(*parts, strict=True))
-    return Scored(by_series, joint, warnings)
+    failure = None
+    if joint["fallback"].any():
+        reason = f"{type(error).__name__}: {error}" if error else "Its forecast of the mean is not positive."
+        failure = joint["origin"][joint["fallback"]].min(), reason
+    return Scored(by_series, joint, warnings, failure)

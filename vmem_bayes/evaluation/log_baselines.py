@@ -1,0 +1,99 @@
+"""Regressions in logs, which a careful forecaster would try before any MEM.
+
+    ln x_{t+h} = b′ f_t + e,   e jointly Normal across the series.
+
+In log-HAR, f holds the series' own last log and its means over 5 and 22 rows. In log-VHAR it holds those of
+every series, the 1 and 5-row means of min(return, 0), and the target's weekday. Each horizon has its own
+least squares fit. The forecast of the mean is exp(b′ f) times the mean of exp(e), Duan's smearing factor.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from vmem_bayes.data.checks import refuse_cells
+from vmem_bayes.data.labels import as_dates
+from vmem_bayes.data.rows import Rows
+from vmem_bayes.errors import DataError
+from vmem_bayes.evaluation.predictive import Predictive
+
+HAR_WINDOWS = (1, 5, 22)
+FIRST_FULL_ROW = max(HAR_WINDOWS) - 1
+FEWEST_TARGETS = 20
+_LEVERAGE_WINDOWS = (1, 5)
+
+
+def trailing_means(values: np.ndarray, windows: tuple[int, ...]) -> np.ndarray:
+    """Each column's mean over each window that ends at the row, side by side."""
+    return np.hstack([pd.DataFrame(values).rolling(n).mean() for n in windows])
+
+
+def _leverage(rows: Rows) -> np.ndarray:
+    if rows.sign_kind is None:
+        return np.empty((len(rows), 0))
+    # Columns that repeat one another are harmless to least squares, and an unknown return counts as none.
+    return trailing_means(np.minimum(np.nan_to_num(rows.moves), 0), _LEVERAGE_WINDOWS)
+
+
+def _target_weekdays(rows: Rows, horizon: int) -> np.ndarray:
+    dates = as_dates(rows.index)
+    if not isinstance(dates, pd.DatetimeIndex):
+        return np.empty((len(rows), 0))
+    return np.eye(7)[np.roll(dates.day_of_week, -horizon)]
+
+
+def _least_squares(terms: np.ndarray, targets: np.ndarray, used: slice) -> tuple[np.ndarray, int]:
+    """Fitted values on every row from a regression on the `used` rows, and its rank."""
+    spread = terms[used].std(axis=0)
+    moving = spread > 0
+    standard = (terms[:, moving] - terms[used, moving].mean(axis=0)) / spread[moving]
+    weights, _, rank, _ = np.linalg.lstsq(standard[used], targets - targets.mean(), rcond=1e-10)
+    return targets.mean() + standard @ weights, int(rank) + 1
+
+
+def from_log_regression(
+    rows: Rows, origins: np.ndarray, horizon: int, draws: int, rng: np.random.Generator, *, joint: bool
+) -> Predictive:
+    """log-VHAR if `joint`, and log-HAR otherwise, estimated on the rows before the first origin."""
+    known = int(origins[0])
+    past = rows[:known].frame()
+    refuse_cells(past, past == 0, "exact zero(s)", "A regression in logs cannot take them.")
+    logs = np.log(np.where(rows.values > 0, rows.values, np.nan))
+    used = slice(FIRST_FULL_ROW, known - horizon)
+    targets = logs[FIRST_FULL_ROW + horizon : known]
+    if joint:
+        shared = np.hstack(
+            [trailing_means(logs, HAR_WINDOWS), _leverage(rows), _target_weekdays(rows, horizon)]
+        )
+        designs = [shared] * logs.shape[1]
+    else:
+        designs = [trailing_means(column[:, None], HAR_WINDOWS) for column in logs.T]
+    if len(targets) < FEWEST_TARGETS:
+        raise DataError(
+            f"It needs {FIRST_FULL_ROW + horizon + FEWEST_TARGETS} rows before the first forecast."
+        )
+    fits = [_least_squares(terms, column, used) for terms, column in zip(designs, targets.T, strict=True)]
+    fitted = np.column_stack([values for values, _ in fits])
+    degrees_of_freedom = len(targets) - max(rank for _, rank in fits)
+    if degrees_of_freedom <= logs.shape[1]:
+        raise DataError(f"{known:,} rows are too few for a regression on so many series. Start later.")
+    errors = targets - fitted[used]
+    covariance = errors.T @ errors / degrees_of_freedom
+
+    origins = origins[origins + horizon <= len(rows)]
+    centres = fitted[origins - 1]
+    failed = np.isnan(centres).any(axis=1)  # A recent row is zero.
+    centres[failed] = 0.0
+    gaps = np.nan_to_num(logs[origins + horizon - 1] - centres, nan=-np.inf, neginf=-np.inf)
+    possible = np.isfinite(gaps).all(axis=1)
+    joint_density = stats.multivariate_normal(cov=covariance).logpdf(np.where(possible[:, None], gaps, 0.0))
+    marginal = stats.norm(scale=np.sqrt(np.diag(covariance)))
+    noise = rng.standard_normal((len(origins), draws, logs.shape[1])) @ np.linalg.cholesky(covariance).T
+    return Predictive(
+        mean=np.exp(centres) * np.exp(errors).mean(axis=0),
+        draws=np.exp(centres[:, None] + noise),
+        joint_density=np.where(possible, joint_density, -np.inf),
+        marginal_density=marginal.logpdf(gaps),
+        below=marginal.cdf(gaps),
+        failed=failed,
+    )

@@ -103,8 +103,42 @@ def test_the_variance_of_the_sample_mean_under_strong_asymmetry():
 )
 def test_standard_errors_match_the_spread_of_the_estimates(case):
     """The small form of the study. A ratio from n samples has a standard error of 1 / √(2n)."""
-    n = 100
+    n = 200
     fits = [study.one_fit(case, 1500, seed) for seed in range(n)]
+    assert all(np.isfinite(fit["std_error"].drop("nu", errors="ignore")).all() for fit in fits)
     found = study.calibration(fits, study.target(case)).drop("nu", errors="ignore")
-    assert np.abs(np.log(found["error / spread"])).max() < 4 / np.sqrt(2 * n)
-    assert found["coverage"].min() > 0.95 - 4 * np.sqrt(0.95 * 0.05 / n)
+    log_ratios = np.log(found["error / spread"].to_numpy())
+    assert np.abs(log_ratios).max() < 4 / np.sqrt(2 * n)
+    assert abs(log_ratios.mean()) < 2 / np.sqrt(2 * n)  # An error common to all parameters shows sooner.
+    assert np.abs(found["coverage"].to_numpy() - 0.95).max() < 4 * np.sqrt(0.95 * 0.05 / n)
+
+
+def test_each_covariance_is_that_of_the_referees_scores(drawn):
+    """Simulation shows an error of a tenth at best. This shows one of a thousandth."""
+    series = drawn[0][:300]
+    model = vb.VMEM(series, vb.Spec(("diagonal",), (), copula="normal"))
+    fits = {kind: model.fit(targeting=False, cov=kind).summary() for kind in ("robust", "hessian", "opg")}
+    estimates = fits["robust"]["estimate"].drop(["mean[x1]", "mean[x2]"])
+
+    def rows(v):
+        params = {
+            "alpha": np.diag(v[:2])[None],
+            "beta": np.diag(v[2:4])[None],
+            "omega": v[4:6],
+            "phi": v[6:8],
+        }
+        params["corr"] = np.array([[1, v[8]], [v[8], 1]])
+        return referee.log_likelihood(series.to_numpy(), params, "normal", ["gamma"] * 2)
+
+    def scores(v):
+        return np.array([rows(v + move) - rows(v - move) for move in 1e-5 * np.eye(len(v))]) / 2e-5
+
+    at = estimates.to_numpy()
+    outer = scores(at) @ scores(at).T
+    changes = [(scores(at + move) - scores(at - move)).sum(axis=1) for move in 1e-5 * np.eye(len(at))]
+    inverse = np.linalg.inv(-np.array(changes) / 2e-5)
+    expected = {"robust": inverse @ outer @ inverse, "hessian": inverse, "opg": np.linalg.inv(outer)}
+    for kind, matrix in expected.items():
+        np.testing.assert_allclose(
+            fits[kind]["std_error"][estimates.index], np.sqrt(np.diag(matrix)), rtol=1e-3
+        )

@@ -78,7 +78,7 @@ def test_the_published_model_is_recovered():
     series, returns = simulation.simulate(simulation.PUBLISHED, 20_000, np.random.default_rng(0))
     model = vb.VMEM(series, "AB-T", returns=returns)
     found, truth = model.fit().summary(), model.fix(simulation.PUBLISHED).summary()
-    assert ((found["estimate"] - truth["estimate"]) / found["std_error"]).abs().max() < 4
+    assert ((found["estimate"] - truth["estimate"]) / found["std_error"]).abs().max(skipna=False) < 4
 
 
 @pytest.mark.parametrize("marginal", ["weibull", "lognormal", "inverse_gamma", "gamma_mixture", "zero_gamma"])
@@ -102,7 +102,7 @@ def test_each_marginal_and_a_regressor_are_recovered(marginal):
         model.fit().summary(),
         model.fix(simulation.with_omega(params) | {"delta": delta}).summary(),
     )
-    assert ((found["estimate"] - truth["estimate"]) / found["std_error"]).abs().max() < 4
+    assert ((found["estimate"] - truth["estimate"]) / found["std_error"]).abs().max(skipna=False) < 4
     np.testing.assert_allclose(found["estimate"].filter(regex="^mean"), series.mean())
 
 

@@ -212,7 +212,9 @@ def test_quantiles_exceedances_and_sums():
 def test_a_simulation_can_be_fitted_again(truth):
     table = truth.simulate(20_000, random_seed=0)
     found = vb.VMEM(table[["x1", "x2"]], SPEC, returns=table["return"]).fit().summary()
-    assert ((found["estimate"] - truth.summary()["estimate"]) / found["std_error"]).abs().max() < 4
+    assert ((found["estimate"] - truth.summary()["estimate"]) / found["std_error"]).abs().max(
+        skipna=False
+    ) < 4
 
 
 @pytest.mark.parametrize(

@@ -77,8 +77,18 @@ def test_the_gamma_loss_is_least_at_a_perfect_forecast():
 
 def test_sizes():
     """The small form of the study."""
-    n = 150
-    rejected = (
-        (pd.DataFrame(map(sizes.p_values, range(n))) < 0.05).sum().drop("Ljung-Box 12, nothing subtracted")
-    )
-    assert rejected.between(*stats.binom.interval(0.9999, n, 0.05)).all()
+    n = 200
+    p_values = pd.DataFrame(map(sizes.p_values, range(n))).drop(columns="Ljung-Box 12, nothing subtracted")
+    assert p_values.apply(lambda column: column.between(0, 1)).all(axis=None)
+    assert (p_values < 0.05).sum().between(*stats.binom.interval(0.9999, n, 0.05)).all()
+    # Under the null, p-values are uniform. Ljung-Box's are only roughly so, as its degrees of freedom are.
+    exact = p_values.loc[:, ~p_values.columns.str.startswith("Ljung-Box")]
+    assert (exact.apply(lambda column: stats.kstest(column, "uniform").pvalue) > 1e-4).all()
+
+
+def test_the_likelihood_ratio_needs_the_same_regressors(drawn):
+    monday, friday = (drawn[0].index.day_of_week == day for day in (0, 4))
+    small = vb.VMEM(drawn[0], "D-N", exog=monday).fit()
+    with pytest.raises(SpecError, match="regressors"):
+        vb.likelihood_ratio_test(small, vb.VMEM(drawn[0], "A-N", exog=friday).fit())
+    assert vb.likelihood_ratio_test(small, vb.VMEM(drawn[0], "A-N", exog=monday).fit()).df == 2

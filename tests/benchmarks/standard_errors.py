@@ -1,6 +1,6 @@
 """Reported standard errors against the spread of the estimates, with targeting and strong asymmetry."""
 
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -28,9 +28,16 @@ CASES = {
 }
 
 
+@lru_cache(maxsize=REPLICATIONS)
+def simulated(case, rows, seed):
+    truth, marginals, _ = CASES[case]
+    return simulation.simulate(truth, rows, np.random.default_rng(seed), marginals)
+
+
 def one_fit(case, rows, seed):
-    truth, marginals, options = CASES[case]
-    series, returns = simulation.simulate(truth, rows, np.random.default_rng(seed), marginals)
+    truth, _, options = CASES[case]
+    first_with_this_truth = next(name for name, (other, *_) in CASES.items() if other is truth)
+    series, returns = simulated(first_with_this_truth, rows, seed)
     spec = vb.Spec(**simulation.ONE_LAG, copula="t" if "nu" in truth else "normal")
     with collected_warnings():
         return vb.VMEM(series, spec, returns=returns).fit(**options).summary()

@@ -150,3 +150,12 @@ def test_names_stay_text_in_html_and_spreadsheets(results, tmp_path):
         assert "&lt;i&gt;" in shown._repr_html_()
     write_csv(forecast.mean, tmp_path / "mean.csv")
     assert list(pd.read_csv(tmp_path / "mean.csv", index_col=0)) == [saved.NAMES[0], "'=成交量_1"]
+
+
+@pytest.mark.parametrize("name", recorded.CASES)
+def test_recorded_results_stay_as_they_are(name):
+    expected = json.loads(recorded.RECORD.read_text())[name]
+    for key, values in recorded.numbers(name).items():
+        # Standard errors come from differences, which lose digits.
+        tolerance = 1e-3 if key == "errors" else 1e-5
+        np.testing.assert_allclose(values, expected[key], rtol=tolerance, atol=1e-7, err_msg=key)

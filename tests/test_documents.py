@@ -12,7 +12,7 @@ import pytest
 
 import vmem_bayes as vb
 from tests import notebooks, simulation
-from vmem_bayes.limits import LIMITS
+from vmem_bayes.support.limits import LIMITS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

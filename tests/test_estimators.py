@@ -10,7 +10,7 @@ from tests.benchmarks import standard_errors as study
 from vmem_bayes.errors import SpecError
 from vmem_bayes.inference import ranks
 from vmem_bayes.inference.covariance import mean_influence
-from vmem_bayes.likelihood.problem import Problem
+from vmem_bayes.parameters.objective import Objective
 
 
 def test_the_concentrated_likelihood_is_close_to_ml_and_has_the_papers_r(drawn):
@@ -91,8 +91,11 @@ def test_the_variance_of_the_sample_mean_under_strong_asymmetry():
     params = {name: np.full((1, 1, 1), value) for name, value in params.items()}
     params |= {"mean": np.ones(1), "phi": np.array([6.0])}
     series, returns = simulation.simulate(params, 200_000, np.random.default_rng(0))
-    process = vb.VMEM(series, vb.Spec(**simulation.ONE_LAG), returns=returns).fix(params)._process
-    terms = mean_influence(Problem(process.layout, False, None), process.flats[0])[0] * series["x1"].mean()
+    forecaster = vb.VMEM(series, vb.Spec(**simulation.ONE_LAG), returns=returns).fix(params).forecaster
+    terms = (
+        mean_influence(Objective(forecaster.layout, False, None), forecaster.flats[0])[0]
+        * series["x1"].mean()
+    )
     batches = (terms**2).reshape(50, -1).mean(axis=1)
     assert batches.mean() == pytest.approx(3.63, abs=4 * stats.sem(batches))
     assert 4 * stats.sem(batches) < 0.3

@@ -78,7 +78,7 @@ def test_innovations_have_their_marginal_and_their_copula(model, drawn, marginal
 
 
 def test_a_posterior_forecast_mixes_over_the_draws(model, posterior, drawn):
-    few = replace(posterior, _process=posterior._process.thinned(20))
+    few = replace(posterior, forecaster=posterior.forecaster.thinned(20))
     points = [model.fix({name: values[i] for name, values in few._arrays.items()}) for i in range(20)]
     means = [point.forecast(6, draws=1).mean for point in points]
     forecast = few.forecast(6, draws=20_000, random_seed=0)

@@ -10,7 +10,7 @@ import xarray as xr
 import vmem_bayes as vb
 from tests import referee, simulation
 from vmem_bayes.errors import collected_warnings
-from vmem_bayes.families import COPULAS, MARGINALS
+from vmem_bayes.parts.families import COPULAS, MARGINALS
 
 ROWS = 500
 SHAPES = {

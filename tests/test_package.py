@@ -12,14 +12,14 @@ import vmem_bayes as vb
 
 PACKAGE = Path(vb.__file__).parent
 LAYERS = [
-    {"__main__", "cli", "commands"},
+    {"__main__", "cli"},
     {"evaluation"},
-    {"model", "results", "loading"},
+    {"model", "results"},
     {"inference", "forecasting"},
-    {"likelihood"},
+    {"graph", "parameters"},
     {"kernels"},
-    {"datasets", "export"},
-    {"spec", "arguments", "data", "display", "errors", "families", "limits", "threads"},
+    {"parts", "datasets"},
+    {"data", "errors", "support"},
 ]
 
 

@@ -21,7 +21,7 @@ from vmem_bayes.errors import SamplingWarning, SpecError
 from vmem_bayes.inference.modes import laplace
 from vmem_bayes.kernels.callbacks import Callbacks, Target
 from vmem_bayes.kernels.prior import draw_prior, log_prior
-from vmem_bayes.likelihood.problem import Problem, arranged
+from vmem_bayes.parameters.objective import Objective, arranged
 from vmem_bayes.results import posterior as posterior_module
 
 QUIET = {"random_seed": 0, "progressbar": False}
@@ -45,7 +45,7 @@ def test_the_posterior_matches_quadrature():
 
 
 def test_the_samplers_c_functions_give_what_python_does(model):
-    problem = Problem(model._layout, False, {})
+    problem = Objective(model._layout, False, {})
     centre, factor = laplace(problem)
     factor = np.tril(factor)  # Not symmetric, so that a missing transpose shows.
     callbacks = Callbacks(Target(centre, factor, *problem.arguments))
@@ -204,7 +204,7 @@ def test_each_prior_family_has_scipys_density_and_draws(prior, law):
     name, _, arguments = repr(model.priors["phi"]).partition("(")
     typed_back = pm.logp(eval(f"pm.{name}.dist({arguments}"), np.array([0.3, 0.8])).eval(mode="FAST_COMPILE")
     assert typed_back[0] - typed_back[1] == pytest.approx(law.logpdf(0.3) - law.logpdf(0.8), abs=1e-5)
-    problem = Problem(model._layout, True, model._options.priors)
+    problem = Objective(model._layout, True, model._options.priors)
     parts = problem.structure, problem.coordinates, problem.table
     (first, slope), (second, _) = (log_prior(np.array([phi]), *parts) for phi in (0.3, 0.8))
     assert first - second == pytest.approx(law.logpdf(0.3) - law.logpdf(0.8))
@@ -224,7 +224,7 @@ def test_prior_correlations_are_lkj():
     model = vb.VMEM(
         rng.gamma(5, size=(30, 4)), vb.Spec((), (), ()), priors={"corr": pm.LKJCorr.dist(n=4, eta=3)}
     )
-    problem = Problem(model._layout, True, model._options.priors)
+    problem = Objective(model._layout, True, model._options.priors)
     parts = (
         problem.structure,
         problem.coordinates,

@@ -14,9 +14,9 @@ import pytest
 import xarray as xr
 
 import vmem_bayes as vb
-from tests import saved
+from tests import recorded, saved
 from vmem_bayes.errors import FileFormatError
-from vmem_bayes.export import write_csv
+from vmem_bayes.support.export import write_csv
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 
 from vmem_bayes.data.tables import align, read_table
 from vmem_bayes.errors import DataError, DataWarning, FileFormatError, LimitError
-from vmem_bayes.limits import LIMITS
+from vmem_bayes.support.limits import LIMITS
 
 CSV = "date,close,volume\n2007-01-03,1234.5,1200\n2007-01-04,99.25,1500000\n2007-01-16,7.0,35\n"
 ROWS = CSV.partition("\n")[2]

@@ -89,7 +89,7 @@ def test_value_and_gradient(name, phi, nu):
     if name == "gamma_mixture":
         params |= {"mix_weight": 0.25, "mix_shape": 0.5, "mix_mean": 1.5}
     result = vb.VMEM(x, vb.Spec((), (), (), "t" if nu else "normal", name)).fix(params)
-    process, at = result._process, result._process.layout.positions
+    forecaster, at = result.forecaster, result.forecaster.layout.positions
     point = {"omega": mp.mpf(1), "phi": mp.mpf(phi), "rho": mp.mpf(RHO)} | ({"nu": mp.mpf(nu)} if nu else {})
 
     def exact(row, key="omega", move=0):
@@ -98,8 +98,10 @@ def test_value_and_gradient(name, phi, nu):
 
     for t, row in enumerate(EXTREMES):
         assert result.pointwise_loglik[t] == pytest.approx(float(exact(row)), rel=1e-10, abs=1e-8)
-        g, weights = np.empty(process.flats.shape[1]), np.eye(len(x))[t]
-        likelihood.log_likelihood(process.flats[0], process.layout.structure, process.data, weights, g)
+        g, weights = np.empty(forecaster.flats.shape[1]), np.eye(len(x))[t]
+        likelihood.log_likelihood(
+            forecaster.flats[0], forecaster.layout.structure, forecaster.data, weights, g
+        )
         found = {
             "omega": g[at.omega[0]] / x[:, 0].mean(),
             "phi": g[at.shapes[0, 0]],

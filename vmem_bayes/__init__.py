@@ -10,11 +10,11 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "model": ["VMEM"],
-    "spec": ["Spec"],
-    "loading": ["load"],
+    "parts.spec": ["Spec"],
+    "results.loading": ["load"],
     "results": ["FitResult", "PointResult", "Posterior", "Result"],
     "forecasting.forecast": ["Forecast"],
-    "likelihood.distribution": ["CopulaVMEM"],
+    "graph.distribution": ["CopulaVMEM"],
     "data.ohlcv": ["from_ohlcv"],
     "data.tables": ["align", "read_table"],
     "data.trades": ["clean_trades", "daily_from_trades"],
@@ -46,14 +46,14 @@ if TYPE_CHECKING:
     from vmem_bayes.evaluation.leave_future_out import leave_future_out as leave_future_out
     from vmem_bayes.evaluation.replication import replicate as replicate
     from vmem_bayes.forecasting.forecast import Forecast as Forecast
-    from vmem_bayes.likelihood.distribution import CopulaVMEM as CopulaVMEM
-    from vmem_bayes.loading import load as load
+    from vmem_bayes.graph.distribution import CopulaVMEM as CopulaVMEM
     from vmem_bayes.model import VMEM as VMEM
+    from vmem_bayes.parts.spec import Spec as Spec
     from vmem_bayes.results import FitResult as FitResult
     from vmem_bayes.results import PointResult as PointResult
     from vmem_bayes.results import Posterior as Posterior
     from vmem_bayes.results import Result as Result
-    from vmem_bayes.spec import Spec as Spec
+    from vmem_bayes.results.loading import load as load
 
 
 def __getattr__(name: str) -> Any:

@@ -8,8 +8,8 @@ from importlib.resources import files
 
 import pandas as pd
 
-from vmem_bayes.arguments import check_choice
 from vmem_bayes.data.ohlcv import from_ohlcv
+from vmem_bayes.support.arguments import check_choice
 
 NAMES = ("ibm", "msft", "aapl")
 

@@ -7,29 +7,29 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.arguments import Seed, check_choice, check_count, check_flag, check_share, generator
 from vmem_bayes.data.labels import format_date, format_names
-from vmem_bayes.data.rows import Rows, read_rows
-from vmem_bayes.data.sample import Sample, prepare
+from vmem_bayes.data.observations import Observations, read_rows
+from vmem_bayes.data.scaled import ScaledData, prepare
 from vmem_bayes.data.seasons import SEASONS
 from vmem_bayes.data.signs import NEGATIVE_SHARES, warn_of_lopsided_signs
 from vmem_bayes.data.trends import Trend
 from vmem_bayes.data.zeros import check_zeros, warn_of_shared_zeros
 from vmem_bayes.errors import DataError, NegativeMeanWarning, SamplingWarning, warn
-from vmem_bayes.forecasting.process import Process
+from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.inference.diagnostics import warn_of_trouble
 from vmem_bayes.inference.estimate import METHODS, estimate
 from vmem_bayes.inference.modes import laplace
 from vmem_bayes.inference.nuts import sample_chains
-from vmem_bayes.likelihood.given import flat_from
-from vmem_bayes.likelihood.options import Options
-from vmem_bayes.likelihood.parameters import Layout
-from vmem_bayes.likelihood.priors import Prior, declare, group, prior_of
-from vmem_bayes.likelihood.problem import Problem
-from vmem_bayes.limits import check_limit
+from vmem_bayes.parameters.definition import Definition
+from vmem_bayes.parameters.given import flat_from
+from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.parameters.priors import Prior, declare, group, prior_of
+from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parts.spec import TERMS, Spec, describe, masks, resolve
 from vmem_bayes.results import FitResult, PointResult, Posterior
 from vmem_bayes.results.posterior import AUTOMATIC_LOG_LIKELIHOOD
-from vmem_bayes.spec import TERMS, Spec, describe, masks, resolve
+from vmem_bayes.support.arguments import Seed, check_choice, check_count, check_flag, check_share, generator
+from vmem_bayes.support.limits import check_limit
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -38,7 +38,7 @@ _NEARLY_NORMAL_FROM = 1500
 """Rows. With fewer the posterior is skewed and curved, and NUTS needs short steps."""
 
 
-def _check_size(rows: Rows, spec: Spec) -> None:
+def _check_size(rows: Observations, spec: Spec) -> None:
     k, n_exog = len(rows.names), len(rows.exog_names)
     by_equation = sum(masks(spec, term, k).sum(axis=(0, 2)) for term in TERMS) + np.full(k, n_exog + 2)
     count = by_equation.sum() + k * (k - 1) // 2 * (spec.copula != "independent")
@@ -97,7 +97,7 @@ class VMEM:
 
     def _build(
         self,
-        rows: Rows,
+        rows: Observations,
         spec: Spec | str,
         trend: Trend,
         seasonal: str | None,
@@ -107,24 +107,24 @@ class VMEM:
         check_choice("negative_share", negative_share, NEGATIVE_SHARES)
         spec = resolve(spec, rows.names, rows.sign_kind is not None)
         _check_size(rows, spec)
-        self._layout = Layout(spec, prepare(rows, trend, seasonal, negative_share))
+        self._layout = ParameterTable(spec, prepare(rows, trend, seasonal, negative_share))
         if rows.sign_kind and masks(spec, "gamma", len(rows.names)).any():
             warn_of_lopsided_signs(rows.moves, rows.sign_kind, negative_share)
-        self._options = Options(spec, trend, seasonal, declare(self._layout, priors), negative_share)
+        self._options = Definition(spec, trend, seasonal, declare(self._layout, priors), negative_share)
         return self
 
     @classmethod
-    def _on(cls, rows: Rows, settings: Any) -> Self:
-        """A model on rows that are already checked, with the settings of a `Candidate` or of `Options`."""
+    def _on(cls, rows: Observations, settings: Any) -> Self:
+        """A model on rows that are already checked, with the settings of a `Candidate` or of `Definition`."""
         return cls.__new__(cls)._build(
             rows, settings.spec, settings.trend, settings.seasonal, settings.priors, settings.negative_share
         )
 
     @classmethod
-    def _restored(cls, sample: Sample, options: Options) -> Self:
+    def _restored(cls, sample: ScaledData, options: Definition) -> Self:
         """A model whose scale is already estimated."""
         model = cls.__new__(cls)
-        model._layout, model._options = Layout(options.spec, sample), options
+        model._layout, model._options = ParameterTable(options.spec, sample), options
         return model
 
     @property
@@ -147,7 +147,7 @@ class VMEM:
             found["corr"] = replace(found["corr"], size=len(self.names))
         return found | {"stability": self._options.priors.get("stability", Prior("Fade", (1.0,)))}
 
-    def _with_density(self) -> Layout:
+    def _with_density(self) -> ParameterTable:
         """The layout, once the data prove to have a density under it."""
         check_zeros(self._layout.sample.rows, self._layout.marginals)
         warn_of_shared_zeros(self._layout.sample.rows)
@@ -179,7 +179,7 @@ class VMEM:
         targeting = check_flag("targeting", targeting)
         layout = replace(self._layout, parametric=False) if method == "gmm" else self._with_density()
         flat, estimation = estimate(layout, self._options.priors, method, targeting, cov, nu_from)
-        return FitResult(self, Process(layout, flat[None], layout.sample), estimation)
+        return FitResult(self, Forecaster(layout, flat[None], layout.sample), estimation)
 
     def fix(self, params: Mapping[Any, Any]) -> PointResult:
         """A result at given parameters: a mapping of arrays, another result's `params`, or a column of its
@@ -190,7 +190,7 @@ class VMEM:
         `omega` decides if `mean` is given too. With neither, the long-run mean is the sample's.
         """
         layout = self._with_density()
-        result = PointResult(self, Process(layout, flat_from(layout, params)[None], layout.sample))
+        result = PointResult(self, Forecaster(layout, flat_from(layout, params)[None], layout.sample))
         if len(negative := np.argwhere(result.conditional_mean.to_numpy() <= 0)):
             row, series = negative[0]
             warn(
@@ -246,7 +246,7 @@ class VMEM:
         if log_likelihood is not None and check_flag("log_likelihood", log_likelihood):
             check_limit("stored values", cells, "Ask for fewer draws, or use log_likelihood=False.")
 
-        problem = Problem(layout, targeting, self._options.priors)
+        problem = Objective(layout, targeting, self._options.priors)
         found = sample_chains(
             problem,
             draws=draws,
@@ -259,7 +259,7 @@ class VMEM:
         )
         flats = np.array([problem.flat(theta) for chain in found.theta for theta in chain])
         keep = cells <= AUTOMATIC_LOG_LIKELIHOOD if log_likelihood is None else bool(log_likelihood)
-        posterior = Posterior(self, Process(layout, flats, layout.sample), found, targeting, keep)
+        posterior = Posterior(self, Forecaster(layout, flats, layout.sample), found, targeting, keep)
         if found.interrupted:
             kept = f"{found.theta.shape[0]} chain(s) of {found.theta.shape[1]:,} draws"
             warn(f"Sampling was interrupted. The result holds {kept}.", SamplingWarning)
@@ -268,10 +268,10 @@ class VMEM:
 
     def to_pymc(self, *, targeting: bool = False, flat_priors: bool = False) -> "pm.Model":
         """The same density as a PyMC model, with `x` observed and the named parameters as deterministics."""
-        from vmem_bayes.likelihood.pymc_model import build
+        from vmem_bayes.graph.pymc_model import build
 
         priors = None if check_flag("flat_priors", flat_priors) else self._options.priors
-        problem = Problem(self._with_density(), check_flag("targeting", targeting), priors)
+        problem = Objective(self._with_density(), check_flag("targeting", targeting), priors)
         return build(problem, *laplace(problem))
 
     def __repr__(self) -> str:

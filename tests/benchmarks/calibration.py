@@ -15,8 +15,8 @@ from tests import simulation
 from tests.benchmarks.common import pool, show
 from vmem_bayes.errors import collected_warnings
 from vmem_bayes.kernels.prior import draw_prior
-from vmem_bayes.likelihood.parameters import pick
-from vmem_bayes.likelihood.problem import Problem, arranged
+from vmem_bayes.parameters.objective import Objective, arranged
+from vmem_bayes.parameters.table import pick
 
 ROWS, KEPT = 500, 99
 
@@ -30,7 +30,7 @@ def replication(seed):
     """The ranks of one true parameter vector, and the number of divergences."""
     rng = np.random.default_rng(seed)
     layout = on_unit_scale(*simulation.simulate(simulation.ASYMMETRIC, 50, rng))._layout
-    problem, no_rows = Problem(layout, False, {}), arranged(layout.sample.first(0), layout.structure)
+    problem, no_rows = Objective(layout, False, {}), arranged(layout.sample.first(0), layout.structure)
     drawn = None
     # Admissibility involves the data, so a pair that fails is drawn again whole, as the posterior assumes.
     while drawn is None or not drawn[0].to_numpy().all():

@@ -11,7 +11,7 @@ import vmem_bayes as vb
 from tests import simulation
 from tests.benchmarks.common import best_times, show
 from vmem_bayes.errors import collected_warnings
-from vmem_bayes.likelihood.problem import Problem
+from vmem_bayes.parameters.objective import Objective
 
 
 def measure(rows, k, label, with_sampling):
@@ -35,8 +35,8 @@ def measure(rows, k, label, with_sampling):
         found["sample, s"] = time.perf_counter() - start
         found |= posterior.diagnostics[["divergences", "largest r_hat", "smallest ess_bulk"]].to_dict()
     found["extra MB"] = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - base) / 1e3
-    problem = Problem(model._layout, False, {})
-    u = problem.unconstrain(problem.theta(fit._process.flats[0]))
+    problem = Objective(model._layout, False, {})
+    u = problem.unconstrain(problem.theta(fit.forecaster.flats[0]))
     return found | {"gradient, ms": 1e3 * best_times({"": lambda: problem.log_posterior(u)}, 10).item()}
 
 

@@ -15,9 +15,9 @@ from scipy import special
 import vmem_bayes as vb
 from tests import simulation
 from tests.benchmarks.common import best_times, show, table
-from vmem_bayes.families import MARGINALS
 from vmem_bayes.inference.modes import laplace
-from vmem_bayes.likelihood.problem import Problem
+from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.parts.families import MARGINALS
 
 
 def with_scan(x, negative, params, tuned):
@@ -77,7 +77,7 @@ def nutpie_step(model):
 
 
 def direct_step(model):
-    problem = Problem(model._layout, False, {})
+    problem = Objective(model._layout, False, {})
     return partial(problem.log_posterior, laplace(problem)[0], 1.0)
 
 

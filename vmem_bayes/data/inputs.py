@@ -12,7 +12,7 @@ from vmem_bayes.data.checks import refuse_cells
 from vmem_bayes.data.frames import date_column, is_pandas, to_pandas
 from vmem_bayes.data.labels import comparable, format_date, format_names, is_dated, parse_dates, plain_name
 from vmem_bayes.errors import DataError
-from vmem_bayes.limits import check_limit
+from vmem_bayes.support.limits import check_limit
 
 
 @dataclass(frozen=True)

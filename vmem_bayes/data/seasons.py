@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.arguments import check_choice
 from vmem_bayes.data.checks import refuse_cells
 from vmem_bayes.data.labels import as_dates, format_date
 from vmem_bayes.errors import DataError
+from vmem_bayes.support.arguments import check_choice
 
 SEASONS = (None, "time_of_day", "weekday")
 _ROWS_PER_BIN = 200

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.arguments import check_choice, check_count
 from vmem_bayes.data.checks import refuse_cells
 from vmem_bayes.errors import DataError
-from vmem_bayes.threads import one_blas_thread
+from vmem_bayes.support.arguments import check_choice, check_count
+from vmem_bayes.support.threads import one_blas_thread
 
 _RANK = 10
 _MAX_KNOTS = 2000

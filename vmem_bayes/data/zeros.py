@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from vmem_bayes.data.checks import refuse_cells
-from vmem_bayes.data.rows import Rows
+from vmem_bayes.data.observations import Observations
 from vmem_bayes.errors import DataWarning, warn
-from vmem_bayes.families import MARGINALS
+from vmem_bayes.parts.families import MARGINALS
 
 _PLAIN_DISAGREEMENT = 4.0
 """Standard errors by which shared zeros must differ from chance."""
 
 
-def check_zeros(rows: Rows, marginals: Sequence[str]) -> None:
+def check_zeros(rows: Observations, marginals: Sequence[str]) -> None:
     """Refuse zeros where the marginal gives them no probability."""
     allowed = np.array([MARGINALS[name].zeros for name in marginals])
     if (refused := (rows.values == 0) & ~allowed).any():
@@ -21,7 +21,7 @@ def check_zeros(rows: Rows, marginals: Sequence[str]) -> None:
         refuse_cells(rows.frame(), refused, "exact zero(s)", remedy)
 
 
-def warn_of_shared_zeros(rows: Rows) -> None:
+def warn_of_shared_zeros(rows: Observations) -> None:
     """The model takes zeros to be independent across series. Say so if two series plainly disagree."""
     zero = rows.values == 0
     some = np.flatnonzero(zero.any(axis=0))

@@ -10,16 +10,16 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
-from vmem_bayes.arguments import as_counts, check_choice, check_count, check_flag, check_kind
 from vmem_bayes.data.frames import date_column, is_pandas, is_xarray, to_pandas
 from vmem_bayes.data.labels import rows_before
-from vmem_bayes.data.rows import read_rows
+from vmem_bayes.data.observations import read_rows
 from vmem_bayes.errors import BacktestWarning, DataError, SpecError, VMEMError, warn
 from vmem_bayes.evaluation.baselines import BASELINES
 from vmem_bayes.evaluation.comparison import Backtest
 from vmem_bayes.evaluation.windows import Candidate, Scored, Window, run_window
 from vmem_bayes.forecasting.paths import check_size
-from vmem_bayes.spec import Spec
+from vmem_bayes.parts.spec import Spec
+from vmem_bayes.support.arguments import as_counts, check_choice, check_count, check_flag, check_kind
 
 Model = str | Spec | Candidate
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from vmem_bayes.data.checks import refuse_cells
-from vmem_bayes.data.rows import Rows
+from vmem_bayes.data.observations import Observations
 from vmem_bayes.errors import DataError
 from vmem_bayes.evaluation.log_baselines import (
     FEWEST_TARGETS,
@@ -21,12 +21,12 @@ from vmem_bayes.evaluation.log_baselines import (
     from_log_regression,
     trailing_means,
 )
-from vmem_bayes.evaluation.predictive import Predictive, from_process
-from vmem_bayes.likelihood.options import Options
+from vmem_bayes.evaluation.outlook import Outlook, from_process
 from vmem_bayes.model import VMEM
-from vmem_bayes.spec import Spec
+from vmem_bayes.parameters.definition import Definition
+from vmem_bayes.parts.spec import Spec
 
-Baseline = Callable[[Rows, np.ndarray, int, int, np.random.Generator], Predictive]
+Baseline = Callable[[Observations, np.ndarray, int, int, np.random.Generator], Outlook]
 """From rows, origins, a horizon, a number of draws and a generator. It learns from the rows before them."""
 
 
@@ -53,12 +53,12 @@ def random_walk(values: np.ndarray, known: int, horizon: int) -> np.ndarray:
 
 def _with_gamma_errors(
     forecaster: Callable[[np.ndarray, int, int], np.ndarray],
-    rows: Rows,
+    rows: Observations,
     origins: np.ndarray,
     horizon: int,
     draws: int,
     rng: np.random.Generator,
-) -> Predictive:
+) -> Outlook:
     """Point forecasts as densities, with errors fitted to the rows before the first origin."""
     first_target = FIRST_FULL_ROW + horizon
     known = int(origins[0]) - first_target
@@ -73,12 +73,12 @@ def _with_gamma_errors(
         targets[:known].frame(), not_positive[:known], "forecast(s) of zero", "Leave this baseline out."
     )
     ratios = targets.values / np.where(not_positive, 1.0, forecasts)
-    errors = Rows(targets.index, rows.names, ratios, None, np.zeros(ratios.shape), (), ratios[:, :0])
+    errors = Observations(targets.index, rows.names, ratios, None, np.zeros(ratios.shape), (), ratios[:, :0])
 
     marginals = ["gamma" if column.all() else "zero_gamma" for column in ratios[:known].T]
-    fit = VMEM._on(errors[:known], Options(Spec((), (), (), "normal", marginals))).fit(cov=None)
+    fit = VMEM._on(errors[:known], Definition(Spec((), (), (), "normal", marginals))).fit(cov=None)
     scored = np.arange(known + horizon - 1, len(errors))
-    found = from_process(fit._process.extended(errors[known:]), scored, [1], draws, rng)[1]
+    found = from_process(fit.forecaster.extended(errors[known:]), scored, [1], draws, rng)[1]
     return found._replace(
         mean=forecasts[scored],
         draws=found.draws * forecasts[scored, None],
@@ -87,8 +87,8 @@ def _with_gamma_errors(
 
 
 def sample_mean(
-    rows: Rows, origins: np.ndarray, horizon: int, draws: int, rng: np.random.Generator
-) -> Predictive:
+    rows: Observations, origins: np.ndarray, horizon: int, draws: int, rng: np.random.Generator
+) -> Outlook:
     """The last resort, which any rows allow: independent Gammas with the past's moments and share of zeros."""
     past = rows.values[: origins[0]]
     outcomes = rows.values[origins[origins + horizon <= len(rows)] + horizon - 1]
@@ -103,7 +103,7 @@ def sample_mean(
             outcomes > 0, np.log((1 - zero_prob) * positive) + law.logpdf(positive), np.log(zero_prob)
         )
     levels = rng.random((len(outcomes), draws, len(mean)))
-    return Predictive(
+    return Outlook(
         mean=np.tile(past.mean(axis=0), (len(outcomes), 1)),
         draws=law.ppf(np.maximum(levels - zero_prob, 0) / np.maximum(1 - zero_prob, 1e-12)),
         joint_density=density.sum(axis=1),

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.arguments import check_choice, check_count, check_share, generator
 from vmem_bayes.data.labels import format_names, plain_name
-from vmem_bayes.display import Displayed, product_index
 from vmem_bayes.errors import BacktestWarning, DataError, SpecError, warn
 from vmem_bayes.evaluation.hypotheses import mean_loss_test
+from vmem_bayes.support.arguments import check_choice, check_count, check_share, generator
+from vmem_bayes.support.display import Displayed, product_index
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from vmem_bayes.arguments import as_counts, check_choice, check_count
 from vmem_bayes.data.checks import check_distinct, check_finite, refuse_cells
 from vmem_bayes.data.inputs import as_frame, matched, read_input
 from vmem_bayes.data.labels import format_names, in_order, is_dated, plain_name
 from vmem_bayes.errors import ConvergenceWarning, DataError, SpecError, warn
 from vmem_bayes.evaluation.losses import LOSSES
+from vmem_bayes.parts.spec import TERMS
 from vmem_bayes.results import FitResult, Posterior, Result
-from vmem_bayes.spec import TERMS
+from vmem_bayes.support.arguments import as_counts, check_choice, check_count
 
 _NEARLY_NORMAL_NU = 990
 
@@ -38,7 +38,7 @@ def causality_test(fit: FitResult, *, cause: Hashable | list[Hashable], effect: 
     """
     if not isinstance(fit, FitResult):
         raise SpecError("causality_test takes the result of fit(). For a posterior, see cross_effects().")
-    layout = fit._process.layout
+    layout = fit.forecaster.layout
     causes = [plain_name(name) for name in (cause if isinstance(cause, list | pd.Index) else [cause])]
     effect = plain_name(effect)
     if not {*causes, effect} <= set(layout.names) or effect in causes:
@@ -59,7 +59,7 @@ def causality_test(fit: FitResult, *, cause: Hashable | list[Hashable], effect: 
 
 
 def _is_nested(restricted: FitResult, full: FitResult) -> bool:
-    small, large = restricted._process.layout, full._process.layout
+    small, large = restricted.forecaster.layout, full.forecaster.layout
     one, other = small.sample, large.sample
     same_data = small.names == large.names and np.array_equal(one.rows.values, other.rows.values)
     if not (same_data and np.allclose(one.scale, other.scale, rtol=1e-10, atol=0)):
@@ -111,7 +111,7 @@ def ljung_box(
         coefficients in α and β, and otherwise 0.
     """
     if isinstance(residuals, Result):
-        layout = residuals._process.layout
+        layout = residuals.forecaster.layout
         estimated = isinstance(residuals, FitResult | Posterior)
         default = sum(entry.name in ("alpha", "beta") for entry in layout.entries) * estimated
         residuals, fitted = residuals.residuals, default if fitted is None else fitted

@@ -6,12 +6,12 @@ import arviz_stats
 import numpy as np
 import xarray as xr
 
-from vmem_bayes.arguments import Seed, check_choice, check_count, generator
-from vmem_bayes.data.rows import Rows
+from vmem_bayes.data.observations import Observations
 from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting.prediction import log_densities
 from vmem_bayes.model import VMEM
 from vmem_bayes.results import Posterior
+from vmem_bayes.support.arguments import Seed, check_choice, check_count, generator
 
 
 class _Refitter(arviz_stats.SamplingWrapper):
@@ -21,11 +21,11 @@ class _Refitter(arviz_stats.SamplingWrapper):
         super().__init__(model=None)
         self._original, self._latest, self._rng = posterior, posterior, rng
 
-    def sel_observations(self, future: np.ndarray) -> tuple[Rows, Rows]:
-        rows = self._original._process.layout.sample.rows
+    def sel_observations(self, future: np.ndarray) -> tuple[Observations, Observations]:
+        rows = self._original.forecaster.layout.sample.rows
         return rows[: future[0]], rows[future[0] :]
 
-    def sample(self, past: Rows) -> Posterior:
+    def sample(self, past: Observations) -> Posterior:
         options, (chains, draws, _) = self._original.model._options, self._original._chains.theta.shape
         self._latest = VMEM._on(past, options).sample(
             draws,
@@ -43,9 +43,9 @@ class _Refitter(arviz_stats.SamplingWrapper):
     def get_inference_data(self, posterior: Posterior) -> xr.DataTree:
         return xr.DataTree.from_dict({"posterior": posterior.idata["posterior"].to_dataset()[["theta"]]})
 
-    def log_likelihood__i(self, future: Rows, idata: xr.DataTree) -> xr.DataArray:
-        process = self._latest._process
-        rows = np.array(list(log_densities(process.extended(future), len(process.sample.rows))))
+    def log_likelihood__i(self, future: Observations, idata: xr.DataTree) -> xr.DataArray:
+        forecaster = self._latest.forecaster
+        rows = np.array(list(log_densities(forecaster.extended(future), len(forecaster.sample.rows))))
         return xr.DataArray(self._latest._by_chain(rows), dims=("chain", "draw", "time"))
 
 

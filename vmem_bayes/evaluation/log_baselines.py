@@ -13,9 +13,9 @@ from scipy import stats
 
 from vmem_bayes.data.checks import refuse_cells
 from vmem_bayes.data.labels import as_dates
-from vmem_bayes.data.rows import Rows
+from vmem_bayes.data.observations import Observations
 from vmem_bayes.errors import DataError
-from vmem_bayes.evaluation.predictive import Predictive
+from vmem_bayes.evaluation.outlook import Outlook
 
 HAR_WINDOWS = (1, 5, 22)
 FIRST_FULL_ROW = max(HAR_WINDOWS) - 1
@@ -28,14 +28,14 @@ def trailing_means(values: np.ndarray, windows: tuple[int, ...]) -> np.ndarray:
     return np.hstack([pd.DataFrame(values).rolling(n).mean() for n in windows])
 
 
-def _leverage(rows: Rows) -> np.ndarray:
+def _leverage(rows: Observations) -> np.ndarray:
     if rows.sign_kind is None:
         return np.empty((len(rows), 0))
     # Columns that repeat one another are harmless to least squares, and an unknown return counts as none.
     return trailing_means(np.minimum(np.nan_to_num(rows.moves), 0), _LEVERAGE_WINDOWS)
 
 
-def _target_weekdays(rows: Rows, horizon: int) -> np.ndarray:
+def _target_weekdays(rows: Observations, horizon: int) -> np.ndarray:
     dates = as_dates(rows.index)
     if not isinstance(dates, pd.DatetimeIndex):
         return np.empty((len(rows), 0))
@@ -52,8 +52,14 @@ def _least_squares(terms: np.ndarray, targets: np.ndarray, used: slice) -> tuple
 
 
 def from_log_regression(
-    rows: Rows, origins: np.ndarray, horizon: int, draws: int, rng: np.random.Generator, *, joint: bool
-) -> Predictive:
+    rows: Observations,
+    origins: np.ndarray,
+    horizon: int,
+    draws: int,
+    rng: np.random.Generator,
+    *,
+    joint: bool,
+) -> Outlook:
     """log-VHAR if `joint`, and log-HAR otherwise, estimated on the rows before the first origin."""
     known = int(origins[0])
     past = rows[:known].frame()
@@ -89,7 +95,7 @@ def from_log_regression(
     joint_density = stats.multivariate_normal(cov=covariance).logpdf(np.where(possible[:, None], gaps, 0.0))
     marginal = stats.norm(scale=np.sqrt(np.diag(covariance)))
     noise = rng.standard_normal((len(origins), draws, logs.shape[1])) @ np.linalg.cholesky(covariance).T
-    return Predictive(
+    return Outlook(
         mean=np.exp(centres) * np.exp(errors).mean(axis=0),
         draws=np.exp(centres[:, None] + noise),
         joint_density=np.where(possible, joint_density, -np.inf),

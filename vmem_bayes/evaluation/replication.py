@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.labels import rows_before
-from vmem_bayes.data.rows import Rows, read_rows
+from vmem_bayes.data.observations import Observations, read_rows
 from vmem_bayes.data.trends import Trend, fit_trend
-from vmem_bayes.display import table_text
 from vmem_bayes.errors import DataError
 from vmem_bayes.evaluation.hypotheses import causality_test, diebold_mariano, ljung_box
 from vmem_bayes.evaluation.losses import LOSSES
-from vmem_bayes.export import latex
 from vmem_bayes.model import VMEM
+from vmem_bayes.parts.spec import TERMS
 from vmem_bayes.results import FitResult
-from vmem_bayes.spec import TERMS
+from vmem_bayes.support.display import table_text
+from vmem_bayes.support.export import latex
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,7 +63,7 @@ def _pairs(matrix: pd.DataFrame) -> dict[str, float]:
 
 
 def _estimates(fit: FitResult) -> pd.Series:
-    layout, summary = fit._process.layout, fit.summary()
+    layout, summary = fit.forecaster.layout, fit.summary()
     first, *others = layout.names
     cells: dict[tuple[str, str], float] = {}
     for entry in layout.entries:
@@ -88,7 +88,7 @@ def _copula(fit: FitResult) -> pd.Series:
 
 
 def _diebold_mariano(
-    fits: dict[str, FitResult], rows: Rows, known: int, trend: Trend, given: Any
+    fits: dict[str, FitResult], rows: Observations, known: int, trend: Trend, given: Any
 ) -> pd.DataFrame:
     """Held-out row t is detrended by the trend fitted through t, and forecast with that through t − 1."""
     frame = rows.frame()

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.arguments import check_choice, check_kind
-from vmem_bayes.data.rows import Rows
+from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.seasons import SEASONS
 from vmem_bayes.data.signs import NEGATIVE_SHARES
 from vmem_bayes.data.trends import Trend, check_trend
@@ -18,13 +17,14 @@ from vmem_bayes.data.zeros import check_zeros
 from vmem_bayes.errors import DataError, DataWarning, VMEMError, collected_warnings, warn
 from vmem_bayes.evaluation.baselines import BASELINES, sample_mean
 from vmem_bayes.evaluation.losses import LOSSES
-from vmem_bayes.evaluation.predictive import Predictive, from_process
-from vmem_bayes.forecasting.process import randomised
+from vmem_bayes.evaluation.outlook import Outlook, from_process
+from vmem_bayes.forecasting.forecaster import randomised
 from vmem_bayes.inference.estimate import METHODS
 from vmem_bayes.model import VMEM
+from vmem_bayes.parts.spec import LABELS, Spec
 from vmem_bayes.results import Result
-from vmem_bayes.spec import LABELS, Spec
-from vmem_bayes.threads import one_blas_thread
+from vmem_bayes.support.arguments import check_choice, check_kind
+from vmem_bayes.support.threads import one_blas_thread
 
 _ESTIMATION, _PATHS, _PITS, _FALLBACK = range(4)
 
@@ -66,7 +66,7 @@ class Window:
     model: str
     candidate: Candidate | None
     """None for the baseline that `model` names."""
-    rows: Rows
+    rows: Observations
     """Those to estimate on, then those up to the last target."""
     origins: np.ndarray
     horizons: list[int]
@@ -82,7 +82,7 @@ class Scored(NamedTuple):
     """The first origin at which a fallback stood in for the model, and why."""
 
 
-def _estimated(candidate: Candidate, rows: Rows, rng: np.random.Generator) -> Result:
+def _estimated(candidate: Candidate, rows: Observations, rng: np.random.Generator) -> Result:
     model = VMEM._on(rows, candidate)
     if candidate.method != "nuts":
         return model.fit(**{"method": candidate.method, "cov": None, **candidate.options})
@@ -103,7 +103,7 @@ def _reachable(window: Window) -> list[int]:
     return [h for h in window.horizons if window.origins[0] + h <= len(window.rows)]
 
 
-def _predictives(window: Window) -> dict[int, Predictive]:
+def _predictives(window: Window) -> dict[int, Outlook]:
     rows, origins = window.rows, window.origins
     if window.candidate is None:
         baseline = BASELINES[window.model]
@@ -112,17 +112,17 @@ def _predictives(window: Window) -> dict[int, Predictive]:
             for h in _reachable(window)
         }
     known = int(origins[0])
-    process = _estimated(window.candidate, rows[:known], _stream(window, _ESTIMATION))._process
-    if process.layout.parametric:
+    forecaster = _estimated(window.candidate, rows[:known], _stream(window, _ESTIMATION)).forecaster
+    if forecaster.layout.parametric:
         try:
-            check_zeros(rows, process.layout.marginals)
+            check_zeros(rows, forecaster.layout.marginals)
         except DataError as error:
             warn(f"{error} Until then it has a log score of -inf.", DataWarning)
-    extended = process.extended(rows[known:])
+    extended = forecaster.extended(rows[known:])
     return from_process(extended, origins, window.horizons, window.draws, _stream(window, _PATHS))
 
 
-def _scored(window: Window, horizon: int, found: Predictive) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _scored(window: Window, horizon: int, found: Outlook) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The scores of each series, and the joint ones."""
     import scoringrules  # It compiles for seconds on import.
 
@@ -165,7 +165,7 @@ def _scored(window: Window, horizon: int, found: Predictive) -> tuple[pd.DataFra
     return by_series, joint
 
 
-def _forecasters(window: Window, horizon: int, own: Predictive | None) -> Iterator[Predictive]:
+def _forecasters(window: Window, horizon: int, own: Outlook | None) -> Iterator[Outlook]:
     """The model's forecasts, then the fallbacks': HAR's, and where that fails too the sample mean's."""
     if own is not None:
         yield own
@@ -176,9 +176,7 @@ def _forecasters(window: Window, horizon: int, own: Predictive | None) -> Iterat
             )
 
 
-def _with_fallbacks(
-    window: Window, horizon: int, own: Predictive | None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _with_fallbacks(window: Window, horizon: int, own: Outlook | None) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Scores at every origin, each from the first forecaster that did not fail there."""
     waiting = np.ones(np.sum(window.origins + horizon <= len(window.rows)), bool)
     parts = []
@@ -199,7 +197,7 @@ def run_window(window: Window, error: BaseException | None = None) -> Scored:
     With an `error`, the model is known to have failed and is not tried again.
     """
     with collected_warnings() as warnings, one_blas_thread():
-        own: dict[int, Predictive] = {}
+        own: dict[int, Outlook] = {}
         if error is None:
             try:
                 own = _predictives(window)

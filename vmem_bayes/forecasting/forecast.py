@@ -10,8 +10,8 @@ import xarray as xr
 
 from vmem_bayes.data.frames import to_pandas
 from vmem_bayes.data.labels import format_date, format_names, plain_name
-from vmem_bayes.display import Displayed, product_index
 from vmem_bayes.errors import SpecError
+from vmem_bayes.support.display import Displayed, product_index
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

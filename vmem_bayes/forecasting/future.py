@@ -7,33 +7,33 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vmem_bayes.arguments import check_count
 from vmem_bayes.data import checks
 from vmem_bayes.data.frames import is_xarray, to_pandas
 from vmem_bayes.data.inputs import Input, matched, read_input
 from vmem_bayes.data.labels import following, format_names, in_order, is_dated
-from vmem_bayes.data.rows import Rows, like_exog
-from vmem_bayes.data.sample import Sample
+from vmem_bayes.data.observations import Observations, like_exog
+from vmem_bayes.data.scaled import ScaledData
 from vmem_bayes.errors import DataError, NegativeMeanWarning, warn
 from vmem_bayes.forecasting import paths
 from vmem_bayes.forecasting.forecast import Forecast
-from vmem_bayes.forecasting.process import Process
-from vmem_bayes.kernels.layout import Series
-from vmem_bayes.likelihood.problem import arranged
-from vmem_bayes.limits import check_limit
+from vmem_bayes.forecasting.forecaster import Forecaster
+from vmem_bayes.kernels.arrays import Series
+from vmem_bayes.parameters.objective import arranged
+from vmem_bayes.support.arguments import check_count
+from vmem_bayes.support.limits import check_limit
 
 _HISTORY_ROWS = 500
 
 
 @dataclass(frozen=True)
-class _Future:
+class _StepsAhead:
     dates: pd.Index | None
     scale: np.ndarray
     data: Series
     origin: np.ndarray
 
 
-def _dates(sample: Sample, steps: int, dates: Any) -> pd.Index | None:
+def _dates(sample: ScaledData, steps: int, dates: Any) -> pd.Index | None:
     if dates is None:
         if sample.season:
             raise DataError(
@@ -51,9 +51,9 @@ def _dates(sample: Sample, steps: int, dates: Any) -> pd.Index | None:
     return following(index, sample.rows.index, "dates")
 
 
-def _regressors(process: Process, steps: int, dates: pd.Index | None, exog: Any) -> np.ndarray:
+def _regressors(forecaster: Forecaster, steps: int, dates: pd.Index | None, exog: Any) -> np.ndarray:
     """The future regressors: by label where they have labels, otherwise the first `steps` rows."""
-    rows = process.sample.rows
+    rows = forecaster.sample.rows
     needed_for = f"each of the {steps} steps ahead"
     if exog is None:
         return like_exog(pd.DataFrame(index=range(steps)), rows, False, needed_for).to_numpy(float)
@@ -78,7 +78,7 @@ def _regressors(process: Process, steps: int, dates: pd.Index | None, exog: Any)
     return frame.to_numpy(float)
 
 
-def _numbered_future(frame: pd.DataFrame, rows: Rows) -> pd.DataFrame:
+def _numbered_future(frame: pd.DataFrame, rows: Observations) -> pd.DataFrame:
     """Numbered regressors count the steps from 0 or 1, unless they count the rows as the sample does."""
     frame = frame.sort_index()
     shared = frame.index.intersection(rows.index)
@@ -93,14 +93,14 @@ def _numbered_future(frame: pd.DataFrame, rows: Rows) -> pd.DataFrame:
     return frame.reindex(pd.RangeIndex(first, frame.index[-1] + 1))
 
 
-def _future(process: Process, steps: int, dates: Any, exog: Any) -> _Future:
-    sample, index = process.sample, _dates(process.sample, steps, dates)
+def _future(forecaster: Forecaster, steps: int, dates: Any, exog: Any) -> _StepsAhead:
+    sample, index = forecaster.sample, _dates(forecaster.sample, steps, dates)
     seasonal = np.ones((steps, 1)) if sample.season is None else sample.season.at(index)
-    data = arranged(sample, process.layout.structure, _regressors(process, steps, index, exog))
-    return _Future(index, sample.level * sample.trend[-1] * seasonal, data, np.array([len(sample.rows)]))
+    data = arranged(sample, forecaster.layout.structure, _regressors(forecaster, steps, index, exog))
+    return _StepsAhead(index, sample.level * sample.trend[-1] * seasonal, data, np.array([len(sample.rows)]))
 
 
-def check_request(sample: Sample, horizon: int, draws: int, dates: Any) -> None:
+def check_request(sample: ScaledData, horizon: int, draws: int, dates: Any) -> None:
     """Refuse a forecast that cannot be made, before any work."""
     check_count("horizon", horizon)
     check_count("draws", draws)
@@ -110,16 +110,16 @@ def check_request(sample: Sample, horizon: int, draws: int, dates: Any) -> None:
 
 
 def forecast(
-    process: Process, horizon: int, draws: int, dates: Any, exog: Any, rng: np.random.Generator
+    forecaster: Forecaster, horizon: int, draws: int, dates: Any, exog: Any, rng: np.random.Generator
 ) -> Forecast:
-    check_request(process.sample, horizon, draws, dates)
-    rows = process.sample.rows
-    future = _future(process, horizon, dates, exog)
+    check_request(forecaster.sample, horizon, draws, dates)
+    rows = forecaster.sample.rows
+    future = _future(forecaster, horizon, dates, exog)
 
-    some = process.thinned(draws)
+    some = forecaster.thinned(draws)
     found = paths.simulated(some, future.data, future.origin, horizon, -(-draws // len(some.flats)), rng)
     x = found.x[found.usable, 0].swapaxes(0, 1).reshape(-1, *future.scale.shape)[:draws] * future.scale
-    mean = paths.expected(process, future.data, future.origin, horizon)[0] * future.scale
+    mean = paths.expected(forecaster, future.data, future.origin, horizon)[0] * future.scale
     if (mean <= 0).any():
         warn("The exact mean is not positive at some steps. Rely on the draws.", NegativeMeanWarning)
 
@@ -134,19 +134,19 @@ def forecast(
     )
 
 
-def simulate(process: Process, n: int, dates: Any, exog: Any, rng: np.random.Generator) -> pd.DataFrame:
+def simulate(forecaster: Forecaster, n: int, dates: Any, exog: Any, rng: np.random.Generator) -> pd.DataFrame:
     check_count("n", n)
     check_limit("rows", n, "Simulate fewer rows.")
-    rows = process.sample.rows
+    rows = forecaster.sample.rows
     paths.check_size(1, n, len(rows.names))
-    future = _future(process, n, dates, exog)
-    one = replace(process, flats=process.flats[rng.integers(len(process.flats), size=1)])
+    future = _future(forecaster, n, dates, exog)
+    one = replace(forecaster, flats=forecaster.flats[rng.integers(len(forecaster.flats), size=1)])
     found = paths.simulated(one, future.data, future.origin, n, 1, rng)
     table = pd.DataFrame(found.x[0, 0, 0] * future.scale, future.dates, list(rows.names))
     if rows.sign_kind is None:
         return table
     name, signs = rows.sign_kind.removesuffix("s"), found.signs[0, 0, 0]
-    known = process.sample.signs[1:]
+    known = forecaster.sample.signs[1:]
     shared = (known == known[:, :1]).all()
     columns = [name] if shared else [f"{name}_{series}" for series in rows.names]
     for column, values in zip(columns, signs.T, strict=False):

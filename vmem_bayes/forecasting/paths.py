@@ -6,10 +6,10 @@ import numpy as np
 
 from vmem_bayes.data.signs import MEAN_SIGN
 from vmem_bayes.errors import NegativeMeanWarning, SpecError, warn
-from vmem_bayes.forecasting.process import Process
+from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.kernels import paths
-from vmem_bayes.kernels.layout import Series
-from vmem_bayes.limits import check_limit
+from vmem_bayes.kernels.arrays import Series
+from vmem_bayes.support.limits import check_limit
 
 _CELLS_AT_ONCE = 2_000_000
 
@@ -28,9 +28,9 @@ def check_size(paths: int, horizon: int, k: int) -> None:
     check_limit("simulated values", paths * horizon * k, "Ask for fewer draws or steps.")
 
 
-def expected(process: Process, data: Series, origins: np.ndarray, horizon: int) -> np.ndarray:
+def expected(forecaster: Forecaster, data: Series, origins: np.ndarray, horizon: int) -> np.ndarray:
     """The exact mean by origin, step and series, averaged over the parameter vectors."""
-    st, flats = process.layout.structure, process.flats
+    st, flats = forecaster.layout.structure, forecaster.flats
     batch = max(1, _CELLS_AT_ONCE // (len(origins) * horizon * st.n_series))
     parts = (
         paths.expected_paths(flats[i : i + batch], st, data, origins, horizon)
@@ -39,13 +39,13 @@ def expected(process: Process, data: Series, origins: np.ndarray, horizon: int) 
     return sum((part.sum(axis=0) for part in parts), np.zeros(())) / len(flats)
 
 
-def future_signs(process: Process, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+def future_signs(forecaster: Forecaster, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
     """Rows of the sample's signs, which keeps how the series' signs go together.
 
     Where half are expected to be negative, each row is reversed with probability ½. Either way they have the
     E[s] that the exact mean assumes.
     """
-    sample = process.layout.sample
+    sample = forecaster.layout.sample
     pool = sample.signs[~np.isnan(sample.rows.moves).any(axis=1)]
     if (sample.mean_sign == MEAN_SIGN[sample.rows.sign_kind]).all():
         pool = np.vstack([pool, 2 * sample.mean_sign - pool])
@@ -53,13 +53,18 @@ def future_signs(process: Process, shape: tuple[int, ...], rng: np.random.Genera
 
 
 def simulated(
-    process: Process, data: Series, origins: np.ndarray, horizon: int, each: int, rng: np.random.Generator
+    forecaster: Forecaster,
+    data: Series,
+    origins: np.ndarray,
+    horizon: int,
+    each: int,
+    rng: np.random.Generator,
 ) -> Paths:
     """`each` paths for every parameter vector and origin. Any that met a negative mean are reported."""
-    signs = future_signs(process, (len(process.flats), len(origins), each, horizon), rng)
-    st, pool = process.layout.structure, process.residual_pool
+    signs = future_signs(forecaster, (len(forecaster.flats), len(origins), each, horizon), rng)
+    st, pool = forecaster.layout.structure, forecaster.residual_pool
     x, mu, fate = paths.simulated_paths(
-        rng, process.flats, st, data, origins, signs, pool, len(origins) * each * horizon
+        rng, forecaster.flats, st, data, origins, signs, pool, len(origins) * each * horizon
     )
     usable = (fate != paths.FAILED).all(axis=(1, 2))
     if not usable.any():

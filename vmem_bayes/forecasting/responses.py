@@ -10,15 +10,15 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from vmem_bayes.arguments import check_count, check_flag, check_number, check_share
-from vmem_bayes.display import Displayed, product_index
 from vmem_bayes.errors import SpecError
+from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.forecasting.paths import check_size
-from vmem_bayes.forecasting.process import Process
-from vmem_bayes.kernels.layout import ZERO_SLOT, Parameters, split
+from vmem_bayes.kernels.arrays import ZERO_SLOT, Parameters, split
 from vmem_bayes.kernels.likelihood import margins
 from vmem_bayes.kernels.paths import quantiles
-from vmem_bayes.limits import check_limit
+from vmem_bayes.support.arguments import check_count, check_flag, check_number, check_share
+from vmem_bayes.support.display import Displayed, product_index
+from vmem_bayes.support.limits import check_limit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,25 +43,25 @@ def _conditional_scores(z: np.ndarray, p: Parameters, student: bool) -> np.ndarr
     return -np.sign(q) * special.ndtri(special.stdtr(nu, -np.abs(q)))
 
 
-def _impulses(process: Process, flat: np.ndarray, size: float, spread: bool) -> np.ndarray:
+def _impulses(forecaster: Forecaster, flat: np.ndarray, size: float, spread: bool) -> np.ndarray:
     """E[ε_i | ε_j = 1 + size · sd_j] − 1, by i and j."""
-    st = process.layout.structure
+    st = forecaster.layout.structure
     p, series = split(flat, st), range(st.n_series)
-    if process.layout.parametric:
+    if forecaster.layout.parametric:
         squares = [_WEIGHTS @ quantiles(_NODES, st.marginals[i], p.shapes[i]) ** 2 for i in series]
         sd = np.sqrt(np.array(squares) / (1 - p.shapes[:, ZERO_SLOT]) - 1)
     else:
-        sd = process.residual_pool.std(axis=0)
+        sd = forecaster.residual_pool.std(axis=0)
     if not (size * sd > -1).all() or size == 0:
         raise SpecError(
             f"size must not be 0, nor below {-1 / sd.max():.3g}, where a series would turn negative."
         )
-    if spread and not process.layout.parametric:  # With no copula, the linear projection.
-        return size * sd[:, None] * np.atleast_2d(np.corrcoef(process.residual_pool.T))
+    if spread and not forecaster.layout.parametric:  # With no copula, the linear projection.
+        return size * sd[:, None] * np.atleast_2d(np.corrcoef(forecaster.residual_pool.T))
     result = np.zeros(p.corr.shape)
-    if spread and process.layout.spec.copula != "independent":
+    if spread and forecaster.layout.spec.copula != "independent":
         z = margins(flat, st, (1 + size * sd)[:, None].copy(), np.ones((len(sd), 1)))[0][:, 0]
-        scores = _conditional_scores(z, p, process.layout.spec.copula == "t")
+        scores = _conditional_scores(z, p, forecaster.layout.spec.copula == "t")
         for i in series:
             eps = quantiles(scores[i].ravel(), st.marginals[i], p.shapes[i])
             result[i] = eps.reshape(scores[i].shape) @ _WEIGHTS - 1
@@ -69,13 +69,13 @@ def _impulses(process: Process, flat: np.ndarray, size: float, spread: bool) -> 
     return result
 
 
-def _responses(process: Process, size: float, spread: bool) -> Iterator[np.ndarray]:
+def _responses(forecaster: Forecaster, size: float, spread: bool) -> Iterator[np.ndarray]:
     """Shocked over baseline forecast, minus one, by draw, response and shock, for steps 0, 1, 2, …"""
-    layout, flats = process.layout, process.flats
+    layout, flats = forecaster.layout, forecaster.flats
     mean = layout.long_run_mean(flats)[:, :, None]
     impacts = layout.impacts(flats)
-    direct = impacts - layout.impacts(flats, filter_only=True)  # The shock moves x, and μ only afterwards.
-    impulse = np.array([_impulses(process, flat, size, spread) for flat in flats])
+    direct = impacts - layout.impacts(flats, beta_only=True)  # The shock moves x, and μ only afterwards.
+    impulse = np.array([_impulses(forecaster, flat, size, spread) for flat in flats])
     yield impulse
     pending = direct @ (mean * impulse)[:, None]
     while True:
@@ -96,8 +96,8 @@ def interval(draws: xr.DataArray, level: float) -> pd.DataFrame:
     return pd.DataFrame(values.reshape(len(levels), -1).T, index, list(levels))
 
 
-def _labelled(process: Process, values: np.ndarray, **coords: range) -> xr.DataArray:
-    names = list(process.layout.names)
+def _labelled(forecaster: Forecaster, values: np.ndarray, **coords: range) -> xr.DataArray:
+    names = list(forecaster.layout.names)
     return xr.DataArray(
         values, {**coords, "response": names, "shock": names}, ("sample", *coords, "response", "shock")
     )
@@ -164,28 +164,28 @@ class Spillovers(Displayed):
         return [f"Spillovers in percent, to each row from each column. Index: {self.total:.1f}"]
 
 
-def impulse_response(process: Process, horizon: int, size: float, spread: bool) -> ImpulseResponse:
+def impulse_response(forecaster: Forecaster, horizon: int, size: float, spread: bool) -> ImpulseResponse:
     check_count("horizon", horizon)
     check_number("size", size)
     check_limit("steps", horizon, "Use a shorter horizon.")
-    check_size(len(process.flats), horizon + 1, len(process.layout.names) ** 2)
-    steps = _responses(process, size, check_flag("spread", spread))
+    check_size(len(forecaster.flats), horizon + 1, len(forecaster.layout.names) ** 2)
+    steps = _responses(forecaster, size, check_flag("spread", spread))
     values = np.stack(list(islice(steps, horizon + 1)), axis=1)
-    return ImpulseResponse(_labelled(process, values, step=range(horizon + 1)))
+    return ImpulseResponse(_labelled(forecaster, values, step=range(horizon + 1)))
 
 
-def spillovers(process: Process, horizon: int, spread: bool) -> Spillovers:
-    squares = (impulse_response(process, horizon, 1.0, spread).draws ** 2).sum("step")
+def spillovers(forecaster: Forecaster, horizon: int, spread: bool) -> Spillovers:
+    squares = (impulse_response(forecaster, horizon, 1.0, spread).draws ** 2).sum("step")
     return Spillovers(100 * squares / squares.sum("shock"))
 
 
-def half_lives(process: Process, spread: bool, level: float) -> pd.DataFrame:
+def half_lives(forecaster: Forecaster, spread: bool, level: float) -> pd.DataFrame:
     """Steps from each response's peak after step 0 until it stays below half of it."""
-    steps = _responses(process, 1.0, check_flag("spread", spread))
+    steps = _responses(forecaster, 1.0, check_flag("spread", spread))
     shape = next(steps).shape
     peak, peak_at, last = np.zeros(shape), np.zeros(shape), np.zeros(shape)
     halved_at, quiet = np.full(shape, np.nan), 0
-    patience = len(process.layout.names) * process.layout.impacts(process.flats[0]).shape[0] + 5
+    patience = len(forecaster.layout.names) * forecaster.layout.impacts(forecaster.flats[0]).shape[0] + 5
     for step, response in enumerate(islice(steps, _LONGEST_HALF_LIFE), 1):
         size = np.abs(response)
         peak_at[size > peak], peak = step, np.maximum(peak, size)
@@ -196,4 +196,6 @@ def half_lives(process: Process, spread: bool, level: float) -> pd.DataFrame:
         last, quiet = size, quiet + 1 if (size <= peak / 20).all() else 0
         if quiet > patience:
             break
-    return interval(_labelled(process, halved_at - peak_at).transpose("sample", "shock", "response"), level)
+    return interval(
+        _labelled(forecaster, halved_at - peak_at).transpose("sample", "shock", "response"), level
+    )

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from vmem_bayes.inference.edges import barrier, nearby_walls
-from vmem_bayes.inference.optimiser import Objective, Peak, climb, polish, replaced, restricted
+from vmem_bayes.inference.optimiser import Function, Peak, bfgs, newton, replaced, restricted
 from vmem_bayes.inference.starts import information
-from vmem_bayes.likelihood.problem import Problem
+from vmem_bayes.parameters.objective import Objective
 
 _BARRIER_WEIGHTS = (1.0, 3e-2, 1e-3, 3e-5, 1e-6)
 """At the last of these, each wall costs about that much log-likelihood."""
@@ -26,16 +26,16 @@ _ROUNDS = 6
 class Ascent:
     """Searches for a maximum of `objective`, a function of u, over the `moving` coordinates."""
 
-    def __init__(self, problem: Problem, objective: Objective, moving: np.ndarray) -> None:
+    def __init__(self, problem: Objective, objective: Function, moving: np.ndarray) -> None:
         self._problem = problem
         self._objective = objective
         self._moving = moving
         self._block = np.ix_(moving, moving)
 
-    def bfgs(self, start: np.ndarray, curvature: np.ndarray, objective: Objective | None = None) -> Peak:
+    def bfgs(self, start: np.ndarray, curvature: np.ndarray, objective: Function | None = None) -> Peak:
         """One plain run, which may stop short."""
         part = restricted(objective or self._objective, start, self._moving)
-        peak = climb(part, start[self._moving], curvature[self._block])
+        peak = bfgs(part, start[self._moving], curvature[self._block])
         return replace(peak, point=replaced(start, self._moving, peak.point))
 
     def run(self, start: np.ndarray, curvature: np.ndarray) -> Peak:
@@ -60,7 +60,7 @@ class Ascent:
         if peak.on_wall:
             return peak
         part = restricted(self._objective, peak.point, self._moving)
-        found = polish(part, replace(peak, point=peak.point[self._moving]))
+        found = newton(part, replace(peak, point=peak.point[self._moving]))
         return replace(found, point=replaced(peak.point, self._moving, found.point))
 
     def _stepped_back(self, point: np.ndarray, start: np.ndarray) -> np.ndarray:
@@ -77,7 +77,7 @@ class Ascent:
         for weight in _BARRIER_WEIGHTS:
             objective = self._with_barrier(weight)
             part = restricted(objective, peak.point, self._moving)
-            found = climb(part, peak.point[self._moving], curvature[self._block], peak.inverse)
+            found = bfgs(part, peak.point[self._moving], curvature[self._block], peak.inverse)
             peak = replace(found, point=replaced(start, self._moving, found.point))
         value, gradient = self._objective(peak.point)
         walls = nearby_walls(self._problem, self._problem.constrain(peak.point))
@@ -85,7 +85,7 @@ class Ascent:
         pushes = np.abs(gradient[self._moving]).max() > 1e-2
         return Peak(peak.point, value, peak.converged, on_wall=bool(walls and pushes))
 
-    def _with_barrier(self, weight: float) -> Objective:
+    def _with_barrier(self, weight: float) -> Function:
         def objective(u: np.ndarray) -> tuple[float, np.ndarray]:
             value, gradient = self._objective(u)
             if not np.isfinite(value):

@@ -6,7 +6,7 @@ from vmem_bayes.errors import SpecError
 from vmem_bayes.inference.covariance import Equations, scores, step_sizes
 from vmem_bayes.inference.modes import Solution, maximise
 from vmem_bayes.inference.optimiser import jacobian, replaced
-from vmem_bayes.likelihood.problem import Problem
+from vmem_bayes.parameters.objective import Objective
 
 
 def _normalised(moments: np.ndarray) -> np.ndarray:
@@ -14,7 +14,7 @@ def _normalised(moments: np.ndarray) -> np.ndarray:
     return moments / np.outer(root, root)
 
 
-def _stand_in(problem: Problem, theta: np.ndarray, moments: np.ndarray) -> np.ndarray:
+def _stand_in(problem: Objective, theta: np.ndarray, moments: np.ndarray) -> np.ndarray:
     """A flat vector whose ordinary score is the concentrated one: R is (I − C)⁻¹, with the paper's C."""
     inverse, root = np.linalg.inv(moments), np.diag(np.sqrt(np.diag(moments)))
     spread = inverse @ root @ moments
@@ -23,7 +23,7 @@ def _stand_in(problem: Problem, theta: np.ndarray, moments: np.ndarray) -> np.nd
     return replaced(problem.flat(theta), problem.layout.positions.corr, np.linalg.inv(precision))
 
 
-def _with_correlations(problem: Problem, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _with_correlations(problem: Objective, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """θ with the correlations that the rest of it implies, and Q."""
     q = problem.normal_scores(problem.flat(theta))
     moments = q @ q.T / q.shape[1]
@@ -31,7 +31,7 @@ def _with_correlations(problem: Problem, theta: np.ndarray) -> tuple[np.ndarray,
     return replaced(theta, problem.kinds == "corr", corr), moments
 
 
-def solve(problem: Problem) -> Solution:
+def solve(problem: Objective) -> Solution:
     if problem.layout.spec.copula != "normal" or not problem.x.all():
         raise SpecError(
             "method='concentrated' needs a Normal copula and data without zeros. Use method='ml'."
@@ -53,7 +53,7 @@ def solve(problem: Problem) -> Solution:
     )
 
 
-def equations(problem: Problem, theta: np.ndarray) -> Equations:
+def equations(problem: Objective, theta: np.ndarray) -> Equations:
     """The concentrated score and the definition of Q, whose diagonal follows θ as K more unknowns."""
     k, is_corr = len(problem.x), problem.kinds == "corr"
     below = np.tril_indices(k, -1)

@@ -11,7 +11,7 @@ import numpy as np
 
 from vmem_bayes.inference.optimiser import hessian, jacobian
 from vmem_bayes.kernels.prior import log_prior
-from vmem_bayes.likelihood.problem import Problem
+from vmem_bayes.parameters.objective import Objective
 
 KINDS = ("robust", "hessian", "opg")
 
@@ -26,18 +26,18 @@ class Equations:
     """The derivative of each equation's sum, by equation and parameter."""
 
 
-def step_sizes(problem: Problem, theta: np.ndarray) -> np.ndarray:
+def step_sizes(problem: Objective, theta: np.ndarray) -> np.ndarray:
     """For differences: relative to the room that a bounded parameter has."""
     room = np.minimum(theta - problem.coordinates.lower, problem.coordinates.upper - theta)
     return np.where(np.isfinite(room) & (problem.kinds != "mean"), 1e-4 * room, 1e-6)
 
 
-def scores(problem: Problem, theta: np.ndarray, flat: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def scores(problem: Objective, theta: np.ndarray, flat: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """The gradient of each row's log density."""
     return jacobian(lambda point: problem.rows(flat(point)), theta, step_sizes(problem, theta))
 
 
-def likelihood_equations(problem: Problem, theta: np.ndarray) -> Equations:
+def likelihood_equations(problem: Objective, theta: np.ndarray) -> Equations:
     """The score equations, with the curvature of the prior if there is one."""
     steps = step_sizes(problem, theta)
     slopes = hessian(problem.score, theta, steps)
@@ -47,14 +47,14 @@ def likelihood_equations(problem: Problem, theta: np.ndarray) -> Equations:
     return Equations(scores(problem, theta, problem.flat), slopes)
 
 
-def mean_influence(problem: Problem, flat: np.ndarray) -> np.ndarray:
+def mean_influence(problem: Objective, flat: np.ndarray) -> np.ndarray:
     """A⁻¹ (B v_t + C x̃_t): uncorrelated terms whose average is the sample mean's error.
 
     Their outer product estimates the variance of x̃ = x⁽⁻⁾ − E[s] x from the data. The paper's closed form
     for it leaves out the mean of ε.
     """
     layout, n = problem.layout, len(problem.ones)
-    terms = layout.complement(flat, filter_only=True) @ (problem.x - problem.mean(flat))
+    terms = layout.complement(flat, beta_only=True) @ (problem.x - problem.mean(flat))
     if "gamma" in layout.variables:
         surprise = problem.data.x_neg[:, -n:] - problem.structure.mean_sign[:, None] * problem.x
         terms += flat[layout.variables["gamma"].positions].sum(axis=0) @ surprise
@@ -62,7 +62,7 @@ def mean_influence(problem: Problem, flat: np.ndarray) -> np.ndarray:
 
 
 def covariance(
-    problem: Problem, theta: np.ndarray, equations: Equations, targeted: bool, kind: str, held: np.ndarray
+    problem: Objective, theta: np.ndarray, equations: Equations, targeted: bool, kind: str, held: np.ndarray
 ) -> np.ndarray:
     """Of the untargeted θ. Parameters `held` at a bound get NaN, and so do all if none is identified."""
     rows, slopes = equations.rows.copy(), equations.slopes.copy()

@@ -7,8 +7,8 @@ A parameter's own bounds are *limits*, and its coordinate reaches them only at i
 import numpy as np
 
 from vmem_bayes.kernels import coordinates, recursion
-from vmem_bayes.likelihood.problem import Problem
-from vmem_bayes.spec import TERMS
+from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.parts.spec import TERMS
 
 _NEAR_WALL = 1e-3
 _NEAR_LOWER_LIMIT = 1e-5
@@ -16,7 +16,7 @@ _NEAR_UPPER_LIMIT = 1e-3
 EXPLOSIVE_FILTER = "the spectral radius of beta is 1"
 
 
-def at_limits(problem: Problem, theta: np.ndarray) -> np.ndarray:
+def at_limits(problem: Objective, theta: np.ndarray) -> np.ndarray:
     """Which parameters have run into their own bounds."""
     lower, upper = problem.coordinates.lower, problem.coordinates.upper
     width = np.where(np.isfinite(upper - lower), upper - lower, 1.0)
@@ -25,13 +25,13 @@ def at_limits(problem: Problem, theta: np.ndarray) -> np.ndarray:
     return at_lower | at_upper
 
 
-def nearby_walls(problem: Problem, theta: np.ndarray) -> list[str]:
+def nearby_walls(problem: Objective, theta: np.ndarray) -> list[str]:
     """In words, each wall that θ touches."""
     layout = problem.layout
     flat = problem.flat(theta)
     distances = {
         "the spectral radius of alpha + beta + gamma E[s] is 1": 1 - layout.radius(flat),
-        EXPLOSIVE_FILTER: 1 - layout.radius(flat, filter_only=True),
+        EXPLOSIVE_FILTER: 1 - layout.radius(flat, beta_only=True),
         "a long-run mean is 0": theta[problem.kinds == "mean"].min(initial=1.0),
         "a conditional mean is 0": problem.mean(flat).min() / problem.x[problem.x > 0].min(),
         "corr is singular": 1e5 * np.linalg.eigvalsh(flat[layout.positions.corr])[0],
@@ -61,7 +61,7 @@ def _power_sum(matrix: np.ndarray, middle: np.ndarray) -> np.ndarray:
     return middle
 
 
-def barrier(problem: Problem, u: np.ndarray) -> tuple[float, np.ndarray]:
+def barrier(problem: Objective, u: np.ndarray) -> tuple[float, np.ndarray]:
     """A smooth function that falls to −inf at every wall, and its gradient, at an admissible point."""
     layout, structure = problem.layout, problem.structure
     theta = problem.constrain(u)
@@ -76,10 +76,10 @@ def barrier(problem: Problem, u: np.ndarray) -> tuple[float, np.ndarray]:
         d_mu = np.where(zeros, 1 / (mu * (1 + mu)), 0.0) / zeros.sum()
         d_flat += recursion.mean_gradient(flat, structure, problem.data, d_mu)
 
-    for filter_only in (False, True):
-        part, d_impacts = _stability_barrier(layout.impacts(flat, filter_only))
+    for beta_only in (False, True):
+        part, d_impacts = _stability_barrier(layout.impacts(flat, beta_only))
         value += part
-        weights = (0, 0, 1) if filter_only else (1, structure.mean_sign, 1)
+        weights = (0, 0, 1) if beta_only else (1, structure.mean_sign, 1)
         for term, weight in zip(TERMS, weights, strict=True):
             if term in layout.variables:
                 positions = layout.variables[term].positions

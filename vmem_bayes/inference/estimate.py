@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from vmem_bayes.arguments import check_choice
 from vmem_bayes.errors import BoundaryWarning, ConvergenceWarning, SpecError, warn
 from vmem_bayes.inference.covariance import KINDS, covariance, likelihood_equations
 from vmem_bayes.inference.edges import at_limits, nearby_walls
 from vmem_bayes.inference.modes import Solution, find_mode
-from vmem_bayes.likelihood.parameters import Layout
-from vmem_bayes.likelihood.priors import Prior, bounds, group
-from vmem_bayes.likelihood.problem import Problem
-from vmem_bayes.threads import one_blas_thread
+from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.parameters.priors import Prior, bounds, group
+from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.support.arguments import check_choice
+from vmem_bayes.support.threads import one_blas_thread
 
 METHODS = ("ml", "map", "concentrated", "pseudo", "gmm")
 _GENERAL_REMEDY = "A trend, a simpler model or method='map' usually moves it inside."
@@ -34,7 +34,9 @@ class Estimation:
     """Of the unit-free parameters, in the order of `Layout.entries`."""
 
 
-def _estimator(method: str, layout: Layout, priors: Mapping[str, Prior], nu_from: str) -> tuple[Any, Any]:
+def _estimator(
+    method: str, layout: ParameterTable, priors: Mapping[str, Prior], nu_from: str
+) -> tuple[Any, Any]:
     """The functions that solve a method's equations and that state them."""
     if method in ("ml", "map") or (method == "concentrated" and layout.spec.copula == "independent"):
         return partial(find_mode, priors=priors), likelihood_equations
@@ -45,7 +47,12 @@ def _estimator(method: str, layout: Layout, priors: Mapping[str, Prior], nu_from
 
 @one_blas_thread()
 def estimate(
-    layout: Layout, priors: Mapping[str, Prior], method: str, targeting: bool, cov: str | None, nu_from: str
+    layout: ParameterTable,
+    priors: Mapping[str, Prior],
+    method: str,
+    targeting: bool,
+    cov: str | None,
+    nu_from: str,
 ) -> tuple[np.ndarray, Estimation]:
     """The flat vector of estimates, and the rest."""
     check_choice("cov", cov, [*KINDS, None])
@@ -55,11 +62,11 @@ def estimate(
     if cov in ("hessian", "opg") and method not in ("ml", "map"):
         raise SpecError(f"cov={cov!r} holds only for a true likelihood. Use cov='robust' with {method!r}.")
     solve, equations = _estimator(method, layout, priors, nu_from)
-    problem = Problem(layout, targeting, priors if method == "map" else None)
+    problem = Objective(layout, targeting, priors if method == "map" else None)
     solution = solve(problem)
     flat = problem.flat(solution.theta)
 
-    full = Problem(layout, False, problem.priors) if targeting else problem
+    full = Objective(layout, False, problem.priors) if targeting else problem
     theta = full.theta(flat)
     matrix, held = np.full((len(theta),) * 2, np.nan), at_limits(full, theta)
     if cov is not None:
@@ -78,7 +85,7 @@ def estimate(
     return flat, Estimation(method, targeting, solution.converged, cov, matrix)
 
 
-def _warn_of_boundaries(problem: Problem, solution: Solution) -> bool:
+def _warn_of_boundaries(problem: Objective, solution: Solution) -> bool:
     """Name each edge that holds the estimate back, with its remedy. Returns whether there is any."""
     theta = solution.theta
     edges = nearby_walls(problem, theta) if solution.on_wall else []
@@ -95,7 +102,7 @@ def _warn_of_boundaries(problem: Problem, solution: Solution) -> bool:
     return bool(edges)
 
 
-def _remedy_at_limit(problem: Problem, e: int, value: float) -> str:
+def _remedy_at_limit(problem: Objective, e: int, value: float) -> str:
     entry = problem.entries[e]
     lower, upper = problem.coordinates.lower[e], problem.coordinates.upper[e]
     at_upper = upper - value < value - lower

@@ -9,14 +9,14 @@ from vmem_bayes.inference.covariance import Equations
 from vmem_bayes.inference.modes import Solution, find_mode
 from vmem_bayes.inference.optimiser import jacobian
 from vmem_bayes.kernels.likelihood import is_process
-from vmem_bayes.likelihood.parameters import Layout
-from vmem_bayes.likelihood.problem import Problem
+from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.parameters.table import ParameterTable
 
 _SCORING_STEPS = 300
 _TOLERANCE = 1e-12
 
 
-def equations(problem: Problem, theta: np.ndarray) -> Equations:
+def equations(problem: Objective, theta: np.ndarray) -> Equations:
     """With Σ from the residuals at θ, and the expected Jacobian."""
     mean = problem.mean(problem.flat(theta))
     errors = problem.x / mean - 1
@@ -27,12 +27,12 @@ def equations(problem: Problem, theta: np.ndarray) -> Equations:
     return Equations(np.einsum("pkt,kt->pt", instruments, whiten @ errors), -stacked @ stacked.T)
 
 
-def _admissible(problem: Problem, theta: np.ndarray) -> bool:
+def _admissible(problem: Objective, theta: np.ndarray) -> bool:
     flat = problem.flat(theta)
     return is_process(flat, problem.structure, problem.data.exog) and problem.mean(flat).min() > 0
 
 
-def _scoring_step(problem: Problem, theta: np.ndarray) -> tuple[np.ndarray, float]:
+def _scoring_step(problem: Objective, theta: np.ndarray) -> tuple[np.ndarray, float]:
     """The step, and its squared length in standard errors."""
     found = equations(problem, theta)
     total = found.rows.sum(axis=1)
@@ -40,15 +40,17 @@ def _scoring_step(problem: Problem, theta: np.ndarray) -> tuple[np.ndarray, floa
     return step, step @ total
 
 
-def _start(problem: Problem) -> np.ndarray:
+def _start(problem: Objective) -> np.ndarray:
     """The Gamma quasi-likelihood estimate."""
     marginals = ["gamma" if series.all() else "zero_gamma" for series in problem.x]
     copula = "normal" if len(marginals) > 1 else "independent"
-    layout = Layout(replace(problem.layout.spec, copula=copula, marginals=marginals), problem.layout.sample)
-    return find_mode(Problem(layout, problem.targeting, None)).theta[: len(problem.entries)]
+    layout = ParameterTable(
+        replace(problem.layout.spec, copula=copula, marginals=marginals), problem.layout.sample
+    )
+    return find_mode(Objective(layout, problem.targeting, None)).theta[: len(problem.entries)]
 
 
-def solve(problem: Problem) -> Solution:
+def solve(problem: Objective) -> Solution:
     """Fisher scoring, and Powell's method for the last stretch if scoring is slow."""
     theta, size = _start(problem), 1.0
     best, shortest, last = theta, np.inf, np.zeros(len(theta))

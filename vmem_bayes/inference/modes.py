@@ -15,11 +15,11 @@ import numpy as np
 from vmem_bayes.errors import SpecError
 from vmem_bayes.inference.ascent import Ascent
 from vmem_bayes.inference.edges import EXPLOSIVE_FILTER, nearby_walls
-from vmem_bayes.inference.optimiser import Objective, Peak, hessian
+from vmem_bayes.inference.optimiser import Function, Peak, hessian
 from vmem_bayes.inference.starts import information, plain_starts, scattered_starts, within_bounds
-from vmem_bayes.likelihood.priors import Prior, group
-from vmem_bayes.likelihood.problem import Problem
-from vmem_bayes.threads import one_blas_thread
+from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.parameters.priors import Prior, group
+from vmem_bayes.support.threads import one_blas_thread
 
 _RESTRICTIONS = {
     "diagonal beta": ("beta_cross",),
@@ -52,7 +52,7 @@ def _is_doubtful(peak: Peak) -> bool:
 class _Search:
     """The maxima of one objective, over the `free` coordinates and under restrictions on them."""
 
-    def __init__(self, problem: Problem, objective: Objective, free: np.ndarray) -> None:
+    def __init__(self, problem: Objective, objective: Function, free: np.ndarray) -> None:
         self._problem = problem
         self._objective = objective
         self._free = free
@@ -122,8 +122,8 @@ class _Search:
 
 
 def maximise(
-    problem: Problem,
-    objective: Objective,
+    problem: Objective,
+    objective: Function,
     free: np.ndarray | None = None,
     further_starts: Callable[[], list[np.ndarray]] = list,
 ) -> Peak:
@@ -140,7 +140,7 @@ def maximise(
     return peak
 
 
-def find_mode(problem: Problem, priors: Mapping[str, Prior] | None = None) -> Solution:
+def find_mode(problem: Objective, priors: Mapping[str, Prior] | None = None) -> Solution:
     """The mode in θ, with no Jacobian. Under flat priors this is maximum likelihood.
 
     Where that is in doubt, the mode under the model's own `priors` and the targeted fit are tried as starts.
@@ -149,9 +149,9 @@ def find_mode(problem: Problem, priors: Mapping[str, Prior] | None = None) -> So
     def other_estimates() -> list[np.ndarray]:
         if priors is None or problem.priors is not None:
             return []
-        others = [Problem(problem.layout, problem.targeting, priors)]
+        others = [Objective(problem.layout, problem.targeting, priors)]
         if not problem.targeting:
-            others.append(Problem(problem.layout, True, None))
+            others.append(Objective(problem.layout, True, None))
         starts = []
         for other in others:
             with contextlib.suppress(SpecError):  # The priors may admit no starting point.
@@ -164,7 +164,7 @@ def find_mode(problem: Problem, priors: Mapping[str, Prior] | None = None) -> So
 
 
 @one_blas_thread()
-def laplace(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+def laplace(problem: Objective) -> tuple[np.ndarray, np.ndarray]:
     """A centre and a factor such that u = centre + factor · w makes the posterior of w nearly standard."""
     objective = partial(problem.log_posterior, jacobian=float(problem.priors is not None))
     centre = maximise(problem, objective).point

@@ -13,7 +13,7 @@ import xarray as xr
 
 from vmem_bayes.inference.modes import laplace
 from vmem_bayes.kernels.callbacks import Callbacks, Target
-from vmem_bayes.likelihood.problem import Problem
+from vmem_bayes.parameters.objective import Objective
 
 # nutpie's statistics, under ArviZ's names.
 _STATISTICS = {
@@ -39,7 +39,7 @@ class Chains:
     """The arguments of `sample` that it takes to run such chains again."""
 
 
-def _compiled(problem: Problem) -> Any:
+def _compiled(problem: Objective) -> Any:
     """nutpie's PyMC model is the one that takes C functions. It needs nothing of PyMC."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
@@ -77,7 +77,7 @@ def _complete_part(trace: xr.DataTree) -> dict[str, Any]:
 
 
 def sample_chains(
-    problem: Problem,
+    problem: Objective,
     *,
     draws: int,
     tune: int,

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
+Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 MAX_ITERATIONS = 2000
 _LONGEST_STEP = 1.0
@@ -44,7 +44,7 @@ def jacobian(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray, steps:
     return np.empty((0, 0)) if result is None else result
 
 
-def hessian(objective: Objective, x: np.ndarray, steps: np.ndarray | None = None) -> np.ndarray:
+def hessian(objective: Function, x: np.ndarray, steps: np.ndarray | None = None) -> np.ndarray:
     """From differences of the exact gradient."""
 
     def gradient(point: np.ndarray) -> np.ndarray:
@@ -55,8 +55,8 @@ def hessian(objective: Objective, x: np.ndarray, steps: np.ndarray | None = None
     return (result + result.T) / 2
 
 
-def climb(
-    objective: Objective, x: np.ndarray, curvature: np.ndarray, inverse: np.ndarray | None = None
+def bfgs(
+    objective: Function, x: np.ndarray, curvature: np.ndarray, inverse: np.ndarray | None = None
 ) -> Peak:
     """BFGS from `x`, until no gain is predicted.
 
@@ -90,7 +90,7 @@ def climb(
     return Peak(x, value, False)
 
 
-def polish(objective: Objective, peak: Peak) -> Peak:
+def newton(objective: Function, peak: Peak) -> Peak:
     """Newton steps to the last digits. The result has converged if it is a maximum with no gain left."""
     x, (value, gradient) = peak.point, objective(peak.point)
     curvatures, axes = np.linalg.eigh(-hessian(objective, x))
@@ -108,7 +108,7 @@ def polish(objective: Objective, peak: Peak) -> Peak:
     return Peak(x, value, bool(gain < 1e-4 and (curvatures > -10 * floor).all()))
 
 
-def restricted(objective: Objective, x: np.ndarray, free: np.ndarray) -> Objective:
+def restricted(objective: Function, x: np.ndarray, free: np.ndarray) -> Function:
     """`objective` as a function of the `free` coordinates, with the others as in `x`."""
     if free.all():
         return objective

@@ -13,25 +13,25 @@ from vmem_bayes.inference.covariance import Equations, likelihood_equations, ste
 from vmem_bayes.inference.modes import Solution, maximise
 from vmem_bayes.inference.optimiser import jacobian
 from vmem_bayes.inference.starts import information
-from vmem_bayes.likelihood.problem import Problem
+from vmem_bayes.parameters.objective import Objective
 
 _ROUNDS = 40
 _RANK_ROUNDS = 6
 """Ranks move in jumps and would never quite settle, so their estimates stop here."""
 
 
-def _gamma_shapes(problem: Problem) -> tuple[list[int], list[int]]:
+def _gamma_shapes(problem: Objective) -> tuple[list[int], list[int]]:
     """The positions in θ of the Gamma shapes, and their series."""
     series = {e: entry.at[0] for e, entry in enumerate(problem.entries) if entry.name == "phi"}
     gamma = {e: i for e, i in series.items() if problem.layout.marginals[i] == "gamma"}
     return list(gamma), list(gamma.values())
 
 
-def _residuals(problem: Problem, theta: np.ndarray) -> np.ndarray:
+def _residuals(problem: Objective, theta: np.ndarray) -> np.ndarray:
     return problem.x / problem.mean(problem.flat(theta))
 
 
-def _update_from_ranks(problem: Problem, theta: np.ndarray, nu_from: str) -> None:
+def _update_from_ranks(problem: Objective, theta: np.ndarray, nu_from: str) -> None:
     eps, is_corr = _residuals(problem, theta), problem.kinds == "corr"
     theta[is_corr] = ranks.kendall_correlations(eps)
     if not np.linalg.eigvalsh(problem.flat(theta)[problem.layout.positions.corr])[0] > 0:
@@ -41,7 +41,7 @@ def _update_from_ranks(problem: Problem, theta: np.ndarray, nu_from: str) -> Non
         theta[-1] = ranks.tail_nu(eps, theta[is_corr], lower, upper)
 
 
-def solve(problem: Problem, nu_from: str) -> Solution:
+def solve(problem: Objective, nu_from: str) -> Solution:
     shapes, series = _gamma_shapes(problem)
     free = ~np.isin(problem.kinds, ["corr", "nu"] if nu_from == "tail" else ["corr"])
     free[shapes] = False
@@ -61,7 +61,7 @@ def solve(problem: Problem, nu_from: str) -> Solution:
     return Solution(problem.constrain(u), False)
 
 
-def equations(problem: Problem, theta: np.ndarray, nu_from: str) -> Equations:
+def equations(problem: Objective, theta: np.ndarray, nu_from: str) -> Equations:
     """The score equations, with those of the simple estimates in their places.
 
     To first order, estimates from ranks do not depend on the error in the mean's parameters.

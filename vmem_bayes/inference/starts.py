@@ -6,8 +6,8 @@ import numpy as np
 
 from vmem_bayes.errors import SpecError
 from vmem_bayes.inference.optimiser import jacobian
-from vmem_bayes.likelihood.priors import group
-from vmem_bayes.likelihood.problem import Problem
+from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.parameters.priors import group
 
 # Own effects at the first and second lag: a MEM(1,1), then the paper's pattern with its negative α₂.
 _PATTERNS = ({"alpha": 0.15, "beta": 0.75}, {"alpha": 0.35, "alpha_later": -0.2, "beta": 0.82})
@@ -15,13 +15,13 @@ _FALLBACKS = ({"alpha": 0.05, "beta": 0.3}, {"alpha": 0.0})
 _SCATTERED = 16
 
 
-def within_bounds(problem: Problem, theta: np.ndarray, margin: float = 1e-3) -> np.ndarray:
+def within_bounds(problem: Objective, theta: np.ndarray, margin: float = 1e-3) -> np.ndarray:
     lower, upper = problem.coordinates.lower, problem.coordinates.upper
     room = np.minimum(margin, (upper - lower) / 10)
     return np.clip(theta, lower + room, upper - room)
 
 
-def _start(problem: Problem, pattern: dict[str, float]) -> np.ndarray | None:
+def _start(problem: Objective, pattern: dict[str, float]) -> np.ndarray | None:
     """Coordinates with `pattern` for the mean and moment estimates for the rest, if they are admissible."""
     theta = np.array([pattern.get(group(e), 0.0) * (e.at[:1] in [(0,), (1,)]) for e in problem.entries])
     theta[problem.kinds == "mean"] = 1
@@ -45,7 +45,7 @@ def _start(problem: Problem, pattern: dict[str, float]) -> np.ndarray | None:
     return u if np.isfinite(problem.log_posterior(u)[0]) else None
 
 
-def plain_starts(problem: Problem) -> list[np.ndarray]:
+def plain_starts(problem: Objective) -> list[np.ndarray]:
     """Starts with no cross effects."""
     patterns = _PATTERNS[: 1 + ("alpha_later" in map(group, problem.entries))]
     for choices in (patterns, *zip(_FALLBACKS)):
@@ -54,7 +54,7 @@ def plain_starts(problem: Problem) -> list[np.ndarray]:
     raise SpecError("No admissible starting point lies within the priors' bounds. Widen them.")
 
 
-def scattered_starts(problem: Problem, u: np.ndarray) -> Iterator[np.ndarray]:
+def scattered_starts(problem: Objective, u: np.ndarray) -> Iterator[np.ndarray]:
     """Starts around `u` with cross effects in β, where the likelihood has several maxima.
 
     What β gains α gives up, so that persistence stays as it is.
@@ -79,7 +79,7 @@ def scattered_starts(problem: Problem, u: np.ndarray) -> Iterator[np.ndarray]:
                 break
 
 
-def information(problem: Problem, u: np.ndarray) -> np.ndarray:
+def information(problem: Objective, u: np.ndarray) -> np.ndarray:
     """The outer product of the scores in u: a positive definite guess at minus the Hessian."""
     scores = jacobian(lambda v: problem.rows(problem.flat(problem.constrain(v))), u, np.full(len(u), 1e-6))
     outer = scores @ scores.T

@@ -19,7 +19,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 _FOLDER = Path(__file__).parent
-_SOURCES = [*sorted(_FOLDER.rglob("*.py")), _FOLDER.parent / "families.py"]
+_SOURCES = [*sorted(_FOLDER.rglob("*.py")), _FOLDER.parent / "parts" / "families.py"]
 SOURCE_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()
 
 

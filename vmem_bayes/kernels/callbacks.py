@@ -6,12 +6,12 @@ import numba
 import numpy as np
 from numba import types
 
+from vmem_bayes.kernels.arrays import Array, Series, Structure
 from vmem_bayes.kernels.backend import c_address
 from vmem_bayes.kernels.compiler import callback, step
 from vmem_bayes.kernels.coordinates import Coordinates, constrain
-from vmem_bayes.kernels.elementary import add_rows, add_scaled, copy, fill, is_finite, total
-from vmem_bayes.kernels.layout import Array, Series, Structure
-from vmem_bayes.kernels.matrices import apply
+from vmem_bayes.kernels.numerics.elementary import add_rows, add_scaled, copy, fill, is_finite, total
+from vmem_bayes.kernels.numerics.matrices import apply
 from vmem_bayes.kernels.posterior import log_posterior
 from vmem_bayes.kernels.prior import PriorTable
 

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vmem_bayes.kernels.arrays import Array, Structure, views
 from vmem_bayes.kernels.compiler import kernel, leaf, step
-from vmem_bayes.kernels.elementary import copy, dot
-from vmem_bayes.kernels.layout import Array, Structure, views
-from vmem_bayes.kernels.matrices import apply, cholesky, inverse, product, transposed
+from vmem_bayes.kernels.numerics.elementary import copy, dot
+from vmem_bayes.kernels.numerics.matrices import apply, cholesky, inverse, product, transposed
 from vmem_bayes.kernels.stability import complement, pull_back_complement
 
 

@@ -7,15 +7,15 @@ import math
 
 import numpy as np
 
-from vmem_bayes.families import INDEPENDENT
 from vmem_bayes.kernels import copulas, marginals
+from vmem_bayes.kernels.arrays import ZERO_SLOT, Array, Parameters, Series, Structure, max_lag, views
 from vmem_bayes.kernels.compiler import kernel, leaf, step
-from vmem_bayes.kernels.elementary import copy, dot, fill, is_finite, log, total
-from vmem_bayes.kernels.layout import ZERO_SLOT, Array, Parameters, Series, Structure, max_lag, views
 from vmem_bayes.kernels.marginals import N_SHAPES
-from vmem_bayes.kernels.matrices import apply, cholesky, inverse
+from vmem_bayes.kernels.numerics.elementary import copy, dot, fill, is_finite, log, total
+from vmem_bayes.kernels.numerics.matrices import apply, cholesky, inverse
 from vmem_bayes.kernels.recursion import conditional_mean, pull_back
 from vmem_bayes.kernels.stability import complement, is_stable
+from vmem_bayes.parts.families import INDEPENDENT
 
 _CHUNK = 4096
 """Rows whose intermediate arrays fit the processor's cache."""

@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from vmem_bayes.families import INDEPENDENT
 from vmem_bayes.kernels import copulas, marginals
+from vmem_bayes.kernels.arrays import ZERO_SLOT, Array, Parameters, Series, Structure, max_lag, views
 from vmem_bayes.kernels.compiler import kernel, step
-from vmem_bayes.kernels.elementary import add_scaled
-from vmem_bayes.kernels.layout import ZERO_SLOT, Array, Parameters, Series, Structure, max_lag, views
-from vmem_bayes.kernels.matrices import cholesky
+from vmem_bayes.kernels.numerics.elementary import add_scaled
+from vmem_bayes.kernels.numerics.matrices import cholesky
 from vmem_bayes.kernels.recursion import conditional_mean, next_mean
+from vmem_bayes.parts.families import INDEPENDENT
 
 LARGEST_BATCH = 16_384
 """Innovations are drawn this many at a time, at most."""

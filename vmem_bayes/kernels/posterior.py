@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from vmem_bayes.kernels.arrays import Array, Series, Structure
 from vmem_bayes.kernels.compiler import kernel
 from vmem_bayes.kernels.coordinates import (
     Coordinates,
@@ -12,9 +13,8 @@ from vmem_bayes.kernels.coordinates import (
     pull_back_constrain,
     pull_back_expand,
 )
-from vmem_bayes.kernels.elementary import add_scaled, is_finite, total
-from vmem_bayes.kernels.layout import Array, Series, Structure
 from vmem_bayes.kernels.likelihood import log_likelihood
+from vmem_bayes.kernels.numerics.elementary import add_scaled, is_finite, total
 from vmem_bayes.kernels.prior import PriorTable, log_prior
 
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmem_bayes.families import PRIOR_FAMILIES
+from vmem_bayes.kernels.arrays import Array, Series, Structure, views
 from vmem_bayes.kernels.compiler import kernel, step
 from vmem_bayes.kernels.coordinates import Coordinates, correlate, expand, gather, scatter
-from vmem_bayes.kernels.elementary import add_scaled, is_finite
-from vmem_bayes.kernels.layout import Array, Series, Structure, views
 from vmem_bayes.kernels.likelihood import admissible_mean
-from vmem_bayes.kernels.matrices import inverse
+from vmem_bayes.kernels.numerics.elementary import add_scaled, is_finite
+from vmem_bayes.kernels.numerics.matrices import inverse
 from vmem_bayes.kernels.stability import log_margin
+from vmem_bayes.parts.families import PRIOR_FAMILIES
 
 _FLAT, _NORMAL, _STUDENT, _LOGNORMAL, _GAMMA, _INVERSE_GAMMA, _BETA = range(len(PRIOR_FAMILIES))
 _MAX_TRIES = 1_000_000

@@ -5,9 +5,9 @@ Only the β term is sequential. Everything else is added for all t at once.
 
 import numpy as np
 
+from vmem_bayes.kernels.arrays import Array, Parameters, Series, Structure, max_lag, term, views
 from vmem_bayes.kernels.compiler import kernel, leaf, step
-from vmem_bayes.kernels.elementary import add_rows, copy, dot, dot_rows, fill, total
-from vmem_bayes.kernels.layout import Array, Parameters, Series, Structure, max_lag, term, views
+from vmem_bayes.kernels.numerics.elementary import add_rows, copy, dot, dot_rows, fill, total
 
 
 @kernel

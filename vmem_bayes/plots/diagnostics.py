@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import special
 
-from vmem_bayes.arguments import check_count, generator
 from vmem_bayes.data.inputs import as_frame
 from vmem_bayes.errors import SpecError
 from vmem_bayes.plots.canvas import BLUE, GREY, ORANGE, grid, row_of, text
+from vmem_bayes.support.arguments import check_count, generator
 
 if TYPE_CHECKING:
     from vmem_bayes.results import Result
@@ -38,16 +38,16 @@ def residual_acf(result: "Result", lags: int = 30) -> Figure:
 
 def qq(result: "Result") -> Figure:
     """The positive residuals against the quantiles of their fitted marginal."""
-    process, residuals = result._process, result.residuals
-    if not process.layout.parametric:
+    forecaster, residuals = result.forecaster, result.residuals
+    if not forecaster.layout.parametric:
         raise SpecError("A GMM fit has no marginal distributions to draw quantiles from.")
     figure, axes = row_of(residuals.shape[1])
     for i, (ax, name) in enumerate(zip(axes, residuals, strict=True)):
         observed = np.sort(residuals[name][residuals[name] > 0])
-        expected = process.positive_quantiles(i, (np.arange(len(observed)) + 0.5) / len(observed))
+        expected = forecaster.positive_quantiles(i, (np.arange(len(observed)) + 0.5) / len(observed))
         ax.plot(expected, observed, ".", color=BLUE, markersize=3)
         ax.axline((1, 1), slope=1, color=ORANGE, linewidth=1)
-        marginal = process.layout.marginals[i].replace("_", " ")
+        marginal = forecaster.layout.marginals[i].replace("_", " ")
         ax.set(title=text(name), xlabel=f"{marginal} quantile", ylabel="residual, observed / mean")
     return figure
 
@@ -84,7 +84,7 @@ def copula_pairs(result: "Result", *, random_seed: int | None = None) -> Figure:
     residuals, rng = result.residuals, generator(random_seed)
     if residuals.shape[1] < 2:
         raise SpecError("A copula needs two or more series.")
-    drawn = pd.DataFrame(result._process.innovations(len(residuals), rng), columns=residuals.columns)
+    drawn = pd.DataFrame(result.forecaster.innovations(len(residuals), rng), columns=residuals.columns)
     pairs = list(combinations(residuals.columns, 2))
     figure, axes = grid(2, len(pairs), 3.2, 3.0, sharex=True, sharey=True)
     axes = axes.reshape(2, -1)

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from vmem_bayes.arguments import check_share
 from vmem_bayes.plots.canvas import BLUE, GREY, grid, text
+from vmem_bayes.support.arguments import check_share
 
 if TYPE_CHECKING:
     from vmem_bayes.forecasting.responses import ImpulseResponse, Spillovers

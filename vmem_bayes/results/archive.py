@@ -16,19 +16,19 @@ import pandas as pd
 import xarray as xr
 
 from vmem_bayes import __version__
-from vmem_bayes.arguments import as_path, check_flag
-from vmem_bayes.data.rows import Rows
-from vmem_bayes.data.sample import Sample
+from vmem_bayes.data.observations import Observations
+from vmem_bayes.data.scaled import ScaledData
 from vmem_bayes.data.seasons import Season
 from vmem_bayes.data.signs import MEAN_SIGN
 from vmem_bayes.data.trends import MovingAverage
 from vmem_bayes.errors import FileFormatError
-from vmem_bayes.forecasting.process import Process
-from vmem_bayes.likelihood.options import Options
-from vmem_bayes.likelihood.parameters import Layout
-from vmem_bayes.likelihood.priors import Prior
-from vmem_bayes.limits import check_limit
-from vmem_bayes.spec import Spec
+from vmem_bayes.forecasting.forecaster import Forecaster
+from vmem_bayes.parameters.definition import Definition
+from vmem_bayes.parameters.priors import Prior
+from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parts.spec import Spec
+from vmem_bayes.support.arguments import as_path, check_flag
+from vmem_bayes.support.limits import check_limit
 
 FORMAT = 2
 _ENGINE: Final = "h5netcdf"
@@ -58,7 +58,7 @@ def _index_from(values: np.ndarray, about: dict[str, Any]) -> pd.Index:
     return index.tz_localize("UTC").tz_convert(about["zone"]) if about["zone"] else index
 
 
-def _sample_group(sample: Sample, labels: np.ndarray) -> xr.Dataset:
+def _sample_group(sample: ScaledData, labels: np.ndarray) -> xr.Dataset:
     rows, by_row = sample.rows, ("row", "column")
     arrays: dict[str, Any] = {
         "index": ("row", labels),
@@ -83,16 +83,16 @@ def _moves_of_format_1(signs: np.ndarray, kind: str | None) -> dict[str, np.ndar
     return {"moves": np.where(unknown, np.nan, moves), "mean_sign": np.full(signs.shape[1], MEAN_SIGN[kind])}
 
 
-def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> Sample:
+def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> ScaledData:
     arrays = {str(name): np.array(variable, order="C") for name, variable in group.items()}
     index, none = _index_from(arrays["index"], header["index"]), np.empty(0)
     exog = arrays.get("exog", np.empty((len(index), 0)))
     names, exog_names = tuple(header["series"]), tuple(header["exog"])
     if "moves" not in arrays:
         arrays |= _moves_of_format_1(arrays["signs"], header["signs"])
-    rows = Rows(index, names, arrays["values"], header["signs"], arrays["moves"], exog_names, exog)
+    rows = Observations(index, names, arrays["values"], header["signs"], arrays["moves"], exog_names, exog)
     season = Season(header["seasonal"], arrays["season_at"], arrays["season"]) if header["seasonal"] else None
-    return Sample(
+    return ScaledData(
         rows,
         arrays["level"],
         arrays["trend"],
@@ -103,16 +103,16 @@ def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> Sample:
     )
 
 
-def _parameter_group(process: Process) -> xr.Dataset:
+def _parameter_group(forecaster: Forecaster) -> xr.Dataset:
     """The unit-free parameters. Entries that a series' marginal does not have are 0."""
     arrays = {}
-    for name, variable in process.layout.variables.items():
-        values = process.flats[:, variable.positions] * (1 if name == "corr" else variable.free)
+    for name, variable in forecaster.layout.variables.items():
+        values = forecaster.flats[:, variable.positions] * (1 if name == "corr" else variable.free)
         arrays["omega" if name == "mean" else name] = (("vector", *variable.dims), values)
     return xr.Dataset(arrays)
 
 
-def _flats_from(group: xr.Dataset, layout: Layout) -> np.ndarray:
+def _flats_from(group: xr.Dataset, layout: ParameterTable) -> np.ndarray:
     flats = np.tile(layout.blank(), (group.sizes["vector"], 1))
     for name, variable in layout.variables.items():
         kept = variable.free | (name == "corr")
@@ -122,15 +122,15 @@ def _flats_from(group: xr.Dataset, layout: Layout) -> np.ndarray:
 
 def write(
     path: str | os.PathLike[str],
-    options: Options,
-    process: Process,
+    options: Definition,
+    forecaster: Forecaster,
     groups: dict[str, xr.Dataset],
     header: dict[str, Any],
     overwrite: bool,
 ) -> None:
     """Write beside `path` and then rename, so that a failure leaves what was there."""
     target = as_path(path)
-    rows = process.sample.rows
+    rows = forecaster.sample.rows
     overwrite = check_flag("overwrite", overwrite)
     if target.exists() and not overwrite:
         raise FileExistsError(f"{target} exists. Choose another name, or pass overwrite=True.")
@@ -147,16 +147,16 @@ def write(
         "exog": rows.exog_names,
         "signs": rows.sign_kind,
         "index": about_index,
-        "estimated_on": len(process.layout.sample.rows),
-        "parametric": process.layout.parametric,
+        "estimated_on": len(forecaster.layout.sample.rows),
+        "parametric": forecaster.layout.parametric,
     }
     about = {"vmem_bayes_format": FORMAT, "vmem_bayes_version": __version__}
     tree = xr.DataTree.from_dict(
         {
             "/": xr.Dataset(attrs=about),
             "vmem_bayes": xr.Dataset(attrs={"header": json.dumps(header, default=np.generic.item)}),
-            "vmem_bayes/sample": _sample_group(process.sample, labels),
-            "vmem_bayes/parameters": _parameter_group(process),
+            "vmem_bayes/sample": _sample_group(forecaster.sample, labels),
+            "vmem_bayes/parameters": _parameter_group(forecaster),
             **groups,
         }
     )
@@ -173,8 +173,8 @@ def write(
 @dataclass(frozen=True)
 class Contents:
     header: dict[str, Any]
-    options: Options
-    process: Process
+    options: Definition
+    forecaster: Forecaster
     tree: xr.DataTree
 
 
@@ -197,10 +197,10 @@ def read(path: Path) -> Contents:
     priors = {
         key: Prior(**prior | {"numbers": tuple(prior["numbers"])}) for key, prior in header["priors"].items()
     }
-    options = Options(
+    options = Definition(
         Spec(**header["spec"]), trend, header["seasonal"], priors, header.get("negative_share", "half")
     )
     sample = _sample_from(tree["vmem_bayes/sample"].to_dataset(), header)
-    layout = Layout(options.spec, sample.first(header["estimated_on"]), header["parametric"])
+    layout = ParameterTable(options.spec, sample.first(header["estimated_on"]), header["parametric"])
     flats = _flats_from(tree["vmem_bayes/parameters"].to_dataset(), layout)
-    return Contents(header, options, Process(layout, flats, sample), tree)
+    return Contents(header, options, Forecaster(layout, flats, sample), tree)

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vmem_bayes.arguments import Seed, check_count, generator
 from vmem_bayes.data.labels import format_date
-from vmem_bayes.data.rows import read_new_rows
+from vmem_bayes.data.observations import read_new_rows
 from vmem_bayes.data.zeros import check_zeros
-from vmem_bayes.display import Displayed
 from vmem_bayes.forecasting import future, prediction, responses
 from vmem_bayes.forecasting.forecast import Forecast
-from vmem_bayes.forecasting.process import Process
-from vmem_bayes.likelihood.parameters import Entry
+from vmem_bayes.forecasting.forecaster import Forecaster
+from vmem_bayes.parameters.table import Entry
 from vmem_bayes.results import archive
+from vmem_bayes.support.arguments import Seed, check_count, generator
+from vmem_bayes.support.display import Displayed
 
 if TYPE_CHECKING:
     from vmem_bayes.model import VMEM
@@ -29,39 +29,41 @@ class Result(Displayed):
     """A model with values for its parameters, or draws of them. Everything is in the data's units."""
 
     model: "VMEM"
-    _process: Process
+    forecaster: Forecaster
 
     @cached_property
     def _arrays(self) -> dict[str, np.ndarray]:
         """The named parameters, with a first axis over the parameter vectors."""
-        return self._process.layout.arrays(self._process.flats)
+        return self.forecaster.layout.arrays(self.forecaster.flats)
 
     @property
     def params(self) -> xr.Dataset:
         """The parameters, or their posterior means. Restricted entries are 0."""
-        return self._process.layout.dataset({name: a.mean(axis=0) for name, a in self._arrays.items()})
+        return self.forecaster.layout.dataset({name: a.mean(axis=0) for name, a in self._arrays.items()})
 
     @property
     def data(self) -> pd.DataFrame:
         """The series, appended rows included."""
-        return self._process.sample.rows.frame().copy()
+        return self.forecaster.sample.rows.frame().copy()
 
     @property
     def trend(self) -> pd.DataFrame:
         """The slow level of each series: its trend, or its mean if the model has none."""
-        sample = self._process.sample
+        sample = self.forecaster.sample
         return sample.rows.frame(sample.level * sample.trend)
 
     @cached_property
     def _mean(self) -> np.ndarray:
         return (
-            sum(self._process.means(), np.zeros(())).T / len(self._process.flats) * self._process.sample.scale
+            sum(self.forecaster.means(), np.zeros(())).T
+            / len(self.forecaster.flats)
+            * self.forecaster.sample.scale
         )
 
     @property
     def conditional_mean(self) -> pd.DataFrame:
         """μ_t, with trend and seasonal factor. For a posterior, its mean over the draws."""
-        return self._process.sample.rows.frame(self._mean.copy())
+        return self.forecaster.sample.rows.frame(self._mean.copy())
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -70,7 +72,7 @@ class Result(Displayed):
 
     def pit(self, *, random_seed: Seed = None) -> pd.DataFrame:
         """The probability integral transform of each observation. The seed matters only at exact zeros."""
-        return prediction.predict(self._process.thinned(500), 0, generator(random_seed)).pit
+        return prediction.predict(self.forecaster.thinned(500), 0, generator(random_seed)).pit
 
     def forecast(
         self,
@@ -92,7 +94,7 @@ class Result(Displayed):
         exog
             The regressors for each step, if the model has any.
         """
-        return future.forecast(self._process, horizon, draws, dates, exog, generator(random_seed))
+        return future.forecast(self.forecaster, horizon, draws, dates, exog, generator(random_seed))
 
     def simulate(
         self, n: int | None = None, *, random_seed: Seed = None, dates: Any = None, exog: Any = None
@@ -102,16 +104,16 @@ class Result(Displayed):
         A model with signs adds them as ±1, in a column `return` or `sign` (`return_<series>` if each series
         has its own), so that the table can be fitted again. A posterior uses one draw of the parameters.
         """
-        n = len(self._process.sample.rows) if n is None else n
-        return future.simulate(self._process, n, dates, exog, generator(random_seed))
+        n = len(self.forecaster.sample.rows) if n is None else n
+        return future.simulate(self.forecaster, n, dates, exog, generator(random_seed))
 
     def append(self, new_data: Any, *, returns: Any = None, signs: Any = None, exog: Any = None) -> Self:
         """A copy that has also seen `new_data` and forecasts from its end. Nothing is estimated again."""
         ties = self.model._options.seasonal == "time_of_day"
-        rows = read_new_rows(self._process.sample.rows, new_data, returns, signs, exog, ties=ties)
-        if self._process.layout.parametric:
-            check_zeros(rows, self._process.layout.marginals)
-        return replace(self, _process=self._process.extended(rows))
+        rows = read_new_rows(self.forecaster.sample.rows, new_data, returns, signs, exog, ties=ties)
+        if self.forecaster.layout.parametric:
+            check_zeros(rows, self.forecaster.layout.marginals)
+        return replace(self, forecaster=self.forecaster.extended(rows))
 
     def predict(
         self,
@@ -123,12 +125,12 @@ class Result(Displayed):
         random_seed: Seed = None,
     ) -> prediction.Prediction:
         """One-step forecasts through the rows that follow the sample. The seed matters only at zeros."""
-        process = self.append(new_data, returns=returns, signs=signs, exog=exog)._process
-        return prediction.predict(process, len(self._process.sample.rows), generator(random_seed))
+        forecaster = self.append(new_data, returns=returns, signs=signs, exog=exog).forecaster
+        return prediction.predict(forecaster, len(self.forecaster.sample.rows), generator(random_seed))
 
-    def _thinned(self, draws: int) -> Process:
+    def _thinned(self, draws: int) -> Forecaster:
         check_count("draws", draws)
-        return self._process.thinned(draws)
+        return self.forecaster.thinned(draws)
 
     def impulse_response(
         self, horizon: int = 20, *, size: float = 1.0, spread: bool = True, draws: int = 1000
@@ -152,7 +154,7 @@ class Result(Displayed):
     def save(self, path: str | PathLike[str], *, overwrite: bool = True) -> None:
         """Write one netCDF file that `load` restores. It appears whole or not at all."""
         groups, header = self._saved()
-        archive.write(path, self.model._options, self._process, groups, header, overwrite)
+        archive.write(path, self.model._options, self.forecaster, groups, header, overwrite)
 
     def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
         """The groups and header entries that are particular to this kind of result."""
@@ -160,7 +162,7 @@ class Result(Displayed):
 
     def _reported(self) -> list[Entry]:
         """The rows of `summary`: the free parameters, with ω before the means."""
-        entries = self._process.layout.entries
+        entries = self.forecaster.layout.entries
         first = next(e for e, entry in enumerate(entries) if entry.name == "mean")
         return [
             *entries[:first],
@@ -169,9 +171,9 @@ class Result(Displayed):
         ]
 
     def _index(self, entries: list[Entry]) -> pd.Index:
-        return pd.Index([self._process.layout.label(entry) for entry in entries], name="parameter")
+        return pd.Index([self.forecaster.layout.label(entry) for entry in entries], name="parameter")
 
     def _heading(self) -> list[str]:
-        rows, estimated_on = self._process.sample.rows, len(self._process.layout.sample.rows)
+        rows, estimated_on = self.forecaster.sample.rows, len(self.forecaster.layout.sample.rows)
         appended = [f"{len(rows) - estimated_on:,} rows appended, to {format_date(rows.index[-1])}"]
         return [repr(self.model), *(appended if len(rows) > estimated_on else [])]

@@ -12,8 +12,8 @@ from scipy import special
 from vmem_bayes.forecasting.prediction import log_densities
 from vmem_bayes.inference.estimate import Estimation
 from vmem_bayes.inference.optimiser import jacobian
-from vmem_bayes.likelihood.parameters import pick
-from vmem_bayes.likelihood.problem import Problem
+from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.parameters.table import pick
 from vmem_bayes.results.base import Result
 
 _METHOD_NAMES = {
@@ -32,8 +32,8 @@ class PointResult(Result):
     @property
     def pointwise_loglik(self) -> pd.Series:
         """The log density of each row that the model was built on. NaN for GMM, which has no density."""
-        index, parametric = self._process.layout.sample.rows.index, self._process.layout.parametric
-        rows = next(log_densities(self._process))[: len(index)] if parametric else np.nan
+        index, parametric = self.forecaster.layout.sample.rows.index, self.forecaster.layout.parametric
+        rows = next(log_densities(self.forecaster))[: len(index)] if parametric else np.nan
         return pd.Series(rows, index, name="loglik")
 
     @cached_property
@@ -75,7 +75,7 @@ class FitResult(PointResult):
     @property
     def n_params(self) -> int:
         """As the paper counts them: targeted means are parameters too."""
-        return len(self._process.layout.entries)
+        return len(self.forecaster.layout.entries)
 
     @property
     def aic(self) -> float:
@@ -84,14 +84,14 @@ class FitResult(PointResult):
     @property
     def bic(self) -> float:
         """With the paper's penalty of ln(T·K) a parameter."""
-        return float(self.n_params * np.log(self._process.layout.sample.rows.values.size) - 2 * self.loglik)
+        return float(self.n_params * np.log(self.forecaster.layout.sample.rows.values.size) - 2 * self.loglik)
 
     @cached_property
     def _covariance(self) -> np.ndarray:
         """Of the rows of `summary`, by the delta method."""
-        layout, entries = self._process.layout, self._reported()
-        problem = Problem(layout, False, None)
-        theta, matrix = problem.theta(self._process.flats[0]), self._estimation.covariance
+        layout, entries = self.forecaster.layout, self._reported()
+        problem = Objective(layout, False, None)
+        theta, matrix = problem.theta(self.forecaster.flats[0]), self._estimation.covariance
 
         def reported(point: np.ndarray) -> np.ndarray:
             arrays = layout.in_user_units(problem.flat(point), point[problem.kinds == "mean"])
@@ -121,7 +121,7 @@ class FitResult(PointResult):
             arrays[entry.name][entry.at] = error
         if "corr" in arrays:
             arrays["corr"] = arrays["corr"] + arrays["corr"].T
-        return self._process.layout.dataset(arrays)
+        return self.forecaster.layout.dataset(arrays)
 
     def summary(self) -> pd.DataFrame:
         """Estimates and standard errors, with t statistics and two-sided p-values against 0."""
@@ -130,7 +130,7 @@ class FitResult(PointResult):
         return table.assign(std_error=self._errors, t=t, p_value=2 * special.ndtr(-np.abs(t)))
 
     def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
-        fit, labels = self._estimation, list(self._index(self._process.layout.entries))
+        fit, labels = self._estimation, list(self._index(self.forecaster.layout.entries))
         covariance = xr.Dataset(
             {"covariance": (("row", "column"), fit.covariance)}, {"row": labels, "column": labels}
         )

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vmem_bayes.arguments import check_share
 from vmem_bayes.forecasting.prediction import log_densities
 from vmem_bayes.inference import diagnostics
 from vmem_bayes.inference.nuts import Chains
 from vmem_bayes.kernels.prior import log_prior
-from vmem_bayes.likelihood.parameters import pick, time_coordinate
-from vmem_bayes.likelihood.priors import group
-from vmem_bayes.likelihood.problem import Problem
-from vmem_bayes.limits import check_limit
+from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.parameters.priors import group
+from vmem_bayes.parameters.table import pick, time_coordinate
 from vmem_bayes.results.base import Result
+from vmem_bayes.support.arguments import check_share
+from vmem_bayes.support.limits import check_limit
 
 AUTOMATIC_LOG_LIKELIHOOD = 25_000_000
 """The most draws × rows that `idata` holds without being asked: 200 MB."""
@@ -32,8 +32,8 @@ class Posterior(Result):
     _with_log_likelihood: bool
 
     @cached_property
-    def _problem(self) -> Problem:
-        return Problem(self._process.layout, self.targeting, self.model._options.priors)
+    def _problem(self) -> Objective:
+        return Objective(self.forecaster.layout, self.targeting, self.model._options.priors)
 
     def _by_chain(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(*self._chains.theta.shape[:2], *values.shape[1:])
@@ -44,17 +44,17 @@ class Posterior(Result):
 
     def log_likelihood(self) -> xr.DataArray:
         """The log density of each row under each draw, computed anew."""
-        layout, count = self._process.layout, len(self._process.flats)
+        layout, count = self.forecaster.layout, len(self.forecaster.flats)
         index = layout.sample.rows.index
         check_limit("stored values", count * len(index), "Use fewer draws, or do without the log-likelihood.")
-        rows = log_densities(replace(self._process, sample=layout.sample))
+        rows = log_densities(replace(self.forecaster, sample=layout.sample))
         values = self._by_chain(np.fromiter(rows, np.dtype((float, len(index))), count))
         return xr.DataArray(values, self._draw_coords() | {"time": time_coordinate(index)}, name="x")
 
     @cached_property
     def idata(self) -> xr.DataTree:
         """For ArviZ. Besides the named arrays, `posterior` has `theta`: the free parameters, unit-free."""
-        layout, problem, theta = self._process.layout, self._problem, self._chains.theta
+        layout, problem, theta = self.forecaster.layout, self._problem, self._chains.theta
         by_draw = ("chain", "draw")
         posterior = layout.dataset(
             {name: self._by_chain(a.copy()) for name, a in self._arrays.items()}, by_draw

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from vmem_bayes.errors import FileFormatError
-from vmem_bayes.limits import check_limit
+from vmem_bayes.support.limits import check_limit
 
 MISSING = {"", ".", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "<na>"}
 MISSING |= {"nan", "nat", "null", "none"}

@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.arguments import as_path, check_kind
 from vmem_bayes.data.tables import alignment, numbers, sources, symbols, timeline
 from vmem_bayes.data.tables.cells import filled, listing, tidy
 from vmem_bayes.data.tables.layout import Table
 from vmem_bayes.errors import FileFormatError
+from vmem_bayes.support.arguments import as_path, check_kind
 
 
 def read_table(

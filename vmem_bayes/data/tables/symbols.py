@@ -6,7 +6,7 @@ from vmem_bayes.data.tables.cells import filled, is_text, listing, refuse, tidy
 from vmem_bayes.data.tables.layout import Table, name_key
 from vmem_bayes.data.tables.numbers import is_number
 from vmem_bayes.errors import FileFormatError
-from vmem_bayes.limits import check_limit
+from vmem_bayes.support.limits import check_limit
 
 # In order of preference, as `name_key` gives them.
 _NAMES = ["symbol", "ticker", "tic", "sym", "symroot", "ric", "permno"]

@@ -16,11 +16,11 @@ import importlib
 
 import numpy as np
 
-from vmem_bayes.families import COPULAS
+from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.compiler import step, switch
-from vmem_bayes.kernels.elementary import add_rows, dot, dot_rows, total
-from vmem_bayes.kernels.layout import Array
-from vmem_bayes.kernels.matrices import inverse
+from vmem_bayes.kernels.numerics.elementary import add_rows, dot, dot_rows, total
+from vmem_bayes.kernels.numerics.matrices import inverse
+from vmem_bayes.parts.families import COPULAS
 
 _MODULES = [importlib.import_module(f"{__name__}.{entry.module}") for entry in COPULAS.values()]
 

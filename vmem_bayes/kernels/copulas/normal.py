@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.compiler import step
-from vmem_bayes.kernels.layout import Array
 
 
 @step

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from vmem_bayes.kernels.chebyshev import tabulated
+from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.compiler import leaf, step
-from vmem_bayes.kernels.elementary import fill, log
-from vmem_bayes.kernels.layout import Array
-from vmem_bayes.kernels.special import (
+from vmem_bayes.kernels.numerics.chebyshev import tabulated
+from vmem_bayes.kernels.numerics.elementary import fill, log
+from vmem_bayes.kernels.numerics.special import (
     LOG_ROOT_2PI,
     Student,
     log_gamma_ratio,

@@ -16,11 +16,11 @@ import math
 
 import numpy as np
 
-from vmem_bayes.families import MARGINALS
-from vmem_bayes.kernels.chebyshev import tabulated
+from vmem_bayes.kernels.arrays import ZERO_SLOT, Array
 from vmem_bayes.kernels.compiler import leaf, switch
-from vmem_bayes.kernels.layout import ZERO_SLOT, Array
-from vmem_bayes.kernels.special import LOG_ROOT_2PI, normal_quantile
+from vmem_bayes.kernels.numerics.chebyshev import tabulated
+from vmem_bayes.kernels.numerics.special import LOG_ROOT_2PI, normal_quantile
+from vmem_bayes.parts.families import MARGINALS
 
 _MODULES = [importlib.import_module(f"{__name__}.{entry.module}") for entry in MARGINALS.values()]
 N_SHAPES = np.array([len(entry.shapes) for entry in MARGINALS.values()])

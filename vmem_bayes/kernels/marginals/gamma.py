@@ -1,8 +1,8 @@
 """Gamma(φ, φ): mean 1 and variance 1/φ."""
 
+from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.compiler import leaf
-from vmem_bayes.kernels.layout import Array
-from vmem_bayes.kernels.special import gamma_constant, gamma_tail
+from vmem_bayes.kernels.numerics.special import gamma_constant, gamma_tail
 
 
 @leaf

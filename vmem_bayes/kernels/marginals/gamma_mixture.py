@@ -6,10 +6,10 @@ and m times the narrow one's mean. The shapes are (φ, w, r, m).
 
 import math
 
+from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.compiler import inlined_step, step
-from vmem_bayes.kernels.elementary import exp, log
-from vmem_bayes.kernels.layout import Array
-from vmem_bayes.kernels.special import gamma_constant, gamma_tail
+from vmem_bayes.kernels.numerics.elementary import exp, log
+from vmem_bayes.kernels.numerics.special import gamma_constant, gamma_tail
 
 Part = tuple[float, float, float]
 Shapes = tuple[float, float, float, float]

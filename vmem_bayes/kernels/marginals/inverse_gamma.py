@@ -5,9 +5,9 @@
 
 import math
 
+from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.compiler import step
-from vmem_bayes.kernels.layout import Array
-from vmem_bayes.kernels.special import gamma_constant, gamma_tail
+from vmem_bayes.kernels.numerics.special import gamma_constant, gamma_tail
 
 
 @step

@@ -2,9 +2,9 @@
 
 import math
 
+from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.compiler import step
-from vmem_bayes.kernels.layout import Array
-from vmem_bayes.kernels.special import LOG_ROOT_2PI, normal_log_tail
+from vmem_bayes.kernels.numerics.special import LOG_ROOT_2PI, normal_log_tail
 
 
 @step

@@ -2,10 +2,10 @@
 
 import math
 
+from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.compiler import step
-from vmem_bayes.kernels.elementary import exp
-from vmem_bayes.kernels.layout import Array
-from vmem_bayes.kernels.special import gamma_constant
+from vmem_bayes.kernels.numerics.elementary import exp
+from vmem_bayes.kernels.numerics.special import gamma_constant
 
 
 @step

@@ -7,30 +7,30 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from vmem_bayes.data.rows import Rows
-from vmem_bayes.data.sample import Sample
+from vmem_bayes.data.observations import Observations
+from vmem_bayes.data.scaled import ScaledData
 from vmem_bayes.kernels import likelihood, paths, recursion
-from vmem_bayes.kernels.layout import ZERO_SLOT, Series
-from vmem_bayes.likelihood.parameters import Layout
-from vmem_bayes.likelihood.problem import NO_GRADIENT, arranged
+from vmem_bayes.kernels.arrays import ZERO_SLOT, Series
+from vmem_bayes.parameters.objective import NO_GRADIENT, arranged
+from vmem_bayes.parameters.table import ParameterTable
 
 
 @dataclass(frozen=True, eq=False)
-class Process:
+class Forecaster:
     """One flat vector for a point result and many for a posterior. `sample` may run past the layout's."""
 
-    layout: Layout
+    layout: ParameterTable
     flats: np.ndarray
-    sample: Sample
+    sample: ScaledData
 
     @cached_property
     def data(self) -> Series:
         return arranged(self.sample, self.layout.structure)
 
-    def extended(self, new: Rows) -> "Process":
+    def extended(self, new: Observations) -> "Forecaster":
         return replace(self, sample=self.sample.extended(new))
 
-    def thinned(self, most: int) -> "Process":
+    def thinned(self, most: int) -> "Forecaster":
         """With at most `most` parameter vectors, evenly spaced."""
         kept = np.linspace(0, len(self.flats) - 1, min(most, len(self.flats))).round().astype(int)
         return replace(self, flats=self.flats[kept])
@@ -68,7 +68,7 @@ class Process:
         return x[0, 0, :, 0]
 
 
-def joint_density(layout: Layout, flat: np.ndarray, x: np.ndarray, mu: np.ndarray) -> np.ndarray:
+def joint_density(layout: ParameterTable, flat: np.ndarray, x: np.ndarray, mu: np.ndarray) -> np.ndarray:
     """The log density of each column of ln x given μ. It is −inf where μ is not positive."""
     rows, possible = np.empty(x.shape[1]), mu > 0
     mu = np.ascontiguousarray(np.where(possible, mu, 1.0))
@@ -77,7 +77,7 @@ def joint_density(layout: Layout, flat: np.ndarray, x: np.ndarray, mu: np.ndarra
 
 
 def marginal_laws(
-    layout: Layout, flat: np.ndarray, x: np.ndarray, mu: np.ndarray
+    layout: ParameterTable, flat: np.ndarray, x: np.ndarray, mu: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each series alone, the log density of ln x and P(X ≤ x)."""
     possible, zero = mu > 0, flat[layout.positions.shapes[:, ZERO_SLOT], None]

@@ -73,7 +73,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    from vmem_bayes.commands import in_flags
+    from vmem_bayes.cli.commands import in_flags
 
     print(f"warning: {in_flags(str(message))}", file=sys.stderr)
 
@@ -82,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. A user's mistake is one line on standard error and exit status 1."""
     arguments = _parser().parse_args(argv)
     try:
-        from vmem_bayes import commands  # Not before now, so that --help is instant.
+        from vmem_bayes.cli import commands  # Not before now, so that --help is instant.
 
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

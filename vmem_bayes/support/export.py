@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from vmem_bayes.display import number
+from vmem_bayes.support.display import number
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {

@@ -11,9 +11,9 @@ import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.polynomial.chebyshev import cheb2poly
 
+from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.compiler import Compiled, inlined_step, leaf, step
-from vmem_bayes.kernels.elementary import dot, extent, fill, polynomial, total
-from vmem_bayes.kernels.layout import Array
+from vmem_bayes.kernels.numerics.elementary import dot, extent, fill, polynomial, total
 
 VALUE_TOLERANCE = 1e-13
 DERIVATIVE_TOLERANCE = 1e-10

@@ -6,20 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from vmem_bayes.data import checks
-from vmem_bayes.data.rows import Rows
+from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.seasons import Season, fit_season
 from vmem_bayes.data.signs import mean_sign, sign_variable
 from vmem_bayes.data.trends import Trend, fit_trend
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class ScaledData:
     """Rows, and what was estimated from them to make them unit-free.
 
     x = level · trend · season · (a series with mean 1), and regressors are standardised.
     """
 
-    rows: Rows
+    rows: Observations
     level: np.ndarray
     trend: np.ndarray
     season: Season | None
@@ -41,16 +41,16 @@ class Sample:
     def standardised(self, exog: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray((exog - self.exog_mean) / self.exog_sd)
 
-    def first(self, n: int) -> "Sample":
+    def first(self, n: int) -> "ScaledData":
         return replace(self, rows=self.rows[:n], trend=self.trend[:n])
 
-    def extended(self, new: Rows) -> "Sample":
+    def extended(self, new: Observations) -> "ScaledData":
         """With more rows, and nothing estimated again. The trend stays at its last value."""
         trend = np.pad(self.trend, ((0, len(new)), (0, 0)), mode="edge")
         return replace(self, rows=self.rows.followed_by(new), trend=trend)
 
 
-def prepare(rows: Rows, trend: Trend, seasonal: str | None, negative_share: str) -> Sample:
+def prepare(rows: Observations, trend: Trend, seasonal: str | None, negative_share: str) -> ScaledData:
     """Estimate the scale of `rows`, once they prove fit to estimate from."""
     frame = rows.frame()
     checks.check_distinct(frame, by_rank=True)
@@ -61,4 +61,6 @@ def prepare(rows: Rows, trend: Trend, seasonal: str | None, negative_share: str)
     smooth = fit_trend(adjusted, trend)
     level = (adjusted.to_numpy() / smooth).mean(axis=0)
     expected_sign = mean_sign(rows.moves, rows.sign_kind, negative_share)
-    return Sample(rows, level, smooth, season, rows.exog.mean(axis=0), rows.exog.std(axis=0), expected_sign)
+    return ScaledData(
+        rows, level, smooth, season, rows.exog.mean(axis=0), rows.exog.std(axis=0), expected_sign
+    )

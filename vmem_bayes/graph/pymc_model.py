@@ -1,4 +1,4 @@
-"""A `Problem` as a PyMC model."""
+"""A `Objective` as a PyMC model."""
 
 from typing import Any
 
@@ -7,11 +7,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from vmem_bayes.likelihood import ops
-from vmem_bayes.likelihood.ops import Tensor
-from vmem_bayes.likelihood.parameters import time_coordinate
-from vmem_bayes.likelihood.problem import Problem
-from vmem_bayes.likelihood.random_variables import PriorRV, SeriesRV, variable
+from vmem_bayes.graph import ops
+from vmem_bayes.graph.ops import Tensor
+from vmem_bayes.graph.random_variables import PriorRV, SeriesRV, variable
+from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.parameters.table import time_coordinate
 
 
 class Whitened(Transform):
@@ -22,7 +22,7 @@ class Whitened(Transform):
 
     name, ndim_supp = "whitened", 1
 
-    def __init__(self, problem: Problem, centre: np.ndarray, factor: np.ndarray) -> None:
+    def __init__(self, problem: Objective, centre: np.ndarray, factor: np.ndarray) -> None:
         self._constants = problem.structure, problem.coordinates
         self._centre, self._factor = pt.constant(centre), pt.constant(factor)
 
@@ -40,7 +40,7 @@ class Whitened(Transform):
         return np.linalg.inv(self._factor.data) @ (ops.Unconstrain(*self._constants)(value) - self._centre)
 
 
-def build(problem: Problem, centre: np.ndarray, factor: np.ndarray) -> pm.Model:
+def build(problem: Objective, centre: np.ndarray, factor: np.ndarray) -> pm.Model:
     """One free variable, θ, since its prior is joint. `centre` and `factor` whiten it."""
     layout, sample, st, co = problem.layout, problem.layout.sample, problem.structure, problem.coordinates
     rows, exog = sample.rows, sample.standardised(sample.rows.exog)

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from vmem_bayes.arguments import check_choice, check_kind
 from vmem_bayes.data.frames import is_xarray
 from vmem_bayes.data.labels import are_automatic, format_names, plain_name
 from vmem_bayes.errors import SpecError
-from vmem_bayes.families import COPULAS, MARGINALS
-from vmem_bayes.limits import check_limit
+from vmem_bayes.parts.families import COPULAS, MARGINALS
+from vmem_bayes.support.arguments import check_choice, check_kind
+from vmem_bayes.support.limits import check_limit
 
 TERMS = ("alpha", "gamma", "beta")
 _PATTERNS = ("diagonal", "full", "none")

@@ -10,16 +10,16 @@ from typing import Any
 import pandas as pd
 
 from vmem_bayes import datasets
-from vmem_bayes.arguments import check_count
 from vmem_bayes.data.labels import format_names
 from vmem_bayes.data.ohlcv import from_ohlcv
 from vmem_bayes.data.tables import align, read_table
-from vmem_bayes.display import table_text
 from vmem_bayes.errors import DataError
-from vmem_bayes.export import write_csv
 from vmem_bayes.forecasting.future import check_request
 from vmem_bayes.model import VMEM
-from vmem_bayes.spec import resolve
+from vmem_bayes.parts.spec import resolve
+from vmem_bayes.support.arguments import check_count
+from vmem_bayes.support.display import table_text
+from vmem_bayes.support.export import write_csv
 
 _PATHS = 4000
 _FLAGS = {

@@ -4,32 +4,32 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from vmem_bayes.data.sample import Sample
+from vmem_bayes.data.scaled import ScaledData
 from vmem_bayes.kernels import coordinates, likelihood, posterior, recursion
-from vmem_bayes.kernels.layout import Series, Structure
+from vmem_bayes.kernels.arrays import Series, Structure
 from vmem_bayes.kernels.prior import PriorTable
-from vmem_bayes.likelihood.parameters import Layout
-from vmem_bayes.likelihood.priors import DEFAULTS, Prior, bounds, family_code, group, prior_of
+from vmem_bayes.parameters.priors import DEFAULTS, Prior, bounds, family_code, group, prior_of
+from vmem_bayes.parameters.table import ParameterTable
 
 NO_GRADIENT = np.empty(0)
 _FADE_WITH_CROSS_BETA = (2.0, 3.0)
 
 
-def arranged(sample: Sample, st: Structure, future_exog: np.ndarray | None = None) -> Series:
+def arranged(sample: ScaledData, st: Structure, future_exog: np.ndarray | None = None) -> Series:
     """The sample as the kernels take it: unit-free, and started at its mean."""
     rows = sample.rows
     exog = sample.standardised(rows.exog if future_exog is None else np.vstack([rows.exog, future_exog]))
     return recursion.arrange(rows.values, sample.scale, sample.signs, exog, np.ones(st.n_series), st)
 
 
-class Problem:
+class Objective:
     """Densities as functions of the free parameters θ, or of their unconstrained coordinates u.
 
     `priors` replace the defaults; `None` makes them all flat. With `targeting` the long-run means are the
     sample's and not part of θ.
     """
 
-    def __init__(self, layout: Layout, targeting: bool, priors: Mapping[str, Prior] | None) -> None:
+    def __init__(self, layout: ParameterTable, targeting: bool, priors: Mapping[str, Prior] | None) -> None:
         self.layout, self.targeting, self.priors = layout, targeting, priors
         self.entries = [entry for entry in layout.entries if not (targeting and entry.name == "mean")]
         self.kinds = np.array([entry.name for entry in self.entries], dtype=str)

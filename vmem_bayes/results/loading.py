@@ -2,22 +2,22 @@
 
 from os import PathLike
 
-from vmem_bayes.arguments import as_path
 from vmem_bayes.errors import FileFormatError, VMEMError
 from vmem_bayes.inference.estimate import Estimation
 from vmem_bayes.inference.nuts import Chains
 from vmem_bayes.model import VMEM
 from vmem_bayes.results import FitResult, PointResult, Posterior, archive
+from vmem_bayes.support.arguments import as_path
 
 
 def _result(saved: archive.Contents) -> PointResult | Posterior:
-    header, process = saved.header, saved.process
-    model = VMEM._restored(process.layout.sample, saved.options)
+    header, forecaster = saved.header, saved.forecaster
+    model = VMEM._restored(forecaster.layout.sample, saved.options)
     if header["kind"] == "fixed":
-        return PointResult(model, process)
+        return PointResult(model, forecaster)
     if header["kind"] == "fit":
         covariance = saved.tree["vmem_bayes/estimation"]["covariance"].to_numpy()
-        return FitResult(model, process, Estimation(**header["estimation"], covariance=covariance))
+        return FitResult(model, forecaster, Estimation(**header["estimation"], covariance=covariance))
     group = saved.tree["vmem_bayes/chains"].to_dataset()
     chains = Chains(
         group["theta"].to_numpy(),
@@ -25,7 +25,7 @@ def _result(saved: archive.Contents) -> PointResult | Posterior:
         header["interrupted"],
         header.get("sampler", {}),
     )
-    posterior = Posterior(model, process, chains, header["targeting"], header["log_likelihood"])
+    posterior = Posterior(model, forecaster, chains, header["targeting"], header["log_likelihood"])
     # The saved tree, with any groups that the user added, takes the place of the one built on demand.
     vars(posterior)["idata"] = saved.tree.drop_nodes("vmem_bayes")
     return posterior

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.arguments import check_kind, check_number
 from vmem_bayes.data.labelled import by_label
 from vmem_bayes.data.labels import format_names
 from vmem_bayes.errors import SpecError
-from vmem_bayes.likelihood.parameters import Entry, Layout
-from vmem_bayes.spec import TERMS
+from vmem_bayes.parameters.table import Entry, ParameterTable
+from vmem_bayes.parts.spec import TERMS
+from vmem_bayes.support.arguments import check_kind, check_number
 
 
-def _array(layout: Layout, name: str, value: Any) -> np.ndarray:
+def _array(layout: ParameterTable, name: str, value: Any) -> np.ndarray:
     """`value` in the variable's shape. Any labels on it are matched to the model's."""
     dims = layout.dims(name)
     shape = tuple(len(layout.coords[dim]) for dim in dims)
@@ -28,7 +28,7 @@ def _array(layout: Layout, name: str, value: Any) -> np.ndarray:
     return array.reshape(shape)
 
 
-def _check_distribution(layout: Layout, given: Mapping[str, np.ndarray]) -> None:
+def _check_distribution(layout: ParameterTable, given: Mapping[str, np.ndarray]) -> None:
     for entry in layout.entries:
         if entry.shape:
             # The bounds on ν are those of estimation. Any positive ν defines a copula.
@@ -42,7 +42,7 @@ def _check_distribution(layout: Layout, given: Mapping[str, np.ndarray]) -> None
         raise SpecError("corr must be symmetric and positive definite, with ones on its diagonal.")
 
 
-def _check_restrictions(layout: Layout, given: Mapping[str, np.ndarray]) -> None:
+def _check_restrictions(layout: ParameterTable, given: Mapping[str, np.ndarray]) -> None:
     for name in (*TERMS, "corr"):
         if name in given:
             value = np.tril(given[name], -1) if name == "corr" else given[name]
@@ -51,7 +51,7 @@ def _check_restrictions(layout: Layout, given: Mapping[str, np.ndarray]) -> None
                 raise SpecError(f"{label} is not 0, but the model restricts it to 0. Free it in the Spec.")
 
 
-def _from_summary(layout: Layout, values: Mapping[Any, Any]) -> dict[str, Any]:
+def _from_summary(layout: ParameterTable, values: Mapping[Any, Any]) -> dict[str, Any]:
     """Named arrays from values that are labelled like the rows of a summary, such as ``phi[volume]``."""
     omegas = [Entry("omega", (i,)) for i in range(len(layout.names))]
     entries = {layout.label(entry): entry for entry in [*layout.entries, *omegas]}
@@ -69,7 +69,7 @@ def _from_summary(layout: Layout, values: Mapping[Any, Any]) -> dict[str, Any]:
     return arrays
 
 
-def flat_from(layout: Layout, params: Mapping[Any, Any]) -> np.ndarray:
+def flat_from(layout: ParameterTable, params: Mapping[Any, Any]) -> np.ndarray:
     """The flat vector for named arrays in the user's units. `omega` decides if `mean` is there too."""
     check_kind(
         "fix", params, Mapping | pd.Series, "a result's params, a dict of arrays or a column of a summary"
@@ -96,8 +96,8 @@ def flat_from(layout: Layout, params: Mapping[Any, Any]) -> np.ndarray:
         units = np.broadcast_to(layout.units[name], variable.free.shape)
         flat[variable.positions[variable.free]] = given[name][variable.free] / units[variable.free]
     flat[layout.positions.corr] = given["corr"]
-    for filter_only, what in ((False, "alpha + beta + gamma E[s]"), (True, "beta")):
-        if (radius := layout.radius(flat, filter_only)) >= 1 - 1e-11:
+    for beta_only, what in ((False, "alpha + beta + gamma E[s]"), (True, "beta")):
+        if (radius := layout.radius(flat, beta_only)) >= 1 - 1e-11:
             raise SpecError(f"The spectral radius of {what} is {radius:.6g}. It must be below 1.")
     if "omega" in given:
         drive = given["omega"] + (given["delta"] @ layout.sample.exog_mean if "delta" in given else 0)

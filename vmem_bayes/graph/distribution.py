@@ -14,15 +14,15 @@ from pytensor.graph.basic import Variable
 from vmem_bayes.data.inputs import as_frame
 from vmem_bayes.data.labelled import by_label
 from vmem_bayes.data.labels import format_names
-from vmem_bayes.data.rows import Rows, read_rows
+from vmem_bayes.data.observations import Observations, read_rows
 from vmem_bayes.data.signs import MEAN_SIGN, sign_variable
 from vmem_bayes.data.zeros import check_zeros
 from vmem_bayes.errors import DataError, SpecError
-from vmem_bayes.kernels.layout import SHAPE_SLOTS
-from vmem_bayes.likelihood.ops import Tensor
-from vmem_bayes.likelihood.parameters import shape_slots, structure
-from vmem_bayes.likelihood.random_variables import SeriesRV, variable
-from vmem_bayes.spec import Spec, in_order_of, marginal_names
+from vmem_bayes.graph.ops import Tensor
+from vmem_bayes.graph.random_variables import SeriesRV, variable
+from vmem_bayes.kernels.arrays import SHAPE_SLOTS
+from vmem_bayes.parameters.table import shape_slots, structure
+from vmem_bayes.parts.spec import Spec, in_order_of, marginal_names
 
 
 def _tensor(value: Any) -> Tensor:
@@ -72,7 +72,7 @@ def _shapes(marginals: Sequence[str], given: dict[str, Any]) -> Tensor:
     return table
 
 
-def _in_order(name: str, value: Any, rows: Rows) -> Any:
+def _in_order(name: str, value: Any, rows: Observations) -> Any:
     """A constant that carries the names of the series, in their order."""
     if name == "marginals" or not isinstance(value, Mapping | pd.Series | pd.DataFrame | xr.DataArray):
         return value
@@ -88,7 +88,7 @@ def _in_order(name: str, value: Any, rows: Rows) -> Any:
 
 
 def _series(
-    rows: Rows,
+    rows: Observations,
     start: Any,
     size: Any,
     *,

@@ -10,8 +10,8 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
+from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.compiler import finite_leaf, inlined_step, leaf
-from vmem_bayes.kernels.layout import Array
 
 # ln 2 in two parts. The first has few enough bits that its product with an exponent is exact.
 _LN2_HIGH = 0.693145751953125

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from vmem_bayes.arguments import check_choice, check_kind
 from vmem_bayes.errors import SpecError
-from vmem_bayes.families import PRIOR_FAMILIES
-from vmem_bayes.likelihood.parameters import Entry, Layout
-from vmem_bayes.spec import TERMS
+from vmem_bayes.parameters.table import Entry, ParameterTable
+from vmem_bayes.parts.families import PRIOR_FAMILIES
+from vmem_bayes.parts.spec import TERMS
+from vmem_bayes.support.arguments import check_choice, check_kind
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def _declared(key: str, value: Any) -> Prior:
     return prior
 
 
-def declare(layout: Layout, priors: Mapping[str, Any] | None) -> dict[str, Prior]:
+def declare(layout: ParameterTable, priors: Mapping[str, Any] | None) -> dict[str, Prior]:
     """A user's replacements, checked against the model."""
     keys = [*dict.fromkeys(map(group, layout.entries)), "stability"]
     check_kind("priors", priors, Mapping | None, "a dict such as {'nu': pm.Uniform.dist(3, 50)}")

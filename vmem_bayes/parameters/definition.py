@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 
 from vmem_bayes.data.trends import Trend
-from vmem_bayes.likelihood.priors import Prior
-from vmem_bayes.spec import Spec
+from vmem_bayes.parameters.priors import Prior
+from vmem_bayes.parts.spec import Spec
 
 
 @dataclass(frozen=True)
-class Options:
+class Definition:
     spec: Spec
     trend: Trend = None
     seasonal: str | None = None

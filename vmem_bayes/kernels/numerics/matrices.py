@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.compiler import step
-from vmem_bayes.kernels.elementary import dot
-from vmem_bayes.kernels.layout import Array
+from vmem_bayes.kernels.numerics.elementary import dot
 
 
 @step

@@ -16,10 +16,10 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
+from vmem_bayes.graph.linking import Linked, compiled, fingerprint
 from vmem_bayes.kernels import coordinates, likelihood, prior, recursion
-from vmem_bayes.kernels.layout import Series, longest_lag
-from vmem_bayes.likelihood.linking import Linked, compiled, fingerprint
-from vmem_bayes.likelihood.parameters import structure
+from vmem_bayes.kernels.arrays import Series, longest_lag
+from vmem_bayes.parameters.table import structure
 
 Tensor = Any
 

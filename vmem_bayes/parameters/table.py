@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vmem_bayes.data.sample import Sample
-from vmem_bayes.families import COPULAS, MARGINALS, ZERO_PROB, Shape
-from vmem_bayes.kernels.layout import ZERO_SLOT, Parameters, Structure, flat_size, longest_lag, split
-from vmem_bayes.spec import TERMS, Spec, marginal_names, masks
+from vmem_bayes.data.scaled import ScaledData
+from vmem_bayes.kernels.arrays import ZERO_SLOT, Parameters, Structure, flat_size, longest_lag, split
+from vmem_bayes.parts.families import COPULAS, MARGINALS, ZERO_PROB, Shape
+from vmem_bayes.parts.spec import TERMS, Spec, marginal_names, masks
 
 
 class Variable(NamedTuple):
@@ -59,11 +59,11 @@ def shape_slots(marginal: str) -> dict[int, Shape]:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class ParameterTable:
     """The parameters of `spec` on `sample`. A model that is not `parametric` has only its mean's."""
 
     spec: Spec
-    sample: Sample
+    sample: ScaledData
     parametric: bool = True
 
     @cached_property
@@ -157,24 +157,24 @@ class Layout:
         parts.omega[:], parts.shapes[:, 0], parts.corr[:], parts.nu[:] = 1, 1, np.eye(len(self.names)), 1
         return flat
 
-    def complement(self, flats: np.ndarray, filter_only: bool = False) -> np.ndarray:
+    def complement(self, flats: np.ndarray, beta_only: bool = False) -> np.ndarray:
         """I − Σ (α + β + γ E[s]) or I − Σ β, for each flat vector."""
-        return np.eye(len(self.names)) - self.impacts(flats, filter_only).sum(axis=-3)
+        return np.eye(len(self.names)) - self.impacts(flats, beta_only).sum(axis=-3)
 
-    def impacts(self, flats: np.ndarray, filter_only: bool = False) -> np.ndarray:
+    def impacts(self, flats: np.ndarray, beta_only: bool = False) -> np.ndarray:
         """α + β + γ E[s], or β alone, by lag."""
         st, k = self.structure, len(self.names)
         impacts = np.zeros((*flats.shape[:-1], longest_lag(st), k, k))
-        weights = (0, 0, 1) if filter_only else (1, st.mean_sign, 1)
+        weights = (0, 0, 1) if beta_only else (1, st.mean_sign, 1)
         for term, weight in zip(TERMS, weights, strict=True):
             if term in self.variables:
                 positions = self.variables[term].positions
                 impacts[..., : len(positions), :, :] += weight * flats[..., positions]
         return impacts
 
-    def radius(self, flat: np.ndarray, filter_only: bool = False) -> float:
+    def radius(self, flat: np.ndarray, beta_only: bool = False) -> float:
         """The spectral radius of the companion matrix of `impacts`."""
-        top = np.hstack(list(self.impacts(flat, filter_only)))
+        top = np.hstack(list(self.impacts(flat, beta_only)))
         companion = np.vstack([top, np.eye(top.shape[1] - len(top), top.shape[1])])
         return float(np.abs(np.linalg.eigvals(companion)).max())
 

@@ -27,7 +27,7 @@ _ROWS_THAT_PROVE_A_REPEAT = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class Observations:
     """Observations, oldest first, as arrays with one row per date."""
 
     index: pd.Index
@@ -43,7 +43,7 @@ class Rows:
     def __len__(self) -> int:
         return len(self.index)
 
-    def __getitem__(self, rows: slice) -> "Rows":
+    def __getitem__(self, rows: slice) -> "Observations":
         parts = {name: getattr(self, name)[rows] for name in ("index", *_ARRAYS)}
         return replace(self, **parts)
 
@@ -54,20 +54,22 @@ class Rows:
     def exog_frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.exog, self.index, list(self.exog_names))
 
-    def followed_by(self, new: "Rows") -> "Rows":
+    def followed_by(self, new: "Observations") -> "Observations":
         parts: dict[str, Any] = {
             name: np.vstack([getattr(self, name), getattr(new, name)]) for name in _ARRAYS
         }
         return replace(self, index=self.index.append(new.index), **parts)
 
 
-def read_rows(data: Any, returns: Any, signs: Any, exog: Any, *, ties: bool = False) -> Rows:
+def read_rows(data: Any, returns: Any, signs: Any, exog: Any, *, ties: bool = False) -> Observations:
     """Check and align what a user passed. With `ties`, rows may share a time stamp."""
     kind, moves, regressors = _companions(returns, signs, exog, ties)
     return _aligned(read_input(data, "data", "x", ties=ties), kind, moves, regressors, None)
 
 
-def read_new_rows(after: Rows, data: Any, returns: Any, signs: Any, exog: Any, *, ties: bool = False) -> Rows:
+def read_new_rows(
+    after: Observations, data: Any, returns: Any, signs: Any, exog: Any, *, ties: bool = False
+) -> Observations:
     """Rows that follow a sample, and must be of its kind."""
     kind, moves, regressors = _companions(returns, signs, exog, ties)
     given = read_input(_new_table(data, after), "new_data", "x", ties=ties)
@@ -112,8 +114,8 @@ def _companions(
 
 
 def _aligned(
-    given: Input, kind: str | None, moves: Input | None, regressors: Input | None, after: Rows | None
-) -> Rows:
+    given: Input, kind: str | None, moves: Input | None, regressors: Input | None, after: Observations | None
+) -> Observations:
     order = time_order(given.frame.index)
     frame = given.frame.iloc[order]
     names = tuple(frame.columns)
@@ -132,10 +134,10 @@ def _aligned(
     checks.check_finite(exog.astype(float))
     values = np.array(frame, dtype=float, order="C")
     exog_values = np.array(exog, dtype=float, order="C")
-    return Rows(frame.index, names, values, kind, move_values, tuple(exog.columns), exog_values)
+    return Observations(frame.index, names, values, kind, move_values, tuple(exog.columns), exog_values)
 
 
-def _new_table(data: Any, after: Rows) -> Any:
+def _new_table(data: Any, after: Observations) -> Any:
     """`data` with a single row made a table, and without the columns that the model does not use."""
     table = to_pandas(data, "new_data")
     labelled_by_text = isinstance(table, pd.Series) and table.index.dtype.kind == "O"
@@ -156,7 +158,7 @@ def _needs_numbers(given: Input, old: pd.Index) -> bool:
     return old.dtype.kind in "iu" and (not given.has_row_labels or counts_from_zero)
 
 
-def _refuse_repeat(new: np.ndarray, after: Rows) -> None:
+def _refuse_repeat(new: np.ndarray, after: Observations) -> None:
     """Rows that count from 0 may be new, or may be the whole table again. Their values tell which."""
     n = _ROWS_THAT_PROVE_A_REPEAT
     for first in {0, int(after.index[0])}:
@@ -182,7 +184,7 @@ def _renumbered(other: Input | None, given: Input, numbers: pd.RangeIndex) -> In
     return replace(other, frame=matched(other, given).set_axis(numbers))
 
 
-def like_exog(frame: pd.DataFrame, rows: Rows, named: bool, needed_for: str) -> pd.DataFrame:
+def like_exog(frame: pd.DataFrame, rows: Observations, named: bool, needed_for: str) -> pd.DataFrame:
     """The regressors of `rows`, taken from `frame`."""
     if not rows.exog_names and frame.shape[1]:
         raise DataError("This model has no regressors, so it takes no exog=.")

@@ -14,10 +14,10 @@ from pymc.logprob.abstract import _logprob
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
 
+from vmem_bayes.graph import ops
+from vmem_bayes.graph.linking import Linked, compiled, fingerprint
+from vmem_bayes.graph.ops import ARRANGE, MATRIX, SERIES, STRUCTURE, VECTOR, Tensor
 from vmem_bayes.kernels import likelihood, paths, prior
-from vmem_bayes.likelihood import ops
-from vmem_bayes.likelihood.linking import Linked, compiled, fingerprint
-from vmem_bayes.likelihood.ops import ARRANGE, MATRIX, SERIES, STRUCTURE, VECTOR, Tensor
 
 _RNG = numba.typeof(np.random.default_rng(0))
 _IS_PROCESS = Linked(likelihood.is_process, VECTOR, STRUCTURE, MATRIX)

@@ -1,0 +1,1 @@
+"""General numerical tools: vectorised loops, special functions, Chebyshev tables and small matrices."""

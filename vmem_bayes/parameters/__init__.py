@@ -1,0 +1,1 @@
+"""A model's parameters: their table, priors and given values, and the objective that they enter."""

@@ -1,0 +1,1 @@
+"""Small helpers that know nothing of the models: argument checks, display, size limits and threads."""

@@ -3,13 +3,16 @@ PYTHON ?= $(shell for name in python3 python3.12 python3.13 python3.14 python; d
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null && echo $$name && break; done)
 BIN = .venv/bin
 
-.PHONY: demo test lint notebooks
+.PHONY: demo test test-uncached lint notebooks
 
 demo: .venv/package
 	$(BIN)/vmem-bayes run --seed 1 --overwrite
 
 test: .venv/tools
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not uncached'
+
+test-uncached: .venv/tools
+	$(BIN)/pytest -m uncached
 
 lint: .venv/tools
 	$(BIN)/ruff check .

@@ -9,8 +9,6 @@ from tests import referee, simulation
 from tests.benchmarks import standard_errors as study
 from vmem_bayes.errors import SpecError
 from vmem_bayes.inference import ranks
-from vmem_bayes.inference.covariance import mean_influence
-from vmem_bayes.parameters.objective import Objective
 
 
 def test_the_concentrated_likelihood_is_close_to_ml_and_has_the_papers_r(drawn):
@@ -92,10 +90,9 @@ def test_the_variance_of_the_sample_mean_under_strong_asymmetry():
     params |= {"mean": np.ones(1), "phi": np.array([6.0])}
     series, returns = simulation.simulate(params, 200_000, np.random.default_rng(0))
     forecaster = vb.VMEM(series, vb.Spec(**simulation.ONE_LAG), returns=returns).fix(params).forecaster
-    terms = (
-        mean_influence(Objective(forecaster.layout, False, None), forecaster.flats[0])[0]
-        * series["x1"].mean()
-    )
+    held = forecaster.table.unpack(forecaster.flats[0])
+    terms = forecaster.table.mean.target_influence(held, forecaster.observed(), next(forecaster.means()))
+    terms = terms[0] * series["x1"].mean()
     batches = (terms**2).reshape(50, -1).mean(axis=1)
     assert batches.mean() == pytest.approx(3.63, abs=4 * stats.sem(batches))
     assert 4 * stats.sem(batches) < 0.3

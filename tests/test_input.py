@@ -168,7 +168,7 @@ for value in (np.nan, -1, 0):
     environment = {"NUMBA_CACHE_DIR": str(tmp_path)}
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, env=environment)
     assert (run.returncode, run.stderr) == (0, "")
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.kernel"))
 
 
 @pytest.mark.parametrize(
@@ -176,7 +176,7 @@ for value in (np.nan, -1, 0):
 )
 def test_labels_have_the_papers_numbers_of_parameters(label, count):
     series, returns = simulation.simulate(simulation.PUBLISHED, 100, np.random.default_rng(0))
-    assert len(vb.VMEM(series, label, returns=returns)._layout.entries) == count
+    assert len(vb.VMEM(series, label, returns=returns).table.entries) == count
 
 
 def test_a_label_drops_what_cannot_apply(series):

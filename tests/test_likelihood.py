@@ -10,7 +10,8 @@ import vmem_bayes as vb
 from tests import referee, simulation
 from vmem_bayes.errors import NegativeMeanWarning, SpecError
 from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.parts.families import COPULAS, MARGINALS
+from vmem_bayes.parts.copulas import COPULAS
+from vmem_bayes.parts.marginals import MARGINALS
 
 SHAPES = {"weibull": (0.8, 4), "lognormal": (0.2, 1), "inverse_gamma": (3, 20)}
 
@@ -77,11 +78,11 @@ def test_each_row_matches_the_referee(case):
 @given(cases(), st.booleans(), st.booleans())
 def test_the_gradient_matches_differences(case, targeting, with_priors):
     model, params, _ = case
-    problem = Objective(model._layout, targeting, {} if with_priors else None)
-    u = problem.unconstrain(problem.theta(model.fix(params).forecaster.flats[0]))
-    value, gradient = problem.log_posterior(u, float(with_priors))
+    objective = Objective(model.table, targeting, {} if with_priors else None)
+    u = objective.unconstrain(objective.theta(model.fix(params).forecaster.flats[0]))
+    value, gradient = objective.log_posterior(u, float(with_priors))
     assert np.isfinite(value)
-    expected = differences(lambda v: problem.log_posterior(v, float(with_priors))[0], u, 2e-5)
+    expected = differences(lambda v: objective.log_posterior(v, float(with_priors))[0], u, 2e-5)
     np.testing.assert_allclose(gradient, expected, rtol=1e-6, atol=1e-6)
 
 
@@ -89,12 +90,12 @@ def test_the_gradient_matches_differences(case, targeting, with_priors):
 @given(cases())
 def test_the_log_jacobian_is_that_of_the_transform(case):
     model, params, _ = case
-    problem = Objective(model._layout, False, None)
-    theta = problem.theta(model.fix(params).forecaster.flats[0])
-    u = problem.unconstrain(theta)
-    np.testing.assert_allclose(problem.constrain(u), theta, atol=1e-10)
-    found = problem.log_posterior(u, 1.0)[0] - problem.log_posterior(u, 0.0)[0]
-    assert found == pytest.approx(np.linalg.slogdet(differences(problem.constrain, u))[1], abs=1e-6)
+    objective = Objective(model.table, False, None)
+    theta = objective.theta(model.fix(params).forecaster.flats[0])
+    u = objective.unconstrain(theta)
+    np.testing.assert_allclose(objective.constrain(u), theta, atol=1e-10)
+    found = objective.log_posterior(u, 1.0)[0] - objective.log_posterior(u, 0.0)[0]
+    assert found == pytest.approx(np.linalg.slogdet(differences(objective.constrain, u))[1], abs=1e-6)
 
 
 def test_long_samples_are_whole_across_chunks():
@@ -103,10 +104,10 @@ def test_long_samples_are_whole_across_chunks():
     result = vb.VMEM(series, "AB-T", returns=returns).fix(params)
     expected = referee.log_likelihood(series.to_numpy(), params, "t", ["gamma"] * 3, returns.to_numpy() < 0)
     np.testing.assert_allclose(result.pointwise_loglik, expected, rtol=0, atol=1e-8)
-    problem = Objective(result.forecaster.layout, False, None)
-    u = problem.unconstrain(problem.theta(result.forecaster.flats[0]))
-    slopes = differences(lambda v: problem.log_posterior(v)[0], u, 2e-5)
-    np.testing.assert_allclose(problem.log_posterior(u)[1], slopes, rtol=1e-6, atol=1e-6)
+    objective = Objective(result.forecaster.table, False, None)
+    u = objective.unconstrain(objective.theta(result.forecaster.flats[0]))
+    slopes = differences(lambda v: objective.log_posterior(v)[0], u, 2e-5)
+    np.testing.assert_allclose(objective.log_posterior(u)[1], slopes, rtol=1e-6, atol=1e-6)
 
 
 def test_twenty_series_match_the_referee():
@@ -186,10 +187,10 @@ def test_a_negative_mean_in_sample_gives_minus_infinity(model):
 @settings(max_examples=200)
 @given(st.integers(0, 2**16), st.sampled_from([0.1, 1.0, 10.0, 1e3]))
 def test_wild_points_are_never_nan(model, seed, size):
-    problem = Objective(model._layout, False, {})
+    objective = Objective(model.table, False, {})
     rng = np.random.default_rng(seed)
-    u = problem.unconstrain(problem.theta(model.fix(simulation.ASYMMETRIC).forecaster.flats[0]))
-    value, gradient = problem.log_posterior(
+    u = objective.unconstrain(objective.theta(model.fix(simulation.ASYMMETRIC).forecaster.flats[0]))
+    value, gradient = objective.log_posterior(
         u + size * rng.normal(size=len(u)) * (rng.random(len(u)) < 0.3), 1.0
     )
     assert value < np.inf
@@ -204,5 +205,5 @@ def test_the_stationary_region_is_that_of_the_companion_matrix(seed):
     radius = np.abs(np.linalg.eigvals(np.vstack([np.hstack(list(alpha)), np.eye(4, 6)]))).max()
     # So calm a sample keeps μ positive whatever the coefficients.
     model = vb.VMEM(1 + 1e-3 * rng.random((40, 2)), vb.Spec(("full",) * 3, (), (), "independent"))
-    problem = Objective(model._layout, True, None)
-    assert np.isfinite(problem.score(np.append(alpha, [5.0, 5.0]))[0]) == (radius < 1)
+    objective = Objective(model.table, True, None)
+    assert np.isfinite(objective.score(np.append(alpha, [5.0, 5.0]))[0]) == (radius < 1)

@@ -14,7 +14,7 @@ from tests.test_likelihood import differences
 from vmem_bayes.errors import BoundaryWarning
 from vmem_bayes.inference.edges import barrier
 from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.parts.families import MARGINALS
+from vmem_bayes.parts.marginals import MARGINALS
 
 
 @pytest.fixture(scope="module")
@@ -93,7 +93,7 @@ def test_the_barriers_gradient_matches_differences():
     series, returns = simulation.simulate(simulation.PUBLISHED, 200, np.random.default_rng(0))
     series.iloc[-1] = 0
     model = vb.VMEM(series, vb.Spec.from_label("AB-T", marginals="zero_gamma"), returns=returns)
-    problem = Objective(model._layout, False, None)
-    u = problem.unconstrain(problem.theta(model.fix(params).forecaster.flats[0]))
-    expected = differences(lambda v: barrier(problem, v)[0], u, 1e-5)
-    np.testing.assert_allclose(barrier(problem, u)[1], expected, rtol=1e-6, atol=1e-6)
+    objective = Objective(model.table, False, None)
+    u = objective.unconstrain(objective.theta(model.fix(params).forecaster.flats[0]))
+    expected = differences(lambda v: barrier(objective, v)[0], u, 1e-5)
+    np.testing.assert_allclose(barrier(objective, u)[1], expected, rtol=1e-6, atol=1e-6)

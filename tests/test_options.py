@@ -10,7 +10,8 @@ import xarray as xr
 import vmem_bayes as vb
 from tests import referee, simulation
 from vmem_bayes.errors import collected_warnings
-from vmem_bayes.parts.families import COPULAS, MARGINALS
+from vmem_bayes.parts.copulas import COPULAS
+from vmem_bayes.parts.marginals import MARGINALS
 
 ROWS = 500
 SHAPES = {
@@ -57,7 +58,7 @@ def test_maximum_likelihood(tmp_path, marginal, dependence, trend, targeting, wi
     fit = model.fit(targeting=targeting)
     assert fit.converged
     assert_usable(fit, new, tmp_path / "fit.nc")
-    smooth, k = model._layout.sample.trend, len(model.names)
+    smooth, k = model.table.training.trend, len(model.names)
     signs, exog = new["returns"].to_numpy() < 0, new["exog"].to_numpy() if with_exog else None
     arguments = referee.arrays(fit.params), model.spec.copula, [marginal] * k, signs, 0.5, exog
     x = model.data.to_numpy()

@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -16,7 +17,8 @@ LAYERS = [
     {"evaluation"},
     {"model", "results"},
     {"inference", "forecasting"},
-    {"graph", "parameters"},
+    {"graph"},
+    {"parameters"},
     {"kernels"},
     {"parts", "datasets"},
     {"data", "errors", "support"},
@@ -54,6 +56,26 @@ def test_imports_point_one_way():
             assert home != "kernels" or parts[0] not in ("pandas", "pytensor", "pymc", "xarray")
 
 
+def test_no_module_reaches_into_anothers_private_attributes():
+    """Named tuples spell their public methods with an underscore. One folder is allowed into Numba."""
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if (
+                isinstance(node, ast.Attribute)
+                and re.match("_[a-z]", node.attr)
+                and path.parent.name != "jit"
+            ):
+                own = ast.unparse(node.value) in ("self", "cls") or node.attr == "_replace"
+                assert own, f"{path.name} uses {ast.unparse(node)}"
+
+
+def test_numbas_internals_are_used_in_one_folder():
+    for path in PACKAGE.rglob("*.py"):
+        for parts, _ in imports(path):
+            if parts[0] == "llvmlite" or (parts[0] == "numba" and parts[1:] not in ([], ["types"])):
+                assert path.parent.name == "jit", f"{path.name} imports {'.'.join(parts)}"
+
+
 def test_importing_and_help_load_nothing_heavy():
     program = """
 import sys, vmem_bayes.cli
@@ -79,25 +101,6 @@ vb.VMEM(np.random.default_rng(0).gamma(5, size=(77, 3)), "D-N").fit("map").forec
 assert settings() == before
 """
     assert python(program).stderr == ""
-
-
-FIRST_KERNEL = """
-import numpy as np
-from vmem_bayes.kernels.likelihood import log_jacobian
-print(log_jacobian(np.full((1, 2), np.e)).round(12))
-"""
-
-
-def test_the_first_run_says_that_it_compiles(tmp_path):
-    runs = [python(FIRST_KERNEL, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
-    assert ["compiling" in run.stderr for run in runs] == [True, False]
-
-
-def test_with_nowhere_to_cache_it_still_runs():
-    nowhere = (
-        "import numba.core.caching as c; c._CacheLocator.ensure_cache_path = lambda self: open('/', 'w')"
-    )
-    assert python(nowhere + FIRST_KERNEL).stdout == "[-2.]\n"
 
 
 @pytest.mark.parametrize("name", vb.__all__)

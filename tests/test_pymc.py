@@ -18,7 +18,7 @@ import vmem_bayes as vb
 from tests import referee, simulation
 from tests.test_likelihood import differences
 from vmem_bayes.errors import DataError, SpecError
-from vmem_bayes.parts.families import MARGINALS
+from vmem_bayes.parts.marginals import MARGINALS
 
 TRUTH = simulation.with_omega(simulation.ASYMMETRIC)
 

@@ -1,6 +1,5 @@
 """NUTS: that it draws from the right posterior, says when it does not, and can be stopped."""
 
-import ctypes
 import signal
 import subprocess
 import sys
@@ -9,6 +8,7 @@ import time
 
 import arviz as az
 import numpy as np
+import nutpie
 import pymc as pm
 import pytest
 import xarray as xr
@@ -17,11 +17,12 @@ from scipy import stats
 import vmem_bayes as vb
 from tests import simulation
 from tests.benchmarks.common import table
+from tests.test_likelihood import differences
 from vmem_bayes.errors import SamplingWarning, SpecError
+from vmem_bayes.inference import handover
 from vmem_bayes.inference.modes import laplace
-from vmem_bayes.kernels.callbacks import Callbacks, Target
 from vmem_bayes.kernels.prior import draw_prior, log_prior
-from vmem_bayes.parameters.objective import Objective, arranged
+from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.results import posterior as posterior_module
 
 QUIET = {"random_seed": 0, "progressbar": False}
@@ -45,23 +46,29 @@ def test_the_posterior_matches_quadrature():
 
 
 def test_the_samplers_c_functions_give_what_python_does(model):
-    problem = Objective(model._layout, False, {})
-    centre, factor = laplace(problem)
+    objective = Objective(model.table, False, {})
+    centre, factor = laplace(objective)
     factor = np.tril(factor)  # Not symmetric, so that a missing transpose shows.
-    callbacks = Callbacks(Target(centre, factor, *problem.arguments))
-
-    def call(address, *arguments):
-        words = [a.ctypes.data if isinstance(a, np.ndarray) else a for a in (*arguments, callbacks.record)]
-        return ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_size_t] * len(words))(address)(*words)
-
+    whitened = handover.Whitened(objective, centre, factor)
     w = np.random.default_rng(0).normal(scale=0.1, size=len(centre))
-    gradient, theta, value = np.empty_like(w), np.empty_like(w), np.empty(1)
-    assert call(callbacks.log_density, len(w), w, gradient, value) == 0
-    assert call(callbacks.parameters, len(w), len(w), w, theta) == 0
-    expected, slope = problem.log_posterior(centre + factor @ w, 1.0)
-    assert [*value, *gradient] == pytest.approx([expected, *slope @ factor], rel=1e-9, abs=1e-9)
-    assert theta == pytest.approx(problem.constrain(centre + factor @ w), rel=1e-12)
-    assert call(callbacks.log_density, len(w), 1e4 * w, gradient, value) > 0
+    expected = differences(lambda v: objective.log_posterior(centre + factor @ v, 1.0)[0], w)
+    np.testing.assert_allclose(whitened.log_density(w)[1], expected, rtol=1e-6, atol=1e-6)
+    assert type(handover._through_c(whitened)).__name__ == "CompiledPyMCModel"
+
+
+@pytest.mark.parametrize("fault", ["version", "fields", "disagreement"])
+def test_the_public_route_reaches_the_same_posterior(model, posterior, fault, monkeypatch, capsys):
+    handover._explain.cache_clear()
+    if fault == "version":
+        monkeypatch.setattr(nutpie, "__version__", "0.17.0")
+    elif fault == "fields":
+        monkeypatch.setattr(handover, "_UNUSED_FIELDS", ())
+    else:
+        monkeypatch.setattr(handover, "_call", lambda *arguments: 0)
+    found, expected = model.sample(**QUIET).summary(), posterior.summary()
+    assert "chains run through Python" in capsys.readouterr().err
+    error = expected["sd"] * np.sqrt(1 / found["ess_bulk"] + 1 / expected["ess_bulk"])
+    assert (np.abs(found["mean"] - expected["mean"]) < 4 * error).all()
 
 
 def test_the_posterior_covers_the_truth_and_resembles_ml(posterior, fit, truth):
@@ -204,13 +211,13 @@ def test_each_prior_family_has_scipys_density_and_draws(prior, law):
     name, _, arguments = repr(model.priors["phi"]).partition("(")
     typed_back = pm.logp(eval(f"pm.{name}.dist({arguments}"), np.array([0.3, 0.8])).eval(mode="FAST_COMPILE")
     assert typed_back[0] - typed_back[1] == pytest.approx(law.logpdf(0.3) - law.logpdf(0.8), abs=1e-5)
-    problem = Objective(model._layout, True, model._options.priors)
-    parts = problem.structure, problem.coordinates, problem.table
+    objective = Objective(model.table, True, model.table.definition.priors)
+    parts = objective.structure, objective.coordinates, objective.prior_table
     (first, slope), (second, _) = (log_prior(np.array([phi]), *parts) for phi in (0.3, 0.8))
     assert first - second == pytest.approx(law.logpdf(0.3) - law.logpdf(0.8))
     assert slope[0] == pytest.approx((law.logpdf(0.3 + 1e-6) - law.logpdf(0.3 - 1e-6)) / 2e-6, abs=1e-6)
     rng = np.random.default_rng(0)
-    draws = [draw_prior(rng, *parts, problem.data)[0] for _ in range(2000)]
+    draws = [draw_prior(rng, *parts, objective.data)[0] for _ in range(2000)]
     assert stats.kstest(draws, lambda phi: 1 - law.sf(phi) / law.sf(0)).pvalue > 1e-4
 
 
@@ -224,14 +231,14 @@ def test_prior_correlations_are_lkj():
     model = vb.VMEM(
         rng.gamma(5, size=(30, 4)), vb.Spec((), (), ()), priors={"corr": pm.LKJCorr.dist(n=4, eta=3)}
     )
-    problem = Objective(model._layout, True, model._options.priors)
+    objective = Objective(model.table, True, model.table.definition.priors)
     parts = (
-        problem.structure,
-        problem.coordinates,
-        problem.table,
-        arranged(model._layout.sample, problem.structure),
+        objective.structure,
+        objective.coordinates,
+        objective.prior_table,
+        objective.data,
     )
-    for column in np.array([draw_prior(rng, *parts)[problem.kinds == "corr"] for _ in range(2000)]).T:
+    for column in np.array([draw_prior(rng, *parts)[objective.is_correlation] for _ in range(2000)]).T:
         assert stats.kstest(column, stats.beta(4, 4, -1, 2).cdf).pvalue > 1e-4
 
 

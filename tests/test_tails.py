@@ -89,7 +89,7 @@ def test_value_and_gradient(name, phi, nu):
     if name == "gamma_mixture":
         params |= {"mix_weight": 0.25, "mix_shape": 0.5, "mix_mean": 1.5}
     result = vb.VMEM(x, vb.Spec((), (), (), "t" if nu else "normal", name)).fix(params)
-    forecaster, at = result.forecaster, result.forecaster.layout.positions
+    forecaster, at = result.forecaster, result.forecaster.table.positions
     point = {"omega": mp.mpf(1), "phi": mp.mpf(phi), "rho": mp.mpf(RHO)} | ({"nu": mp.mpf(nu)} if nu else {})
 
     def exact(row, key="omega", move=0):
@@ -100,13 +100,13 @@ def test_value_and_gradient(name, phi, nu):
         assert result.pointwise_loglik[t] == pytest.approx(float(exact(row)), rel=1e-10, abs=1e-8)
         g, weights = np.empty(forecaster.flats.shape[1]), np.eye(len(x))[t]
         likelihood.log_likelihood(
-            forecaster.flats[0], forecaster.layout.structure, forecaster.data, weights, g
+            forecaster.flats[0], forecaster.table.structure, forecaster.data, weights, g
         )
         found = {
-            "omega": g[at.omega[0]] / x[:, 0].mean(),
-            "phi": g[at.shapes[0, 0]],
-            "rho": g[at.corr[0, 1]] + g[at.corr[1, 0]],
-            "nu": g[at.nu[0]],
+            "omega": g[at["mean"][0]] / x[:, 0].mean(),
+            "phi": g[at["phi"][0]],
+            "rho": g[at["corr"][0, 1]] + g[at["corr"][1, 0]],
+            "nu": g[at["nu"]] if nu else None,
         }
         for key in point:
             step = mp.mpf(10) ** -10

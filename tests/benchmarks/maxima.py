@@ -15,7 +15,7 @@ import vmem_bayes as vb
 from tests import referee
 from tests.benchmarks.common import PANELS, panel, pool, show
 from vmem_bayes.errors import VMEMError, collected_warnings
-from vmem_bayes.parts.families import MARGINALS
+from vmem_bayes.parts.marginals import MARGINALS
 
 TOLERANCE = 0.01
 NESTS = {"D-N": ["D-I"], "D-T": ["D-I"], "A-T": ["D-T"], "AB-T": ["A-T"]}
@@ -84,6 +84,7 @@ def cases():
 
 
 def one_case(case):
+    """All the fits of one asset in one form."""
     number, (key, table, returns) = case
     marginals = list(MARGINALS)
     parts = {

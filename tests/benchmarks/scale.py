@@ -35,9 +35,9 @@ def measure(rows, k, label, with_sampling):
         found["sample, s"] = time.perf_counter() - start
         found |= posterior.diagnostics[["divergences", "largest r_hat", "smallest ess_bulk"]].to_dict()
     found["extra MB"] = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - base) / 1e3
-    problem = Objective(model._layout, False, {})
-    u = problem.unconstrain(problem.theta(fit.forecaster.flats[0]))
-    return found | {"gradient, ms": 1e3 * best_times({"": lambda: problem.log_posterior(u)}, 10).item()}
+    objective = Objective(model.table, False, {})
+    u = objective.unconstrain(objective.theta(fit.forecaster.flats[0]))
+    return found | {"gradient, ms": 1e3 * best_times({"": lambda: objective.log_posterior(u)}, 10).item()}
 
 
 def cases(title, arguments):

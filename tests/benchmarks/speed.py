@@ -17,7 +17,7 @@ from tests import simulation
 from tests.benchmarks.common import best_times, show, table
 from vmem_bayes.inference.modes import laplace
 from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.parts.families import MARGINALS
+from vmem_bayes.parts.marginals import MARGINALS
 
 
 def with_scan(x, negative, params, tuned):
@@ -77,8 +77,8 @@ def nutpie_step(model):
 
 
 def direct_step(model):
-    problem = Objective(model._layout, False, {})
-    return partial(problem.log_posterior, laplace(problem)[0], 1.0)
+    objective = Objective(model.table, False, {})
+    return partial(objective.log_posterior, laplace(objective)[0], 1.0)
 
 
 def gradients():

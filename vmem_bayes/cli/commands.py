@@ -11,12 +11,13 @@ import pandas as pd
 
 from vmem_bayes import datasets
 from vmem_bayes.data.labels import format_names
+from vmem_bayes.data.observations import read_rows
 from vmem_bayes.data.ohlcv import from_ohlcv
 from vmem_bayes.data.tables import align, read_table
 from vmem_bayes.errors import DataError
 from vmem_bayes.forecasting.future import check_request
 from vmem_bayes.model import VMEM
-from vmem_bayes.parts.spec import resolve
+from vmem_bayes.parts.means import resolve
 from vmem_bayes.support.arguments import check_count
 from vmem_bayes.support.display import table_text
 from vmem_bayes.support.export import write_csv
@@ -103,10 +104,12 @@ def run(arguments: Namespace) -> int:
     """Fit, sample, forecast and save. After Ctrl-C it saves what was drawn and exits with 130."""
     data, returns = _series(arguments)
     marginals = arguments.marginals[0] if len(arguments.marginals) == 1 else arguments.marginals
-    spec = replace(resolve(arguments.model, data.columns, returns is not None), marginals=marginals)
+    spec = replace(
+        resolve(arguments.model, read_rows(data, returns, None, None, ties=True)), marginals=marginals
+    )
     model = VMEM(data, spec, returns=returns, trend=_trend(arguments), seasonal=arguments.seasonal)
     horizon = len(arguments.dates) if arguments.dates else arguments.horizon
-    check_request(model._layout.sample, horizon, _PATHS, arguments.dates)
+    check_request(model.table.training, horizon, _PATHS, arguments.dates)
     for name, least in {"draws": 1, "chains": 1, "seed": 0}.items():
         check_count(f"--{name}", getattr(arguments, name) or 0, least)
     targets = _targets(
@@ -114,22 +117,22 @@ def run(arguments: Namespace) -> int:
     )
 
     ml = model.fit()
-    _show(ml._heading(), ml.summary())
+    _show(ml.heading(), ml.summary())
     ml.save(targets["ml.nc"])
     write_csv(ml.summary(), targets["ml.csv"])
 
     options = {"chains": arguments.chains, "random_seed": arguments.seed, "log_likelihood": False}
     posterior = model.sample(arguments.draws, progressbar=sys.stderr.isatty(), **options)
     posterior.save(targets["posterior.nc"])
-    _show(posterior._heading()[1:], posterior.summary())
+    _show(posterior.heading()[1:], posterior.summary())
     write_csv(posterior.summary(), targets["posterior.csv"])
 
     forecast = posterior.forecast(horizon, draws=_PATHS, random_seed=arguments.seed, dates=arguments.dates)
-    _show(forecast._heading(), forecast.summary())
+    _show(forecast.heading(), forecast.summary())
     write_csv(forecast.summary(), targets["forecast.csv"])
     forecast.plot().savefig(targets["forecast.png"], dpi=130)
     print(f"Saved {', '.join(targets)} in {arguments.out}")
-    return 130 if posterior._chains.interrupted else 0
+    return 130 if posterior.chains.interrupted else 0
 
 
 def replicate(arguments: Namespace) -> int:

@@ -190,3 +190,12 @@ def _rows_before(index: pd.Index, start: Any) -> int:
     if isinstance(start, str) and index.dtype.kind in "iuf":
         raise TypeError
     return int(index.searchsorted(start))
+
+
+def time_coordinate(index: pd.Index) -> np.ndarray:
+    """Row labels in a form that ArviZ and netCDF take: zoned times in UTC, periods by their start."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if getattr(index, "tz", None) is not None:
+        index = index.tz_convert(None)
+    return index.to_numpy() if index.dtype.kind in "iufmM" else index.astype(str).to_numpy(str)

@@ -50,6 +50,15 @@ class ScaledData:
         return replace(self, rows=self.rows.followed_by(new), trend=trend)
 
 
+def unscaled(rows: Observations) -> ScaledData:
+    """`rows` in their own units, with the regressors centred."""
+    ones = np.ones(rows.values.shape)
+    expected_sign = mean_sign(rows.moves, rows.sign_kind, "half")
+    return ScaledData(
+        rows, ones[0], ones, None, rows.exog.mean(axis=0), np.ones(len(rows.exog_names)), expected_sign
+    )
+
+
 def prepare(rows: Observations, trend: Trend, seasonal: str | None, negative_share: str) -> ScaledData:
     """Estimate the scale of `rows`, once they prove fit to estimate from."""
     frame = rows.frame()

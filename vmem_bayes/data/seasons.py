@@ -38,7 +38,8 @@ class Season:
     def at(self, index: pd.Index) -> np.ndarray:
         position = _position(index, self.kind)
         if self.kind == "weekday" and (unseen := ~np.isin(position, self.positions)).any():
-            date, weekday = index[unseen][0], calendar.day_name[int(position[unseen][0])]
+            date = index[unseen][0]
+            weekday = calendar.day_name[int(position[unseen][0])]
             raise DataError(f"{format_date(date)} is a {weekday} and the sample has none. Leave it out.")
         return np.column_stack([np.interp(position, self.positions, column) for column in self.factors.T])
 

@@ -100,7 +100,9 @@ def daily_from_trades(
     if not isinstance(returns, str) or returns not in ("close-to-close", "open-to-close"):
         raise SpecError(f"returns must be 'close-to-close' or 'open-to-close', not {returns!r}.")
     tape = _Tape(trades, hours, neighbours, trim, granularity)
-    rows, bandwidths, faults = [], {}, {}
+    rows = []
+    bandwidths = {}
+    faults = {}
     close = math.nan
     for day in tape.days():
         try:
@@ -108,7 +110,8 @@ def daily_from_trades(
         except DataError as fault:
             faults[day.date] = fault
             continue
-        start, close = close if returns == "close-to-close" else day.price[0], day.price[-1]
+        start = close if returns == "close-to-close" else day.price[0]
+        close = day.price[-1]
         volatility = 100 * math.sqrt(DAYS_A_YEAR * kernel)
         rows.append((volatility, day.size.sum(), day.trades.sum(), 100 * math.log(close / start)))
     if faults:
@@ -139,7 +142,9 @@ class _Tape:
         self, trades: pd.DataFrame, hours: Hours, neighbours: int | None, trim: float, granularity: float
     ) -> None:
         _check_filter(neighbours, trim, granularity)
-        self.neighbours, self.trim, self.granularity = neighbours, trim, granularity
+        self.neighbours = neighbours
+        self.trim = trim
+        self.granularity = granularity
         self.opens, closes = _hours(hours)
         trades = to_pandas(trades, "trades")
         _check_table(trades)
@@ -156,7 +161,8 @@ class _Tape:
         if not stamps.is_monotonic_increasing:
             self.rows = self.rows[np.argsort(self.time[self.rows], kind="stable")]
 
-        given, outside = len(trades), len(trades) - len(self.rows)
+        given = len(trades)
+        outside = len(trades) - len(self.rows)
         self.counts = {"given": given, "outside hours": outside, "outliers": 0, "merged": 0, "kept": 0}
         if outside > given / 2:
             message = (

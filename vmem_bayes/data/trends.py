@@ -56,7 +56,8 @@ def _thin_plate(times: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, np
         space = np.linalg.qr(_cubic_kernel(knots, knots, space))[0]
     values, vectors = np.linalg.eigh(space.T @ _cubic_kernel(knots, knots, space))
     leading = np.argsort(-np.abs(values))[:_RANK]
-    values, vectors = values[leading], space @ vectors[:, leading]
+    values = values[leading]
+    vectors = space @ vectors[:, leading]
     free = np.linalg.qr(vectors.T @ np.vander(knots, 2), mode="complete")[0][:, 2:]  # No linear part.
     curves = _cubic_kernel(times, knots, vectors @ free)
     penalty = np.pad(free.T @ (values[:, None] * free), (0, 2))
@@ -67,7 +68,8 @@ def _thin_plate(times: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, np
 def spline(logs: np.ndarray) -> np.ndarray:
     """What ``gam(y ~ s(t))`` fits in R's mgcv: rank 10, smoothness by GCV. NaN rows get no weight."""
     observed = ~np.isnan(logs)
-    y, n = logs[observed], observed.sum()
+    y = logs[observed]
+    n = observed.sum()
     basis, penalty = _thin_plate(np.linspace(-1, 1, len(logs)), observed)
     orthogonal, triangle = np.linalg.qr(basis[observed])
     back = np.linalg.inv(triangle)
@@ -79,7 +81,8 @@ def spline(logs: np.ndarray) -> np.ndarray:
     for _ in range(5):
         kept = 1 / (1 + np.exp(grid)[:, None] * roughness)
         gcv = (unexplained + ((1 - kept) ** 2) @ effects**2) / (n - kept.sum(axis=1)) ** 2
-        best, spacing = gcv.argmin(), grid[1] - grid[0]
+        best = gcv.argmin()
+        spacing = grid[1] - grid[0]
         grid = np.linspace(grid[best] - spacing, grid[best] + spacing, 41)
     return basis @ (back @ (rotation @ (kept[best] * effects)))
 

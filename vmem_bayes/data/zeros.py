@@ -7,16 +7,14 @@ import numpy as np
 from vmem_bayes.data.checks import refuse_cells
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.errors import DataWarning, warn
-from vmem_bayes.parts.families import MARGINALS
 
 _PLAIN_DISAGREEMENT = 4.0
 """Standard errors by which shared zeros must differ from chance."""
 
 
-def check_zeros(rows: Observations, marginals: Sequence[str]) -> None:
-    """Refuse zeros where the marginal gives them no probability."""
-    allowed = np.array([MARGINALS[name].zeros for name in marginals])
-    if (refused := (rows.values == 0) & ~allowed).any():
+def check_zeros(rows: Observations, allowed: Sequence[bool]) -> None:
+    """Refuse zeros in the series whose marginals give them no probability."""
+    if (refused := (rows.values == 0) & ~np.array(allowed)).any():
         remedy = "Use Spec(marginals='zero_gamma') for it, or fit(method='gmm'), which needs no distribution."
         refuse_cells(rows.frame(), refused, "exact zero(s)", remedy)
 
@@ -28,7 +26,8 @@ def warn_of_shared_zeros(rows: Observations) -> None:
     if len(some) < 2:
         return
     zero = zero[:, some].astype(float)
-    share, both = zero.mean(axis=0), zero.T @ zero
+    share = zero.mean(axis=0)
+    both = zero.T @ zero
     expected = len(rows) * np.outer(share, share)
     # The added 1 keeps a single coincidence of rare zeros from counting as evidence.
     surprise = np.triu(np.abs(both - expected) / np.sqrt(1 + expected * np.outer(1 - share, 1 - share)), 1)

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, as_completed
+from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
@@ -18,16 +19,16 @@ from vmem_bayes.evaluation.baselines import BASELINES
 from vmem_bayes.evaluation.comparison import Backtest
 from vmem_bayes.evaluation.windows import Candidate, Scored, Window, run_window
 from vmem_bayes.forecasting.paths import check_size
-from vmem_bayes.parts.spec import Spec
 from vmem_bayes.support.arguments import as_counts, check_choice, check_count, check_flag, check_kind
 
-Model = str | Spec | Candidate
+Model = Any
+"""A label, a specification or a `Candidate`."""
 
 
 def _candidates(
     models: Model | Sequence[str] | Mapping[str, Model], baselines: Sequence[str]
 ) -> dict[str, Candidate | None]:
-    if isinstance(models, Model):
+    if isinstance(models, str) or is_dataclass(models):
         models = {models if isinstance(models, str) else "vMEM": models}
     elif not isinstance(models, Mapping):
         if not (isinstance(models, Sequence) and all(isinstance(label, str) for label in models)):
@@ -141,14 +142,15 @@ def backtest(
         raise SpecError("executor takes a concurrent.futures.Executor or a Dask client.")
     entropy = np.random.SeedSequence(random_seed).entropy
     by_asset = isinstance(data, Mapping) and not is_xarray(data)
-    ties = any(candidate and candidate.seasonal == "time_of_day" for candidate in candidates.values())
+    ties = any(candidate and candidate.definition.takes_ties for candidate in candidates.values())
 
     def windows_of(asset: Hashable, table: Any) -> Iterator[Window]:
         beside = {"returns": returns, "signs": signs, "exog": exog}
         if by_asset:
             beside = {what: _of_asset(what, given, asset, data) for what, given in beside.items()}
         rows = read_rows(table, **beside, ties=ties)
-        first, end = rows_before(rows.index, start), len(rows) - steps[0] + 1
+        first = rows_before(rows.index, start)
+        end = len(rows) - steps[0] + 1
         if first < (window or 0) or first + steps[-1] > len(rows):
             raise DataError(
                 f"start leaves {first:,} rows before it and {len(rows) - first:,} after: too few for this "
@@ -156,7 +158,8 @@ def backtest(
             )
         check_size(draws * min(refit_every, end - first), steps[-1], len(rows.names))
         for known in range(first, end, refit_every):
-            skipped, last = known - (window or known), min(known + refit_every, end)
+            skipped = known - (window or known)
+            last = min(known + refit_every, end)
             for name, candidate in candidates.items():
                 key = [zlib.crc32(str(part).encode()) for part in (asset, name, known)]
                 seed = np.random.SeedSequence(entropy, spawn_key=key)

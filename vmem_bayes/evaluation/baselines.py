@@ -21,8 +21,9 @@ from vmem_bayes.evaluation.log_baselines import (
     from_log_regression,
     trailing_means,
 )
-from vmem_bayes.evaluation.outlook import Outlook, from_process
+from vmem_bayes.evaluation.outlook import Outlook, from_forecaster
 from vmem_bayes.model import VMEM
+from vmem_bayes.parameters.building import build_table
 from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.parts.spec import Spec
 
@@ -76,9 +77,10 @@ def _with_gamma_errors(
     errors = Observations(targets.index, rows.names, ratios, None, np.zeros(ratios.shape), (), ratios[:, :0])
 
     marginals = ["gamma" if column.all() else "zero_gamma" for column in ratios[:known].T]
-    fit = VMEM._on(errors[:known], Definition(Spec((), (), (), "normal", marginals))).fit(cov=None)
+    constant_mean = Definition(Spec((), (), (), "normal", marginals))
+    fit = VMEM.from_table(build_table(errors[:known], constant_mean)).fit(cov=None)
     scored = np.arange(known + horizon - 1, len(errors))
-    found = from_process(fit.forecaster.extended(errors[known:]), scored, [1], draws, rng)[1]
+    found = from_forecaster(fit.forecaster.extended(errors[known:]), scored, [1], draws, rng)[1]
     return found._replace(
         mean=forecasts[scored],
         draws=found.draws * forecasts[scored, None],

@@ -167,8 +167,9 @@ class Backtest(Displayed):
         about = self._about(score, series, horizon)
         return plots.cumulative_gains(self._gains(score, baseline, series, horizon), score, about)
 
-    def _heading(self) -> list[str]:
-        origins, assets = self.joint["origin"].nunique(), self.joint["asset"].nunique()
+    def heading(self) -> list[str]:
+        origins = self.joint["origin"].nunique()
+        assets = self.joint["asset"].nunique()
         failed = [
             f"{len(self.failures)} failure(s); a fallback made {self.joint['fallback'].sum():,} forecast(s)"
         ]

@@ -12,7 +12,6 @@ from vmem_bayes.data.inputs import as_frame, matched, read_input
 from vmem_bayes.data.labels import format_names, in_order, is_dated, plain_name
 from vmem_bayes.errors import ConvergenceWarning, DataError, SpecError, warn
 from vmem_bayes.evaluation.losses import LOSSES
-from vmem_bayes.parts.spec import TERMS
 from vmem_bayes.results import FitResult, Posterior, Result
 from vmem_bayes.support.arguments import as_counts, check_choice, check_count
 
@@ -38,14 +37,16 @@ def causality_test(fit: FitResult, *, cause: Hashable | list[Hashable], effect: 
     """
     if not isinstance(fit, FitResult):
         raise SpecError("causality_test takes the result of fit(). For a posterior, see cross_effects().")
-    layout = fit.forecaster.layout
+    table = fit.forecaster.table
     causes = [plain_name(name) for name in (cause if isinstance(cause, list | pd.Index) else [cause])]
     effect = plain_name(effect)
-    if not {*causes, effect} <= set(layout.names) or effect in causes:
-        raise SpecError(f"cause and effect must be different series among {format_names(layout.names)}.")
-    pairs = {(layout.names.index(effect), layout.names.index(name)) for name in causes}
+    if not {*causes, effect} <= set(table.names) or effect in causes:
+        raise SpecError(f"cause and effect must be different series among {format_names(table.names)}.")
+    pairs = {(table.names.index(effect), table.names.index(name)) for name in causes}
     labels = [
-        layout.label(entry) for entry in layout.entries if entry.name in TERMS and entry.at[1:] in pairs
+        table.label(entry)
+        for entry in table.entries
+        if entry.group.endswith("_cross") and entry.at[-2:] in pairs
     ]
     if not labels:
         raise SpecError(
@@ -54,25 +55,35 @@ def causality_test(fit: FitResult, *, cause: Hashable | list[Hashable], effect: 
     errors, estimates = (fit.summary().loc[labels, name].to_numpy() for name in ("std_error", "estimate"))
     if np.isnan(errors).any():
         raise SpecError("This fit has no standard errors for those coefficients. Fit it with cov='robust'.")
-    t, corr = estimates / errors, fit.cov.loc[labels, labels].to_numpy() / np.outer(errors, errors)
+    t = estimates / errors
+    corr = fit.cov.loc[labels, labels].to_numpy() / np.outer(errors, errors)
     return _chi_square(t @ np.linalg.solve(corr, t), len(labels))
 
 
 def _is_nested(restricted: FitResult, full: FitResult) -> bool:
-    small, large = restricted.forecaster.layout, full.forecaster.layout
-    one, other = small.sample, large.sample
+    small = restricted.forecaster.table
+    large = full.forecaster.table
+    one = small.training
+    other = large.training
     same_data = small.names == large.names and np.array_equal(one.rows.values, other.rows.values)
     if not (same_data and np.allclose(one.scale, other.scale, rtol=1e-10, atol=0)):
         raise DataError("The two fits must be of the same rows, with the same trend and seasonal factor.")
-    same_signs = "gamma" not in small.variables or np.array_equal(one.signs, other.signs)
-    same_signs &= "gamma" not in small.variables or np.array_equal(one.mean_sign, other.mean_sign)
-    regressors, all_regressors = one.rows.exog_frame(), other.rows.exog_frame()
+    same_drivers = np.array_equal(small.mean.drivers(one), large.mean.drivers(other), equal_nan=True)
+    same_drivers &= np.array_equal(one.mean_sign, other.mean_sign)
+    same_signs = same_drivers or not small.mean.uses_returns()
+    regressors = one.rows.exog_frame()
+    all_regressors = other.rows.exog_frame()
     same_exog = all(
         name in all_regressors and np.array_equal(column, all_regressors[name])
         for name, column in regressors.items()
     )
+    same_parts = type(small.mean) is type(large.mean) and small.law.copula in (
+        "independent",
+        "normal",
+        large.law.copula,
+    )
     freed = set(map(small.label, small.entries)) < set(map(large.label, large.entries))
-    return freed and same_signs and same_exog and small.marginals == large.marginals
+    return freed and same_signs and same_exog and small.law.marginals == large.law.marginals and same_parts
 
 
 def likelihood_ratio_test(restricted: FitResult, full: FitResult) -> Outcome:
@@ -111,10 +122,11 @@ def ljung_box(
         coefficients in α and β, and otherwise 0.
     """
     if isinstance(residuals, Result):
-        layout = residuals.forecaster.layout
+        table = residuals.forecaster.table
         estimated = isinstance(residuals, FitResult | Posterior)
-        default = sum(entry.name in ("alpha", "beta") for entry in layout.entries) * estimated
-        residuals, fitted = residuals.residuals, default if fitted is None else fitted
+        default = sum(entry.name in table.mean.lag_blocks for entry in table.entries) if estimated else 0
+        residuals = residuals.residuals
+        fitted = default if fitted is None else fitted
     frame = in_order(as_frame(residuals, "residuals", "x"))
     check_finite(frame)
     check_distinct(frame, by_rank=False)

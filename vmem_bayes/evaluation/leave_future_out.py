@@ -10,6 +10,7 @@ from vmem_bayes.data.observations import Observations
 from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting.prediction import log_densities
 from vmem_bayes.model import VMEM
+from vmem_bayes.parameters.building import build_table
 from vmem_bayes.results import Posterior
 from vmem_bayes.support.arguments import Seed, check_choice, check_count, generator
 
@@ -19,24 +20,27 @@ class _Refitter(arviz_stats.SamplingWrapper):
 
     def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
         super().__init__(model=None)
-        self._original, self._latest, self._rng = posterior, posterior, rng
+        self._original = posterior
+        self._latest = posterior
+        self._rng = rng
 
     def sel_observations(self, future: np.ndarray) -> tuple[Observations, Observations]:
-        rows = self._original.forecaster.layout.sample.rows
+        rows = self._original.forecaster.table.training.rows
         return rows[: future[0]], rows[future[0] :]
 
     def sample(self, past: Observations) -> Posterior:
-        options, (chains, draws, _) = self._original.model._options, self._original._chains.theta.shape
-        self._latest = VMEM._on(past, options).sample(
+        chains, draws, _ = self._original.chains.theta.shape
+        model = VMEM.from_table(build_table(past, self._original.model.table.definition))
+        self._latest = model.sample(
             draws,
             chains=chains,
             targeting=self._original.targeting,
             random_seed=self._rng,
             progressbar=False,
             log_likelihood=False,
-            **self._original._chains.settings,
+            **self._original.chains.settings,
         )
-        if self._latest._chains.interrupted:
+        if self._latest.chains.interrupted:
             raise KeyboardInterrupt
         return self._latest
 
@@ -45,8 +49,8 @@ class _Refitter(arviz_stats.SamplingWrapper):
 
     def log_likelihood__i(self, future: Observations, idata: xr.DataTree) -> xr.DataArray:
         forecaster = self._latest.forecaster
-        rows = np.array(list(log_densities(forecaster.extended(future), len(forecaster.sample.rows))))
-        return xr.DataArray(self._latest._by_chain(rows), dims=("chain", "draw", "time"))
+        rows = np.array(list(log_densities(forecaster.extended(future), len(forecaster.history.rows))))
+        return xr.DataArray(self._latest.by_chain(rows), dims=("chain", "draw", "time"))
 
 
 def leave_future_out(

@@ -10,18 +10,16 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.observations import Observations
-from vmem_bayes.data.seasons import SEASONS
-from vmem_bayes.data.signs import NEGATIVE_SHARES
-from vmem_bayes.data.trends import Trend, check_trend
-from vmem_bayes.data.zeros import check_zeros
+from vmem_bayes.data.trends import Trend
 from vmem_bayes.errors import DataError, DataWarning, VMEMError, collected_warnings, warn
 from vmem_bayes.evaluation.baselines import BASELINES, sample_mean
 from vmem_bayes.evaluation.losses import LOSSES
-from vmem_bayes.evaluation.outlook import Outlook, from_process
+from vmem_bayes.evaluation.outlook import Outlook, from_forecaster
 from vmem_bayes.forecasting.forecaster import randomised
 from vmem_bayes.inference.estimate import METHODS
 from vmem_bayes.model import VMEM
-from vmem_bayes.parts.spec import LABELS, Spec
+from vmem_bayes.parameters.building import build_table
+from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.results import Result
 from vmem_bayes.support.arguments import check_choice, check_kind
 from vmem_bayes.support.threads import one_blas_thread
@@ -37,7 +35,7 @@ class Candidate:
     The rest are as for `VMEM`.
     """
 
-    spec: Spec | str = "A-T"
+    spec: Any = "A-T"
     method: str = "ml"
     trend: Trend = None
     seasonal: str | None = None
@@ -47,17 +45,18 @@ class Candidate:
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, [*METHODS, "nuts"])
-        check_trend(self.trend)
-        check_choice("seasonal", self.seasonal, SEASONS)
-        check_choice("negative_share", self.negative_share, NEGATIVE_SHARES)
+        _ = self.definition  # Making it checks the rest.
         check_kind("options", self.options, Mapping, "a dict of arguments for fit or sample")
         estimator = VMEM.sample if self.method == "nuts" else VMEM.fit
         for name in self.options:
             check_choice(
                 f"option for {self.method!r}", name, list(inspect.signature(estimator).parameters)[1:]
             )
-        if not isinstance(self.spec, Spec):
-            check_choice("model", self.spec, LABELS)
+
+    @property
+    def definition(self) -> Definition:
+        priors = {} if self.priors is None else self.priors
+        return Definition(self.spec, self.trend, self.seasonal, priors, self.negative_share)
 
 
 @dataclass(frozen=True)
@@ -83,12 +82,12 @@ class Scored(NamedTuple):
 
 
 def _estimated(candidate: Candidate, rows: Observations, rng: np.random.Generator) -> Result:
-    model = VMEM._on(rows, candidate)
+    model = VMEM.from_table(build_table(rows, candidate.definition))
     if candidate.method != "nuts":
         return model.fit(**{"method": candidate.method, "cov": None, **candidate.options})
     defaults = {"draws": 500, "chains": 2, "progressbar": False, "random_seed": rng}
     posterior = model.sample(**{**defaults, **candidate.options})
-    if posterior._chains.interrupted:
+    if posterior.chains.interrupted:
         raise KeyboardInterrupt
     return posterior
 
@@ -103,7 +102,7 @@ def _reachable(window: Window) -> list[int]:
     return [h for h in window.horizons if window.origins[0] + h <= len(window.rows)]
 
 
-def _predictives(window: Window) -> dict[int, Outlook]:
+def _outlooks(window: Window) -> dict[int, Outlook]:
     rows, origins = window.rows, window.origins
     if window.candidate is None:
         baseline = BASELINES[window.model]
@@ -113,13 +112,12 @@ def _predictives(window: Window) -> dict[int, Outlook]:
         }
     known = int(origins[0])
     forecaster = _estimated(window.candidate, rows[:known], _stream(window, _ESTIMATION)).forecaster
-    if forecaster.layout.parametric:
-        try:
-            check_zeros(rows, forecaster.layout.marginals)
-        except DataError as error:
-            warn(f"{error} Until then it has a log score of -inf.", DataWarning)
+    try:
+        forecaster.table.law.check(rows)
+    except DataError as error:
+        warn(f"{error} As it is, that row has a log score of -inf.", DataWarning)
     extended = forecaster.extended(rows[known:])
-    return from_process(extended, origins, window.horizons, window.draws, _stream(window, _PATHS))
+    return from_forecaster(extended, origins, window.horizons, window.draws, _stream(window, _PATHS))
 
 
 def _scored(window: Window, horizon: int, found: Outlook) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -200,7 +198,7 @@ def run_window(window: Window, error: BaseException | None = None) -> Scored:
         own: dict[int, Outlook] = {}
         if error is None:
             try:
-                own = _predictives(window)
+                own = _outlooks(window)
             except Exception as raised:
                 error = raised
         parts = [_with_fallbacks(window, h, own.get(h)) for h in _reachable(window)]

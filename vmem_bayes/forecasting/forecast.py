@@ -99,7 +99,7 @@ class Forecast(Displayed):
 
         return plots.fan_chart(self, outcomes, history=history)
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         return [
             f"Forecast made at {format_date(self.origin)}, with {self.draws.sizes['sample']:,} joint paths"
         ]

@@ -1,17 +1,16 @@
-"""Expected and simulated paths from any origins, in unit-free terms."""
+"""Paths from any origins, in unit-free terms: simulated ones, and skeletons without noise."""
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from vmem_bayes.data.signs import MEAN_SIGN
 from vmem_bayes.errors import NegativeMeanWarning, SpecError, warn
-from vmem_bayes.forecasting.forecaster import Forecaster
+from vmem_bayes.forecasting.forecaster import Forecaster, evenly_spaced
 from vmem_bayes.kernels import paths
-from vmem_bayes.kernels.arrays import Series
+from vmem_bayes.kernels.arrays import KernelData
+from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.support.limits import check_limit
-
-_CELLS_AT_ONCE = 2_000_000
 
 
 class Paths(NamedTuple):
@@ -19,61 +18,96 @@ class Paths(NamedTuple):
 
     x: np.ndarray
     mu: np.ndarray
-    signs: np.ndarray
-    usable: np.ndarray
-    """By parameter vector: whether all of its paths could be kept positive."""
+    drivers: np.ndarray
+    fate: np.ndarray
+    """By parameter vector, origin and path."""
+
+
+@dataclass(frozen=True)
+class Departures:
+    """All that paths need in order to set out."""
+
+    table: ParameterTable
+    flats: np.ndarray
+    states: np.ndarray
+    """By parameter vector and origin."""
+    exog: np.ndarray
+    """The regressors by column, as far as any path goes."""
+    origins: np.ndarray
+    """Each origin's first column of `exog`."""
+
+    @classmethod
+    def of(cls, forecaster: Forecaster, origins: np.ndarray, later_regressors: np.ndarray) -> "Departures":
+        """From these numbers of known rows. `later_regressors` are by row, and follow the history's."""
+        exog = np.ascontiguousarray(np.hstack([forecaster.data.exog, later_regressors.T]))
+        data = forecaster.data._replace(exog=exog)
+        states = paths.states_at(forecaster.flats, forecaster.table.structure, data, origins)
+        return cls(forecaster.table, forecaster.flats, states, exog, origins)
+
+    @classmethod
+    def at_rest(cls, table: ParameterTable, flats: np.ndarray, copies: int, horizon: int) -> "Departures":
+        """From `copies` of the long-run state, with the regressors at their centre."""
+        flats = table.pack(table.mean.at_rest(table.unpack(flats)), flats)
+        exog = np.zeros((len(table.data.exog), horizon + 1))
+        no_rows = KernelData(table.data.x[:, :0].copy(), table.data.derived[:, :0].copy(), exog)
+        origins = np.zeros(copies, np.int64)
+        return cls(table, flats, paths.states_at(flats, table.structure, no_rows, origins), exog, origins)
+
+    def take(self, vectors: np.ndarray | slice) -> "Departures":
+        return replace(self, flats=self.flats[vectors], states=self.states[vectors])
+
+    def from_origin(self, o: int) -> "Departures":
+        return replace(self, states=self.states[:, o : o + 1].copy(), origins=self.origins[o : o + 1])
+
+    def thinned(self, most: int) -> "Departures":
+        return self.take(evenly_spaced(len(self.flats), most))
+
+    def skeletons(
+        self, horizon: int, eps: np.ndarray | float = 1.0, drivers: np.ndarray | float = np.nan
+    ) -> tuple[np.ndarray, "Departures"]:
+        """μ by parameter vector, origin, step and series when all innovations after the first, `eps`, are 1.
+
+        The departures from the last of these steps come second.
+        """
+        shape = (*self.states.shape[:2], len(self.table.names))
+        first_step = [
+            np.array(np.broadcast_to(values, shape), dtype=float, order="C") for values in (eps, drivers)
+        ]
+        states = self.states.copy()
+        mu = paths.skeletons(
+            self.flats, self.table.structure, states, self.exog, self.origins, *first_step, horizon
+        )
+        return mu, replace(self, states=states)
+
+    def simulated(
+        self, horizon: int, each: int, rng: np.random.Generator, driver_rng: np.random.Generator, batch: int
+    ) -> Paths:
+        """`each` paths for every parameter vector and origin. Innovations are drawn `batch` at a time."""
+        table = self.table
+        pool = table.mean.driver_pool()
+        drivers = pool[driver_rng.integers(len(pool), size=(*self.states.shape[:2], each, horizon))]
+        residuals = table.law.pool(self.flats[0])
+        x, mu, fate = paths.simulated_paths(
+            rng, self.flats, table.structure, self.states, self.exog, self.origins, drivers, residuals, batch
+        )
+        return Paths(x, mu, drivers, fate)
 
 
 def check_size(paths: int, horizon: int, k: int) -> None:
     check_limit("simulated values", paths * horizon * k, "Ask for fewer draws or steps.")
 
 
-def expected(forecaster: Forecaster, data: Series, origins: np.ndarray, horizon: int) -> np.ndarray:
-    """The exact mean by origin, step and series, averaged over the parameter vectors."""
-    st, flats = forecaster.layout.structure, forecaster.flats
-    batch = max(1, _CELLS_AT_ONCE // (len(origins) * horizon * st.n_series))
-    parts = (
-        paths.expected_paths(flats[i : i + batch], st, data, origins, horizon)
-        for i in range(0, len(flats), batch)
-    )
-    return sum((part.sum(axis=0) for part in parts), np.zeros(())) / len(flats)
-
-
-def future_signs(forecaster: Forecaster, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-    """Rows of the sample's signs, which keeps how the series' signs go together.
-
-    Where half are expected to be negative, each row is reversed with probability ½. Either way they have the
-    E[s] that the exact mean assumes.
-    """
-    sample = forecaster.layout.sample
-    pool = sample.signs[~np.isnan(sample.rows.moves).any(axis=1)]
-    if (sample.mean_sign == MEAN_SIGN[sample.rows.sign_kind]).all():
-        pool = np.vstack([pool, 2 * sample.mean_sign - pool])
-    return pool[rng.integers(len(pool), size=shape)]
-
-
-def simulated(
-    forecaster: Forecaster,
-    data: Series,
-    origins: np.ndarray,
-    horizon: int,
-    each: int,
-    rng: np.random.Generator,
-) -> Paths:
-    """`each` paths for every parameter vector and origin. Any that met a negative mean are reported."""
-    signs = future_signs(forecaster, (len(forecaster.flats), len(origins), each, horizon), rng)
-    st, pool = forecaster.layout.structure, forecaster.residual_pool
-    x, mu, fate = paths.simulated_paths(
-        rng, forecaster.flats, st, data, origins, signs, pool, len(origins) * each * horizon
-    )
-    usable = (fate != paths.FAILED).all(axis=(1, 2))
+def usable_paths(departures: Departures, horizon: int, each: int, rng: np.random.Generator) -> Paths:
+    """Paths of the parameter vectors that can keep the mean positive. Any trouble is reported."""
+    found = departures.simulated(horizon, each, rng, rng, batch=len(departures.origins) * each * horizon)
+    usable = (found.fate != paths.FAILED).all(axis=(1, 2))
     if not usable.any():
         raise SpecError(
             "A negative coefficient drives the conditional mean to zero or below on every path. Check the "
             "latest rows and any future regressors, or restrict that coefficient."
         )
-    warn_of_negative_means(fate[usable], usable)
-    return Paths(x, mu, signs, usable)
+    warn_of_negative_means(found.fate[usable], usable)
+    return found if usable.all() else Paths(*(array[usable] for array in found))
 
 
 def warn_of_negative_means(fate: np.ndarray, usable: np.ndarray) -> None:

@@ -8,14 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 
 from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting.forecaster import Forecaster
-from vmem_bayes.forecasting.paths import check_size
-from vmem_bayes.kernels.arrays import ZERO_SLOT, Parameters, split
-from vmem_bayes.kernels.likelihood import margins
-from vmem_bayes.kernels.paths import quantiles
+from vmem_bayes.forecasting.paths import Departures, check_size
+from vmem_bayes.parameters.laws import Law
 from vmem_bayes.support.arguments import check_count, check_flag, check_number, check_share
 from vmem_bayes.support.display import Displayed, product_index
 from vmem_bayes.support.limits import check_limit
@@ -23,67 +20,35 @@ from vmem_bayes.support.limits import check_limit
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(28)
-_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _LONGEST_HALF_LIFE = 20_000
+_STEPS_AT_ONCE = 16
 
 
-def _conditional_scores(z: np.ndarray, p: Parameters, student: bool) -> np.ndarray:
-    """Series i's normal score given that series j's is z_j, by i, j and quadrature node."""
-    rho, nu = p.corr[:, :, None], p.nu[0]
-    spread = np.sqrt(np.maximum(1 - rho**2, 0))
-    if not student:
-        return rho * z[:, None] + spread * _NODES
-
-    def quantile(df: float, score: np.ndarray) -> np.ndarray:
-        return -np.sign(score) * special.stdtrit(df, special.ndtr(-np.abs(score)))
-
-    given = quantile(nu, z)[:, None]
-    q = rho * given + spread * np.sqrt((nu + given**2) / (nu + 1)) * quantile(nu + 1, _NODES)
-    return -np.sign(q) * special.ndtri(special.stdtr(nu, -np.abs(q)))
-
-
-def _impulses(forecaster: Forecaster, flat: np.ndarray, size: float, spread: bool) -> np.ndarray:
+def _impulses(law: Law, flat: np.ndarray, size: float, spread: bool) -> np.ndarray:
     """E[ε_i | ε_j = 1 + size · sd_j] − 1, by i and j."""
-    st = forecaster.layout.structure
-    p, series = split(flat, st), range(st.n_series)
-    if forecaster.layout.parametric:
-        squares = [_WEIGHTS @ quantiles(_NODES, st.marginals[i], p.shapes[i]) ** 2 for i in series]
-        sd = np.sqrt(np.array(squares) / (1 - p.shapes[:, ZERO_SLOT]) - 1)
-    else:
-        sd = forecaster.residual_pool.std(axis=0)
+    sd = law.standard_deviations(flat)
     if not (size * sd > -1).all() or size == 0:
         raise SpecError(
             f"size must not be 0, nor below {-1 / sd.max():.3g}, where a series would turn negative."
         )
-    if spread and not forecaster.layout.parametric:  # With no copula, the linear projection.
-        return size * sd[:, None] * np.atleast_2d(np.corrcoef(forecaster.residual_pool.T))
-    result = np.zeros(p.corr.shape)
-    if spread and forecaster.layout.spec.copula != "independent":
-        z = margins(flat, st, (1 + size * sd)[:, None].copy(), np.ones((len(sd), 1)))[0][:, 0]
-        scores = _conditional_scores(z, p, forecaster.layout.spec.copula == "t")
-        for i in series:
-            eps = quantiles(scores[i].ravel(), st.marginals[i], p.shapes[i])
-            result[i] = eps.reshape(scores[i].shape) @ _WEIGHTS - 1
-    np.fill_diagonal(result, size * sd)
-    return result
+    impulses = law.expected_given(flat, 1 + size * sd) - 1 if spread else np.zeros((len(sd), len(sd)))
+    np.fill_diagonal(impulses, size * sd)
+    return impulses
 
 
 def _responses(forecaster: Forecaster, size: float, spread: bool) -> Iterator[np.ndarray]:
     """Shocked over baseline forecast, minus one, by draw, response and shock, for steps 0, 1, 2, …"""
-    layout, flats = forecaster.layout, forecaster.flats
-    mean = layout.long_run_mean(flats)[:, :, None]
-    impacts = layout.impacts(flats)
-    direct = impacts - layout.impacts(flats, beta_only=True)  # The shock moves x, and μ only afterwards.
-    impulse = np.array([_impulses(forecaster, flat, size, spread) for flat in flats])
-    yield impulse
-    pending = direct @ (mean * impulse)[:, None]
+    table = forecaster.table
+    impulses = np.array([_impulses(table.law, flat, size, spread) for flat in forecaster.flats])
+    yield impulses
+    # A path for each shock, and last the baseline.
+    first_eps: np.ndarray | float = 1 + np.pad(impulses.swapaxes(1, 2), ((0, 0), (0, 1), (0, 0)))
+    departures = Departures.at_rest(table, forecaster.flats, len(table.names) + 1, _STEPS_AT_ONCE)
     while True:
-        gap = pending[:, 0]
-        yield gap / mean
-        pending = (
-            np.concatenate([pending[:, 1:], np.zeros_like(pending[:, :1])], axis=1) + impacts @ gap[:, None]
-        )
+        mu, departures = departures.skeletons(_STEPS_AT_ONCE + 1, first_eps)
+        shocked, baseline = mu[:, :-1, 1:], mu[:, -1:, 1:]
+        yield from (shocked / baseline - 1).transpose(2, 0, 3, 1)
+        first_eps = 1.0
 
 
 def interval(draws: xr.DataArray, level: float) -> pd.DataFrame:
@@ -97,7 +62,7 @@ def interval(draws: xr.DataArray, level: float) -> pd.DataFrame:
 
 
 def _labelled(forecaster: Forecaster, values: np.ndarray, **coords: range) -> xr.DataArray:
-    names = list(forecaster.layout.names)
+    names = list(forecaster.table.names)
     return xr.DataArray(
         values, {**coords, "response": names, "shock": names}, ("sample", *coords, "response", "shock")
     )
@@ -119,7 +84,7 @@ class ImpulseResponse(Displayed):
 
         return plots.impulse_responses(self, level=level)
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         return ["Impulse responses: shocked over baseline forecast, minus one"]
 
 
@@ -131,10 +96,13 @@ class Spillovers(Displayed):
     """By `sample`, `response` and `shock`. Each response's shares sum to 100."""
 
     def _with_margins(self) -> xr.DataArray:
-        shares, names = self.draws.to_numpy(), self.draws["shock"].to_numpy().tolist()
+        shares = self.draws.to_numpy()
+        names = self.draws["shock"].to_numpy().tolist()
         cross = shares * (1 - np.eye(len(names)))
         table = np.pad(shares, ((0, 0), (0, 1), (0, 1)))
-        table[:, :-1, -1], table[:, -1, :-1], table[:, -1, -1] = cross.sum(2), cross.sum(1), cross.sum((1, 2))
+        table[:, :-1, -1] = cross.sum(2)
+        table[:, -1, :-1] = cross.sum(1)
+        table[:, -1, -1] = cross.sum((1, 2))
         coords = {"to": pd.Index([*names, "to others"]), "from": pd.Index([*names, "from others"])}
         return xr.DataArray(table, coords, ("sample", "to", "from"))
 
@@ -160,7 +128,7 @@ class Spillovers(Displayed):
 
         return plots.spillover_map(self)
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         return [f"Spillovers in percent, to each row from each column. Index: {self.total:.1f}"]
 
 
@@ -168,7 +136,7 @@ def impulse_response(forecaster: Forecaster, horizon: int, size: float, spread: 
     check_count("horizon", horizon)
     check_number("size", size)
     check_limit("steps", horizon, "Use a shorter horizon.")
-    check_size(len(forecaster.flats), horizon + 1, len(forecaster.layout.names) ** 2)
+    check_size(len(forecaster.flats), horizon + 1, len(forecaster.table.names) ** 2)
     steps = _responses(forecaster, size, check_flag("spread", spread))
     values = np.stack(list(islice(steps, horizon + 1)), axis=1)
     return ImpulseResponse(_labelled(forecaster, values, step=range(horizon + 1)))
@@ -183,17 +151,22 @@ def half_lives(forecaster: Forecaster, spread: bool, level: float) -> pd.DataFra
     """Steps from each response's peak after step 0 until it stays below half of it."""
     steps = _responses(forecaster, 1.0, check_flag("spread", spread))
     shape = next(steps).shape
-    peak, peak_at, last = np.zeros(shape), np.zeros(shape), np.zeros(shape)
-    halved_at, quiet = np.full(shape, np.nan), 0
-    patience = len(forecaster.layout.names) * forecaster.layout.impacts(forecaster.flats[0]).shape[0] + 5
+    peak = np.zeros(shape)
+    peak_at = np.zeros(shape)
+    last = np.zeros(shape)
+    halved_at = np.full(shape, np.nan)
+    quiet = 0
+    patience = len(forecaster.table.names) * forecaster.table.mean.memory() + 5
     for step, response in enumerate(islice(steps, _LONGEST_HALF_LIFE), 1):
         size = np.abs(response)
-        peak_at[size > peak], peak = step, np.maximum(peak, size)
+        peak_at[size > peak] = step
+        peak = np.maximum(peak, size)
         halved_at[size > peak / 2] = np.inf
         if (fell := (last > peak / 2) & (size <= peak / 2)).any():
             decay = np.log(last[fell] / np.maximum(size[fell], 1e-300))
             halved_at[fell] = step - 1 + np.log(2 * last[fell] / peak[fell]) / decay
-        last, quiet = size, quiet + 1 if (size <= peak / 20).all() else 0
+        last = size
+        quiet = quiet + 1 if (size <= peak / 20).all() else 0
         if quiet > patience:
             break
     return interval(

@@ -1,7 +1,7 @@
 """The public PyMC distribution, for models and priors of the user's own."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,14 +15,16 @@ from vmem_bayes.data.inputs import as_frame
 from vmem_bayes.data.labelled import by_label
 from vmem_bayes.data.labels import format_names
 from vmem_bayes.data.observations import Observations, read_rows
-from vmem_bayes.data.signs import MEAN_SIGN, sign_variable
-from vmem_bayes.data.zeros import check_zeros
+from vmem_bayes.data.scaled import unscaled
 from vmem_bayes.errors import DataError, SpecError
 from vmem_bayes.graph.ops import Tensor
-from vmem_bayes.graph.random_variables import SeriesRV, variable
-from vmem_bayes.kernels.arrays import SHAPE_SLOTS
-from vmem_bayes.parameters.table import shape_slots, structure
-from vmem_bayes.parts.spec import Spec, in_order_of, marginal_names
+from vmem_bayes.graph.packing import flat_vector
+from vmem_bayes.graph.random_variables import series
+from vmem_bayes.parameters.definition import Definition
+from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parts.choices import ordered, read_marginals
+from vmem_bayes.parts.linear import LinearMean
+from vmem_bayes.parts.spec import Spec
 
 
 def _tensor(value: Any) -> Tensor:
@@ -57,21 +59,6 @@ def _lags(name: str, value: Any, k: int) -> Tensor:
     return _shaped(name, tensor, (_shape(tensor)[0], k, k))
 
 
-def _shapes(marginals: Sequence[str], given: dict[str, Any]) -> Tensor:
-    """The marginals' parameters in their slots."""
-    k, slots = len(marginals), [shape_slots(name) for name in marginals]
-    needed = {shape.name for by_slot in slots for shape in by_slot.values()}
-    if needed != set(given):
-        raise SpecError(
-            f"These marginals take {format_names(sorted(needed))}, and got {format_names(sorted(given))}."
-        )
-    table = pt.zeros((k, SHAPE_SLOTS))
-    for name, value in given.items():
-        series, columns = np.array([(i, s) for i in range(k) for s in slots[i] if slots[i][s].name == name]).T
-        table = table[series, columns].set(_shaped(name, value, (k,))[series])
-    return table
-
-
 def _in_order(name: str, value: Any, rows: Observations) -> Any:
     """A constant that carries the names of the series, in their order."""
     if name == "marginals" or not isinstance(value, Mapping | pd.Series | pd.DataFrame | xr.DataArray):
@@ -98,40 +85,67 @@ def _series(
     gamma: Any = None,
     beta: Any = None,
     delta: Any = None,
-    corr: Any = None,
-    nu: Any = None,
     marginals: str | Sequence[str] = "gamma",
-    **shapes: Any,
+    **law: Any,
 ) -> Tensor:
-    k, n_exog, mean_sign = len(rows.names), len(rows.exog_names), MEAN_SIGN[rows.sign_kind]
+    k = len(rows.names)
     if (omega is None) == (mean is None):
         raise SpecError("Give omega or mean, and not both.")
     if gamma is not None and rows.sign_kind is None:
         raise SpecError("gamma needs returns= or signs=.")
-    if (delta is None) != (n_exog == 0) or (nu is not None and corr is None):
-        raise SpecError("delta and exog go together, and nu needs corr.")
-    names = marginal_names(in_order_of(Spec(marginals=marginals), rows.names), k)
-    check_zeros(rows, names)
-    terms = [_lags(name, value, k) for name, value in (("alpha", alpha), ("gamma", gamma), ("beta", beta))]
-    delta = pt.zeros((k, 0)) if delta is None else _shaped("delta", delta, (k, n_exog))
-    complement = np.eye(k) - terms[0].sum(0) - mean_sign * terms[1].sum(0) - terms[2].sum(0)
-    from_exog = delta @ rows.exog.mean(axis=0) if n_exog else 0.0
-    omega = (
-        _shaped("omega", omega, (k,))
-        if mean is None
-        else complement @ _shaped("mean", mean, (k,)) - from_exog
+    if (delta is None) != (not rows.exog_names):
+        raise SpecError("delta and exog go together.")
+    terms = {
+        name: _lags(name, value, k) for name, value in (("alpha", alpha), ("gamma", gamma), ("beta", beta))
+    }
+    patterns: dict[str, Any] = {name: ("full",) * _shape(matrices)[0] for name, matrices in terms.items()}
+    spec = Spec(
+        **patterns, copula=_copula(law), marginals=ordered("marginals", read_marginals(marginals), rows.names)
     )
-    start = pt.linalg.solve(complement, omega + from_exog) if start is None else _shaped("start", start, (k,))
+    table = ParameterTable(Definition(spec), unscaled(rows))
+    table.law.check(rows)
 
-    copula = "independent" if corr is None else "normal" if nu is None else "t"
-    corr = pt.eye(k) if corr is None else _shaped("corr", corr, (k, k))
-    is_correlation = pt.abs(pt.diagonal(corr) - 1) < 1e-8, pt.abs(corr - corr.T) < 1e-8
-    corr = check_parameters(corr, *is_correlation, msg="corr is symmetric with a unit diagonal")
-    parts = [omega, *terms, delta, _shapes(names, shapes), corr, _shaped("nu", 1.0 if nu is None else nu, ())]
-    st = structure(k, [_shape(term)[0] for term in terms], n_exog, copula, names, mean_sign)
-    signs = sign_variable(rows.moves, rows.sign_kind, mean_sign)
-    flat = pt.concatenate([part.ravel() for part in parts])
-    return variable(SeriesRV, (st,), flat, np.ones(rows.values.shape), signs, rows.exog, start, size=size)
+    given = {"omega": omega, "mean": mean, "delta": delta, "start": start}
+    arrays = {name: matrices for name, matrices in terms.items() if patterns[name]} | _law(table, law)
+    arrays |= {
+        name: _shaped(name, value, table.blocks[name].shape)
+        for name, value in given.items()
+        if value is not None
+    }
+    if omega is None:
+        arrays |= table.mean.derived(arrays)
+    if start is None:
+        linear = cast(LinearMean, table.mean)
+        arrays["start"] = pt.linalg.solve(linear.complement(arrays), linear.to_kernels(arrays)["mean"])
+    return series(table, flat_vector(table, arrays), size)
+
+
+def _copula(given: Mapping[str, Any]) -> str:
+    """The copula that is named, or else the one whose parameters are given."""
+    if given.get("nu") is not None and given.get("corr") is None:
+        raise SpecError("nu needs corr.")
+    implied = "independent" if given.get("corr") is None else "normal" if given.get("nu") is None else "t"
+    return str(given.get("copula", implied))
+
+
+def _law(table: ParameterTable, given: Mapping[str, Any]) -> dict[str, Tensor]:
+    """The parameters of the marginals and the copula."""
+    values = {name: value for name, value in given.items() if value is not None and name != "copula"}
+    blocks = {block.name: block for block in (*table.law.marginal_blocks, *table.law.copula_blocks)}
+    needed = {name for name, block in blocks.items() if block.free}
+    if not needed <= set(values) <= set(blocks):
+        raise SpecError(
+            f"These marginals and this copula take {format_names(sorted(needed))}, and got "
+            f"{format_names(sorted(values))}."
+        )
+    arrays = {name: _shaped(name, value, blocks[name].shape) for name, value in values.items()}
+    for name, matrix in arrays.items():
+        if blocks[name].kind == "correlation":
+            conditions = pt.abs(pt.diagonal(matrix) - 1) < 1e-8, pt.abs(matrix - matrix.T) < 1e-8
+            arrays[name] = check_parameters(
+                matrix, *conditions, msg=f"{name} is symmetric with a unit diagonal"
+            )
+    return arrays
 
 
 class CopulaVMEM:
@@ -160,7 +174,8 @@ class CopulaVMEM:
     """
 
     def __new__(cls, name: str, *, observed: Any = None, dims: Any = None, **arguments: Any) -> Tensor:
-        model, dims = pm.modelcontext(None), None if dims is None else tuple(dims)
+        model = pm.modelcontext(None)
+        dims = None if dims is None else tuple(dims)
         if observed is None:
             if dims is not None:
                 arguments.setdefault(

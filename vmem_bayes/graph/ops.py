@@ -9,37 +9,34 @@ from typing import Any, ClassVar
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from numba import types
 from numpy import ascontiguousarray as dense
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
-from vmem_bayes.graph.linking import Linked, compiled, fingerprint
-from vmem_bayes.kernels import coordinates, likelihood, prior, recursion
-from vmem_bayes.kernels.arrays import Series, longest_lag
-from vmem_bayes.parameters.table import structure
+from vmem_bayes.graph.fingerprints import fingerprint
+from vmem_bayes.kernels import coordinates, likelihood, prior
+from vmem_bayes.kernels.arrays import KERNEL_DATA, MATRIX, NUMBER, STRUCTURE, VECTOR, KernelData
+from vmem_bayes.kernels.coordinates import COORDINATES
+from vmem_bayes.kernels.jit import Linked
+from vmem_bayes.kernels.prior import PRIOR_TABLE
 
 Tensor = Any
 
-VECTOR, MATRIX, _INTEGERS = types.float64[::1], types.float64[:, ::1], types.int64[::1]
-STRUCTURE = numba.typeof(structure(1, (1, 0, 0), 0, "normal", ["gamma"], 0.0))
-SERIES = types.NamedUniTuple(MATRIX, 3, Series)
-COORDINATES = types.NamedTuple([_INTEGERS, *[VECTOR] * 3, *[types.int64] * 2], coordinates.Coordinates)
-PRIOR_TABLE = types.NamedTuple([_INTEGERS, MATRIX, *[types.float64] * 3], prior.PriorTable)
-
-ARRANGE = Linked(recursion.arrange, MATRIX, MATRIX, MATRIX, MATRIX, VECTOR, STRUCTURE)
-_LIKELIHOOD = Linked(likelihood.log_likelihood, VECTOR, STRUCTURE, SERIES, VECTOR, VECTOR)
+ARRANGE = Linked(likelihood.arrange, MATRIX, MATRIX, MATRIX, MATRIX, STRUCTURE)
+_LIKELIHOOD = Linked(likelihood.log_likelihood, VECTOR, STRUCTURE, KERNEL_DATA, VECTOR, VECTOR)
 _JACOBIAN = Linked(likelihood.log_jacobian, MATRIX)
 _PRIOR = Linked(prior.log_prior, VECTOR, STRUCTURE, COORDINATES, PRIOR_TABLE)
-_EXPAND = Linked(coordinates.expand, VECTOR, STRUCTURE, COORDINATES)
-_EXPAND_BACK = Linked(coordinates.pull_back_expand, VECTOR, VECTOR, STRUCTURE, COORDINATES)
 _CONSTRAIN = Linked(coordinates.constrain, VECTOR, STRUCTURE, COORDINATES)
 _CONSTRAIN_BACK = Linked(
-    coordinates.pull_back_constrain, VECTOR, VECTOR, VECTOR, types.float64, STRUCTURE, COORDINATES
+    coordinates.pull_back_constrain, VECTOR, VECTOR, VECTOR, NUMBER, STRUCTURE, COORDINATES
 )
 _UNCONSTRAIN = Linked(coordinates.unconstrain, VECTOR, STRUCTURE, COORDINATES)
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
 
 
 class KernelOp(Op):
@@ -52,7 +49,8 @@ class KernelOp(Op):
     kernels: ClassVar[tuple[Linked, ...]]
 
     def __init__(self, *constants: Any) -> None:
-        self.constants, self.key = constants, fingerprint(type(self).__name__, *constants)
+        self.constants = constants
+        self.key = fingerprint(type(self).__name__, *constants)
 
     def function(self) -> Callable[..., Any]:
         raise NotImplementedError
@@ -92,27 +90,31 @@ def _connected(cotangent: Tensor) -> bool:
 
 
 class Arrange(KernelOp):
-    """The kernels' view of the values, scale, signs, regressors and start, and each row's log Jacobian.
+    """The kernels' view of the values, scale, drivers and regressors, and each row's log Jacobian.
 
-    It does not depend on the parameters, so PyTensor computes it once when the data are constants.
+    It does not depend on the parameters, so PyTensor computes it once when the data are constants. Its
+    constants are the structure and the number of rows that the mean derives.
     """
 
-    input_ranks, kernels = (2, 2, 2, 2, 1), (ARRANGE, _JACOBIAN)
+    input_ranks = (2, 2, 2, 2)
+    kernels = (ARRANGE, _JACOBIAN)
 
     def make_node(self, *inputs: Any) -> Apply:
         return Apply(self, self._inputs(inputs), [pt.dmatrix(), pt.dmatrix(), pt.dmatrix(), pt.dvector()])
 
     def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
-        (st,), (n, k) = self.constants, shapes[0]
-        padded = (k, n + longest_lag(st))
-        return [padded, padded, shapes[3][::-1], (n,)]
+        _, n_derived = self.constants
+        n, k = shapes[0]
+        return [(k, n), (n_derived, n), shapes[3][::-1], (n,)]
 
     def function(self) -> Callable[..., Any]:
-        (st,), (arrange, log_jacobian) = self.constants, (k.call for k in self.kernels)
+        st, _ = self.constants
+        arrange = ARRANGE.call
+        log_jacobian = _JACOBIAN.call
 
-        def arranged(values: Any, scale: Any, signs: Any, exog: Any, start: Any) -> Any:
-            data = arrange(dense(values), dense(scale), dense(signs), dense(exog), dense(start), st)
-            return data.x, data.x_neg, data.exog, log_jacobian(dense(values))
+        def arranged(values: Any, scale: Any, drivers: Any, exog: Any) -> Any:
+            data = arrange(dense(values), dense(scale), dense(drivers), dense(exog), st)
+            return data.x, data.derived, data.exog, log_jacobian(dense(values))
 
         return arranged
 
@@ -123,16 +125,19 @@ class LogLikelihood(KernelOp):
     The inputs are the flat parameters and the outputs of `Arrange`.
     """
 
-    input_ranks, output_sizes, kernels = (1, 2, 2, 2, 1), (4, 0), (_LIKELIHOOD,)
+    input_ranks = (1, 2, 2, 2, 1)
+    output_sizes = (4, 0)
+    kernels = (_LIKELIHOOD,)
 
     def function(self) -> Callable[..., Any]:
-        (st,), log_likelihood = self.constants, _LIKELIHOOD.call
+        (st,) = self.constants
+        log_likelihood = _LIKELIHOOD.call
 
-        def rows_and_gradient(flat: Any, x: Any, x_neg: Any, exog: Any, jacobian: Any) -> Any:
-            data, gradient = Series(dense(x), dense(x_neg), dense(exog)), np.empty(flat.size)
-            return log_likelihood(
-                dense(flat), st, data, np.ones(jacobian.size), gradient
-            ) + jacobian, gradient
+        def rows_and_gradient(flat: Any, x: Any, derived: Any, exog: Any, jacobian: Any) -> Any:
+            data = KernelData(dense(x), dense(derived), dense(exog))
+            gradient = np.empty(flat.size)
+            pointwise = log_likelihood(dense(flat), st, data, np.ones(jacobian.size), gradient)
+            return pointwise + jacobian, gradient
 
         return rows_and_gradient
 
@@ -148,17 +153,21 @@ class LogLikelihood(KernelOp):
 class _WeightedGradient(KernelOp):
     """The gradient of a weighted sum of rows. Equal weights, as in any plain model, need no second pass."""
 
-    input_ranks, output_sizes, kernels = (1, 1, 1, 2, 2, 2), (0,), (_LIKELIHOOD,)
+    input_ranks = (1, 1, 1, 2, 2, 2)
+    output_sizes = (0,)
+    kernels = (_LIKELIHOOD,)
 
     def function(self) -> Callable[..., Any]:
-        (st,), log_likelihood = self.constants, _LIKELIHOOD.call
+        (st,) = self.constants
+        log_likelihood = _LIKELIHOOD.call
 
-        def weighted(plain: Any, weights: Any, flat: Any, x: Any, x_neg: Any, exog: Any) -> Any:
-            gradient, unequal = plain * weights[0], 0
+        def weighted(plain: Any, weights: Any, flat: Any, x: Any, derived: Any, exog: Any) -> Any:
+            gradient = plain * weights[0]
+            unequal = False
             for t in range(weights.size):
-                unequal += weights[t] != weights[0]
+                unequal |= weights[t] != weights[0]
             if unequal:
-                data = Series(dense(x), dense(x_neg), dense(exog))
+                data = KernelData(dense(x), dense(derived), dense(exog))
                 log_likelihood(dense(flat), st, data, dense(weights), gradient)
             return gradient
 
@@ -168,10 +177,13 @@ class _WeightedGradient(KernelOp):
 class LogPrior(KernelOp):
     """The log prior of θ and its gradient."""
 
-    input_ranks, output_sizes, kernels = (1,), (None, 0), (_PRIOR,)
+    input_ranks = (1,)
+    output_sizes = (None, 0)
+    kernels = (_PRIOR,)
 
     def function(self) -> Callable[..., Any]:
-        (st, co, table), log_prior = self.constants, _PRIOR.call
+        st, co, table = self.constants
+        log_prior = _PRIOR.call
 
         def value_and_gradient(theta: Any) -> Any:
             value, gradient = log_prior(dense(theta), st, co, table)
@@ -189,44 +201,16 @@ class LogPrior(KernelOp):
         ]
 
 
-class Expand(KernelOp):
-    """From θ to the flat parameters. The second input only gives their number."""
-
-    input_ranks, output_sizes, kernels = (1, 1), (1,), (_EXPAND,)
-
-    def function(self) -> Callable[..., Any]:
-        (st, co), expand = self.constants, _EXPAND.call
-
-        def flat(theta: Any, like: Any) -> Any:
-            return expand(dense(theta), st, co)
-
-        return flat
-
-    def pullback(
-        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
-    ) -> Any:
-        return [_ExpandBack(*self.constants)(inputs[0], cotangents[0]), inputs[1].zeros_like()]
-
-
-class _ExpandBack(KernelOp):
-    input_ranks, output_sizes, kernels = (1, 1), (0,), (_EXPAND_BACK,)
-
-    def function(self) -> Callable[..., Any]:
-        (st, co), pull_back = self.constants, _EXPAND_BACK.call
-
-        def d_theta(theta: Any, d_flat: Any) -> Any:
-            return pull_back(dense(theta), dense(d_flat), st, co)
-
-        return d_theta
-
-
 class Constrain(KernelOp):
     """From unconstrained coordinates to θ and the log Jacobian."""
 
-    input_ranks, output_sizes, kernels = (1,), (0, None), (_CONSTRAIN,)
+    input_ranks = (1,)
+    output_sizes = (0, None)
+    kernels = (_CONSTRAIN,)
 
     def function(self) -> Callable[..., Any]:
-        (st, co), constrain = self.constants, _CONSTRAIN.call
+        st, co = self.constants
+        constrain = _CONSTRAIN.call
 
         def theta_and_jacobian(u: Any) -> Any:
             theta, log_jacobian = constrain(dense(u), st, co)
@@ -242,10 +226,13 @@ class Constrain(KernelOp):
 
 
 class _ConstrainBack(KernelOp):
-    input_ranks, output_sizes, kernels = (1, 1, 1, 0), (0,), (_CONSTRAIN_BACK,)
+    input_ranks = (1, 1, 1, 0)
+    output_sizes = (0,)
+    kernels = (_CONSTRAIN_BACK,)
 
     def function(self) -> Callable[..., Any]:
-        (st, co), pull_back = self.constants, _CONSTRAIN_BACK.call
+        st, co = self.constants
+        pull_back = _CONSTRAIN_BACK.call
 
         def d_u(u: Any, theta: Any, d_theta: Any, d_jacobian: Any) -> Any:
             return pull_back(dense(u), dense(theta), dense(d_theta), d_jacobian.item(), st, co)
@@ -254,10 +241,13 @@ class _ConstrainBack(KernelOp):
 
 
 class Unconstrain(KernelOp):
-    input_ranks, output_sizes, kernels = (1,), (0,), (_UNCONSTRAIN,)
+    input_ranks = (1,)
+    output_sizes = (0,)
+    kernels = (_UNCONSTRAIN,)
 
     def function(self) -> Callable[..., Any]:
-        (st, co), unconstrain = self.constants, _UNCONSTRAIN.call
+        st, co = self.constants
+        unconstrain = _UNCONSTRAIN.call
 
         def u(theta: Any) -> Any:
             return unconstrain(dense(theta), st, co)

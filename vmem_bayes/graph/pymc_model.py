@@ -1,4 +1,4 @@
-"""A `Objective` as a PyMC model."""
+"""An `Objective` as a PyMC model."""
 
 from typing import Any
 
@@ -7,11 +7,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
+from vmem_bayes.data.labels import time_coordinate
 from vmem_bayes.graph import ops
 from vmem_bayes.graph.ops import Tensor
-from vmem_bayes.graph.random_variables import PriorRV, SeriesRV, variable
+from vmem_bayes.graph.packing import estimated_blocks, flat_vector
+from vmem_bayes.graph.random_variables import PriorRV, series, variable
 from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.parameters.table import time_coordinate
+from vmem_bayes.parts.protocols import Arrays
 
 
 class Whitened(Transform):
@@ -20,11 +22,13 @@ class Whitened(Transform):
     Any sampler's default metric and jitter then suit it, and an optimiser's first step stays admissible.
     """
 
-    name, ndim_supp = "whitened", 1
+    name = "whitened"
+    ndim_supp = 1
 
-    def __init__(self, problem: Objective, centre: np.ndarray, factor: np.ndarray) -> None:
-        self._constants = problem.structure, problem.coordinates
-        self._centre, self._factor = pt.constant(centre), pt.constant(factor)
+    def __init__(self, objective: Objective, centre: np.ndarray, factor: np.ndarray) -> None:
+        self._constants = objective.structure, objective.coordinates
+        self._centre = pt.constant(centre)
+        self._factor = pt.constant(factor)
 
     def _constrained(self, value: Tensor) -> Any:
         return ops.Constrain(*self._constants)(self._centre + self._factor @ value)
@@ -40,25 +44,36 @@ class Whitened(Transform):
         return np.linalg.inv(self._factor.data) @ (ops.Unconstrain(*self._constants)(value) - self._centre)
 
 
-def build(problem: Objective, centre: np.ndarray, factor: np.ndarray) -> pm.Model:
+def build(objective: Objective, centre: np.ndarray, factor: np.ndarray) -> pm.Model:
     """One free variable, θ, since its prior is joint. `centre` and `factor` whiten it."""
-    layout, sample, st, co = problem.layout, problem.layout.sample, problem.structure, problem.coordinates
-    rows, exog = sample.rows, sample.standardised(sample.rows.exog)
-    labels = [layout.label(entry) for entry in problem.entries]
-    coords = layout.coords | {"parameter": labels, "time": time_coordinate(rows.index)}
-    ones = np.ones(st.n_series)
+    table = objective.table
+    rows = table.training.rows
+    labels = [table.label(entry) for entry in objective.entries]
+    coords = table.coords | {"parameter": labels, "time": time_coordinate(rows.index)}
+    constants = objective.structure, objective.coordinates, objective.prior_table
+    data = objective.data.x.T.copy(), table.mean.drivers(table.training), table.regressors(table.training)
+
+    def named(arrays: Arrays) -> Arrays:
+        return {
+            name: pm.Deterministic(name, value, dims=table.blocks[name].dims)
+            for name, value in arrays.items()
+        }
 
     with pm.Model(coords=coords) as model:
-        start = problem.constrain(centre)
-        theta = variable(PriorRV, (st, co, problem.table), start, problem.x.T.copy(), sample.signs, exog)
-        transform = Whitened(problem, centre, factor)
+        theta = variable(PriorRV, constants, objective.constrain(centre), *data)
+        transform = Whitened(objective, centre, factor)
         theta = model.register_rv(theta, "theta", dims=("parameter",), default_transform=transform)
-
-        flat = ops.Expand(st, co)(theta, co.fixed)
-        mean = ones if problem.targeting else theta[co.means : co.means + st.n_series]
-        for name, value in layout.in_user_units(flat, pt.as_tensor(mean)).items():
-            pm.Deterministic(name, value, dims=layout.dims(name))
-
-        series = variable(SeriesRV, (st,), flat, sample.scale, sample.signs, exog, ones)
-        model.register_rv(series, "x", observed=rows.values, dims=("time", "series"))
+        # Each variable depends on the named ones before it, so that `pm.do` on any of them takes effect.
+        blocks = estimated_blocks(objective, theta)
+        arrays = named(
+            {
+                name: blocks[name] * block.units
+                for name, block in table.reported_blocks.items()
+                if name in blocks
+            }
+        )
+        arrays |= named(table.mean.derived(arrays))
+        model.register_rv(
+            series(table, flat_vector(table, arrays)), "x", observed=rows.values, dims=("time", "series")
+        )
     return model

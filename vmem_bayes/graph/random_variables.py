@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-import numba
 import numpy as np
 import pytensor.tensor as pt
 from numba import types
@@ -15,24 +14,22 @@ from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
 
 from vmem_bayes.graph import ops
-from vmem_bayes.graph.linking import Linked, compiled, fingerprint
-from vmem_bayes.graph.ops import ARRANGE, MATRIX, SERIES, STRUCTURE, VECTOR, Tensor
+from vmem_bayes.graph.fingerprints import fingerprint
+from vmem_bayes.graph.ops import ARRANGE, Tensor, compiled
 from vmem_bayes.kernels import likelihood, paths, prior
+from vmem_bayes.kernels.arrays import GENERATOR, INTEGER, INTEGERS, KERNEL_DATA, MATRIX, STRUCTURE, VECTOR
+from vmem_bayes.kernels.coordinates import COORDINATES
+from vmem_bayes.kernels.jit import Linked
+from vmem_bayes.parameters.table import ParameterTable
 
-_RNG = numba.typeof(np.random.default_rng(0))
-_IS_PROCESS = Linked(likelihood.is_process, VECTOR, STRUCTURE, MATRIX)
+_STATES = types.float64[:, :, ::1]
+_DRIVERS = types.float64[:, :, :, :, ::1]
+_IS_ADMISSIBLE = Linked(likelihood.is_admissible, VECTOR, STRUCTURE)
+_STATES_AT = Linked(paths.states_at, MATRIX, STRUCTURE, KERNEL_DATA, INTEGERS)
 _SIMULATE = Linked(
-    paths.simulated_paths,
-    _RNG,
-    MATRIX,
-    STRUCTURE,
-    SERIES,
-    types.int64[::1],
-    types.float64[:, :, :, :, ::1],
-    MATRIX,
-    types.int64,
+    paths.simulated_paths, GENERATOR, MATRIX, STRUCTURE, _STATES, MATRIX, INTEGERS, _DRIVERS, MATRIX, INTEGER
 )
-_DRAW_PRIOR = Linked(prior.draw_prior, _RNG, STRUCTURE, ops.COORDINATES, ops.PRIOR_TABLE, SERIES)
+_DRAW_PRIOR = Linked(prior.draw_prior, GENERATOR, STRUCTURE, COORDINATES, prior.PRIOR_TABLE, KERNEL_DATA)
 
 
 @dataclass(frozen=True)
@@ -83,25 +80,29 @@ def _compile_rv(op: _KernelRV, node: Any) -> tuple[Any, int]:
 
 
 class SeriesRV(_KernelRV):
-    """A whole table of series, given the flat parameters, scale, signs, regressors and start."""
+    """A whole table of series, given the flat parameters, the scale, the drivers and the regressors."""
 
-    name, signature = "copula_vmem", "(p),(t,k),(t,k),(t,j),(k)->(t,k)"
+    name = "copula_vmem"
+    signature = "(p),(t,k),(t,k),(t,j)->(t,k)"
     _print_name = ("CopulaVMEM", r"\operatorname{CopulaVMEM}")
-    kernels = (ARRANGE, _IS_PROCESS, _SIMULATE)
+    kernels = (ARRANGE, _IS_ADMISSIBLE, _STATES_AT, _SIMULATE)
 
     def function(self) -> Callable[..., Any]:
-        (st,), (arrange, is_process, simulate) = self.constants.values, (k.call for k in self.kernels)
+        st, _ = self.constants.values
+        arrange, is_admissible, states_at, simulate = (kernel.call for kernel in self.kernels)
         failed = paths.FAILED
 
-        def draw(rng: Any, flat: Any, scale: Any, signs: Any, exog: Any, start: Any) -> Any:
-            (n, k), flat, none = scale.shape, dense(flat), np.empty((0, scale.shape[1]))
-            data = arrange(none, none, none, dense(exog), dense(start), st)
-            if not is_process(flat, st, data.exog):
+        def draw(rng: Any, flat: Any, scale: Any, drivers: Any, exog: Any) -> Any:
+            n, k = scale.shape
+            if not is_admissible(dense(flat), st):
                 raise ValueError("CopulaVMEM cannot draw from parameters that are not admissible.")
-            given = dense(signs).reshape((1, 1, 1, n, k))
-            x, _, fate = simulate(
-                rng, flat.reshape((1, flat.size)), st, data, np.zeros(1, np.int64), given, none, n
-            )
+            flats = dense(flat).reshape((1, flat.size))
+            no_rows = np.empty((0, k))
+            origins = np.zeros(1, np.int64)
+            data = arrange(no_rows, no_rows, no_rows, dense(exog), st)
+            states = states_at(flats, st, data, origins)
+            given = dense(drivers).reshape((1, 1, 1, n, k))
+            x, _, fate = simulate(rng, flats, st, states, data.exog, origins, given, no_rows, n)
             if fate[0, 0, 0] == failed:
                 raise ValueError(
                     "A negative coefficient drives the mean below zero on every path of CopulaVMEM."
@@ -116,28 +117,52 @@ def _series_logp(
     op: SeriesRV, values: Sequence[Tensor], rng: Any, size: Any, *params: Tensor, **kwargs: Any
 ) -> Tensor:
     """One term per row, so that ArviZ sees a log-likelihood per date."""
-    flat, *data = params
-    constants = op.constants.values
-    return ops.LogLikelihood(*constants)(flat, *ops.Arrange(*constants)(values[0], *data))[0]
+    st, n_derived = op.constants.values
+
+    def of_one_table(x: Tensor, flat: Tensor, *data: Tensor) -> Tensor:
+        return ops.LogLikelihood(st)(flat, *ops.Arrange(st, n_derived)(x, *data))[0]
+
+    inputs = [values[0], *params]
+    ranks = [op.ndim_supp, *op.ndims_params]
+    # Parameters that all copies share come with leading axes of length 1.
+    inputs = [_without_leading_ones(tensor, rank) for tensor, rank in zip(inputs, ranks, strict=True)]
+    if [tensor.ndim for tensor in inputs] == ranks:
+        pointwise = of_one_table(*inputs)
+    else:
+        pointwise = pt.vectorize(of_one_table, "(t,k),(p),(t,k),(t,k),(t,j)->(t)")(*inputs)
+    return pt.atleast_Nd(pointwise, n=values[0].ndim - 1)
+
+
+def _without_leading_ones(tensor: Tensor, rank: int) -> Tensor:
+    leading = tensor.ndim - rank
+    return (
+        tensor.squeeze(tuple(range(leading)))
+        if leading and all(tensor.type.broadcastable[:leading])
+        else tensor
+    )
 
 
 @_support_point.register(SeriesRV)
-def _series_point(op: SeriesRV, rv: Tensor, rng: Any, size: Any, *params: Tensor) -> Tensor:
-    return pt.broadcast_to(params[1] * params[4], rv.shape)
+def _series_point(
+    op: SeriesRV, rv: Tensor, rng: Any, size: Any, flat: Tensor, scale: Tensor, *data: Tensor
+) -> Tensor:
+    return pt.broadcast_to(scale, rv.shape)
 
 
 class PriorRV(_KernelRV):
     """θ. Its parameters are the mode, where chains start, and the data on which a draw must be admissible."""
 
-    name, signature = "vmem_prior", "(p),(t,k),(t,k),(t,j)->(p)"
+    name = "vmem_prior"
+    signature = "(p),(t,k),(t,k),(t,j)->(p)"
     _print_name = ("VMEMPrior", r"\operatorname{VMEMPrior}")
     kernels = (ARRANGE, _DRAW_PRIOR)
 
     def function(self) -> Callable[..., Any]:
-        (st, co, table), (arrange, draw_prior) = self.constants.values, (k.call for k in self.kernels)
+        st, co, table = self.constants.values
+        arrange, draw_prior = (kernel.call for kernel in self.kernels)
 
-        def draw(rng: Any, mode: Any, x: Any, signs: Any, exog: Any) -> Any:
-            data = arrange(dense(x), np.ones(x.shape), dense(signs), dense(exog), np.ones(x.shape[1]), st)
+        def draw(rng: Any, mode: Any, x: Any, drivers: Any, exog: Any) -> Any:
+            data = arrange(dense(x), np.ones(x.shape), dense(drivers), dense(exog), st)
             return draw_prior(rng, st, co, table, data)
 
         return draw
@@ -156,3 +181,11 @@ def _prior_point(op: PriorRV, rv: Tensor, rng: Any, size: Any, mode: Tensor, *da
 def variable(kind: type[_KernelRV], constants: tuple[Any, ...], *params: Any, size: Any = None) -> Tensor:
     rng = pt.random.shared_rng(seed=None)
     return kind(Constants.of(*constants))(*params, size=size, rng=rng, return_next_rng=True)[1]
+
+
+def series(table: ParameterTable, flat: Tensor, size: Any = None) -> Tensor:
+    """The random table that has the model's law on the dates of its training data."""
+    training = table.training
+    constants = table.structure, len(table.data.derived)
+    data = training.scale, table.mean.drivers(training), table.regressors(training)
+    return variable(SeriesRV, constants, flat, *data, size=size)

@@ -24,17 +24,17 @@ _ROUNDS = 6
 
 
 class Ascent:
-    """Searches for a maximum of `objective`, a function of u, over the `moving` coordinates."""
+    """Searches for a maximum of `function`, a function of u, over the `moving` coordinates."""
 
-    def __init__(self, problem: Objective, objective: Function, moving: np.ndarray) -> None:
-        self._problem = problem
+    def __init__(self, objective: Objective, function: Function, moving: np.ndarray) -> None:
         self._objective = objective
+        self._function = function
         self._moving = moving
         self._block = np.ix_(moving, moving)
 
-    def bfgs(self, start: np.ndarray, curvature: np.ndarray, objective: Function | None = None) -> Peak:
+    def bfgs(self, start: np.ndarray, curvature: np.ndarray, function: Function | None = None) -> Peak:
         """One plain run, which may stop short."""
-        part = restricted(objective or self._objective, start, self._moving)
+        part = restricted(function or self._function, start, self._moving)
         peak = bfgs(part, start[self._moving], curvature[self._block])
         return replace(peak, point=replaced(start, self._moving, peak.point))
 
@@ -51,7 +51,7 @@ class Ascent:
             if moved is None:
                 break
             start = moved
-            curvature = information(self._problem, start)
+            curvature = information(self._objective, start)
             peak = self.bfgs(start, curvature)
         return peak
 
@@ -59,7 +59,7 @@ class Ascent:
         """The peak to its last digits. Inside the region it has converged only if the Hessian agrees."""
         if peak.on_wall:
             return peak
-        part = restricted(self._objective, peak.point, self._moving)
+        part = restricted(self._function, peak.point, self._moving)
         found = newton(part, replace(peak, point=peak.point[self._moving]))
         return replace(found, point=replaced(peak.point, self._moving, found.point))
 
@@ -67,7 +67,7 @@ class Ascent:
         """An admissible point near `point`, on the way back to `start`."""
         for share in (1e-2, 1e-3, 1e-4):
             between = point + share * (start - point)
-            if np.isfinite(self._objective(between)[0]):
+            if np.isfinite(self._function(between)[0]):
                 return between
         return point
 
@@ -75,30 +75,30 @@ class Ascent:
         """The interior-point method: maximise with a barrier at the walls, and let the barrier fade."""
         peak = Peak(start, -np.inf, converged=False)
         for weight in _BARRIER_WEIGHTS:
-            objective = self._with_barrier(weight)
-            part = restricted(objective, peak.point, self._moving)
+            function = self._with_barrier(weight)
+            part = restricted(function, peak.point, self._moving)
             found = bfgs(part, peak.point[self._moving], curvature[self._block], peak.inverse)
             peak = replace(found, point=replaced(start, self._moving, found.point))
-        value, gradient = self._objective(peak.point)
-        walls = nearby_walls(self._problem, self._problem.constrain(peak.point))
+        value, gradient = self._function(peak.point)
+        walls = nearby_walls(self._objective, self._objective.constrain(peak.point))
         # Without the barrier, the gradient that is left is what pushes against the wall.
         pushes = np.abs(gradient[self._moving]).max() > 1e-2
         return Peak(peak.point, value, peak.converged, on_wall=bool(walls and pushes))
 
     def _with_barrier(self, weight: float) -> Function:
-        def objective(u: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = self._objective(u)
+        def function(u: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = self._function(u)
             if not np.isfinite(value):
                 return value, gradient
-            height, slope = barrier(self._problem, u)
+            height, slope = barrier(self._objective, u)
             return value + weight * height, gradient + weight * slope
 
-        return objective
+        return function
 
     def _rescanned(self, peak: Peak) -> np.ndarray | None:
         """A higher point, found by moving each bounded parameter alone while the objective stays level."""
-        lower, upper = self._problem.coordinates.lower, self._problem.coordinates.upper
-        bounded = (np.isfinite(lower) | np.isfinite(upper)) & (self._problem.kinds != "mean")
+        lower, upper = self._objective.coordinates.lower, self._objective.coordinates.upper
+        bounded = (np.isfinite(lower) | np.isfinite(upper)) & ~self._objective.is_joint
         two_sided = np.isfinite(upper - lower)
         far_out = (peak.point < -_FAR_OUT) | (two_sided & (peak.point > -_FAR_OUT))
         best, best_value = peak.point, peak.value
@@ -108,9 +108,10 @@ class Ascent:
                 for coordinate in coordinates:
                     trial = best.copy()
                     trial[e] = coordinate
-                    value = self._objective(trial)[0]
+                    value = self._function(trial)[0]
                     if value > best_value + 1e-9:
-                        best, best_value = trial, value
+                        best = trial
+                        best_value = value
                     elif value < best_value - _CLEAR_FALL:
                         break
         return None if best is peak.point else best

@@ -10,83 +10,76 @@ from dataclasses import dataclass
 import numpy as np
 
 from vmem_bayes.inference.optimiser import hessian, jacobian
-from vmem_bayes.kernels.prior import log_prior
 from vmem_bayes.parameters.objective import Objective
 
 KINDS = ("robust", "hessian", "opg")
+_LARGEST_CONDITION = 1e9
 
 
 @dataclass(frozen=True)
 class Equations:
     """One equation for each entry of an untargeted θ, then any for quantities estimated along the way."""
 
-    rows: np.ndarray
+    terms: np.ndarray
     """By equation and row."""
     slopes: np.ndarray
     """The derivative of each equation's sum, by equation and parameter."""
 
 
-def step_sizes(problem: Objective, theta: np.ndarray) -> np.ndarray:
+def step_sizes(objective: Objective, theta: np.ndarray) -> np.ndarray:
     """For differences: relative to the room that a bounded parameter has."""
-    room = np.minimum(theta - problem.coordinates.lower, problem.coordinates.upper - theta)
-    return np.where(np.isfinite(room) & (problem.kinds != "mean"), 1e-4 * room, 1e-6)
+    room = np.minimum(theta - objective.coordinates.lower, objective.coordinates.upper - theta)
+    return np.where(np.isfinite(room) & (~objective.is_joint), 1e-4 * room, 1e-6)
 
 
-def scores(problem: Objective, theta: np.ndarray, flat: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def scores(objective: Objective, theta: np.ndarray, flat: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """The gradient of each row's log density."""
-    return jacobian(lambda point: problem.rows(flat(point)), theta, step_sizes(problem, theta))
+    return jacobian(lambda point: objective.pointwise(flat(point)), theta, step_sizes(objective, theta))
 
 
-def likelihood_equations(problem: Objective, theta: np.ndarray) -> Equations:
+def likelihood_equations(objective: Objective, theta: np.ndarray) -> Equations:
     """The score equations, with the curvature of the prior if there is one."""
-    steps = step_sizes(problem, theta)
-    slopes = hessian(problem.score, theta, steps)
-    if problem.priors is not None:
-        parts = problem.structure, problem.coordinates, problem.table
-        slopes += hessian(lambda point: log_prior(point, *parts), theta, steps)
-    return Equations(scores(problem, theta, problem.flat), slopes)
-
-
-def mean_influence(problem: Objective, flat: np.ndarray) -> np.ndarray:
-    """A⁻¹ (B v_t + C x̃_t): uncorrelated terms whose average is the sample mean's error.
-
-    Their outer product estimates the variance of x̃ = x⁽⁻⁾ − E[s] x from the data. The paper's closed form
-    for it leaves out the mean of ε.
-    """
-    layout, n = problem.layout, len(problem.ones)
-    terms = layout.complement(flat, beta_only=True) @ (problem.x - problem.mean(flat))
-    if "gamma" in layout.variables:
-        surprise = problem.data.x_neg[:, -n:] - problem.structure.mean_sign[:, None] * problem.x
-        terms += flat[layout.variables["gamma"].positions].sum(axis=0) @ surprise
-    return np.linalg.solve(layout.complement(flat), terms - terms.mean(axis=1, keepdims=True))
+    steps = step_sizes(objective, theta)
+    slopes = hessian(objective.score, theta, steps)
+    if objective.priors is not None:
+        slopes += hessian(objective.log_prior, theta, steps)
+    return Equations(scores(objective, theta, objective.flat), slopes)
 
 
 def covariance(
-    problem: Objective, theta: np.ndarray, equations: Equations, targeted: bool, kind: str, held: np.ndarray
+    objective: Objective, theta: np.ndarray, equations: Equations, targeted: bool, kind: str, held: np.ndarray
 ) -> np.ndarray:
     """Of the untargeted θ. Parameters `held` at a bound get NaN, and so do all if none is identified."""
-    rows, slopes = equations.rows.copy(), equations.slopes.copy()
-    means = np.flatnonzero(problem.kinds == "mean") if targeted else np.empty(0, int)
-    others = np.setdiff1d(np.arange(len(rows)), means)
+    terms = equations.terms.copy()
+    slopes = equations.slopes.copy()
+    everything = np.arange(len(terms))
+    means = np.flatnonzero(objective.is_joint) if targeted else np.empty(0, int)
+    others = np.setdiff1d(everything, means)
     if kind == "opg":
-        slopes = -rows @ rows.T
+        slopes = -terms @ terms.T
     if targeted:
-        rows[means], slopes[means] = mean_influence(problem, problem.flat(theta)), 0
-        slopes[means, means] = -rows.shape[1]
-    outer = rows @ rows.T
+        flat = objective.flat(theta)
+        table = objective.table
+        terms[means] = table.mean.target_influence(table.unpack(flat), objective.data.x, objective.mean(flat))
+        slopes[means] = 0
+        slopes[means, means] = -terms.shape[1]
+    outer = terms @ terms.T
     if kind != "robust":
         # Under a correct model, the score has the information as its variance. It is also uncorrelated with
         # the sample mean, because targeting makes E[μ_t] the same whatever the other parameters.
         outer[np.ix_(others, means)] = outer[np.ix_(means, others)] = 0
         outer[np.ix_(others, others)] = -slopes[np.ix_(others, others)]
-    kept = np.ix_(*[np.setdiff1d(np.arange(len(rows)), np.flatnonzero(held))] * 2)
+    inside = np.setdiff1d(everything, np.flatnonzero(held))
+    kept = np.ix_(inside, inside)
     result = np.full(outer.shape, np.nan)
-    size = np.sqrt(np.abs(np.diag(slopes[kept])))
-    if (
-        np.isfinite(slopes[kept]).all()
-        and size.all()
-        and np.linalg.cond(slopes[kept] / np.outer(size, size)) < 1e9
-    ):
+    if _is_invertible(slopes[kept]):
         bread = np.linalg.inv(slopes[kept])
         result[kept] = bread @ outer[kept] @ bread.T
     return result[: len(theta), : len(theta)]
+
+
+def _is_invertible(slopes: np.ndarray) -> bool:
+    size = np.sqrt(np.abs(np.diag(slopes)))
+    if not (np.isfinite(slopes).all() and size.all()):
+        return False
+    return bool(np.linalg.cond(slopes / np.outer(size, size)) < _LARGEST_CONDITION)

@@ -17,7 +17,8 @@ def mixing(draws: np.ndarray, tails: bool = True) -> pd.DataFrame:
     from arviz_stats.base import array_stats
 
     chains, length, size = draws.shape
-    axes, unknown = {"chain_axis": 0, "draw_axis": 1}, np.full(size, np.nan)
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    unknown = np.full(size, np.nan)
     table = {"ess_bulk": array_stats.ess(draws, method="bulk", **axes) if length >= 4 else unknown}
     if tails:
         table["ess_tail"] = (
@@ -30,7 +31,8 @@ def mixing(draws: np.ndarray, tails: bool = True) -> pd.DataFrame:
 def overview(draws: np.ndarray, statistics: xr.Dataset, labels: Sequence[str]) -> pd.Series:
     """The worst of each diagnostic, and where it occurs."""
     table = mixing(draws, tails=False)
-    slowest, furthest = table["ess_bulk"].fillna(0).argmin(), table["r_hat"].fillna(0).argmax()
+    slowest = table["ess_bulk"].fillna(0).argmin()
+    furthest = table["r_hat"].fillna(0).argmax()
     return pd.Series(
         {
             "divergences": int(statistics["diverging"].sum()),

@@ -13,8 +13,10 @@ from vmem_bayes.inference.covariance import KINDS, covariance, likelihood_equati
 from vmem_bayes.inference.edges import at_limits, nearby_walls
 from vmem_bayes.inference.modes import Solution, find_mode
 from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.parameters.priors import Prior, bounds, group
+from vmem_bayes.parameters.priors import bounds
 from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parts.copulas import LABEL_COPULAS
+from vmem_bayes.parts.priors import FLAT, Prior
 from vmem_bayes.support.arguments import check_choice
 from vmem_bayes.support.threads import one_blas_thread
 
@@ -31,48 +33,57 @@ class Estimation:
     converged: bool
     cov_type: str | None
     covariance: np.ndarray
-    """Of the unit-free parameters, in the order of `Layout.entries`."""
+    """Of the unit-free parameters, in the order of `ParameterTable.entries`."""
 
 
 def _estimator(
-    method: str, layout: ParameterTable, priors: Mapping[str, Prior], nu_from: str
+    method: str, table: ParameterTable, priors: Mapping[str, Prior], nu_from: str
 ) -> tuple[Any, Any]:
     """The functions that solve a method's equations and that state them."""
-    if method in ("ml", "map") or (method == "concentrated" and layout.spec.copula == "independent"):
+    if method in ("ml", "map") or (
+        method == "concentrated" and table.definition.spec.copula == "independent"
+    ):
         return partial(find_mode, priors=priors), likelihood_equations
     module = importlib.import_module(f"vmem_bayes.inference.{method}")  # These need more of SciPy.
     options = {"nu_from": nu_from} if method == "pseudo" else {}
     return partial(module.solve, **options), partial(module.equations, **options)
 
 
-@one_blas_thread()
-def estimate(
-    layout: ParameterTable,
-    priors: Mapping[str, Prior],
-    method: str,
-    targeting: bool,
-    cov: str | None,
-    nu_from: str,
-) -> tuple[np.ndarray, Estimation]:
-    """The flat vector of estimates, and the rest."""
+def _check_options(table: ParameterTable, method: str, cov: str | None, nu_from: str) -> None:
     check_choice("cov", cov, [*KINDS, None])
     check_choice("nu_from", nu_from, ["profile", "tail"])
+    if method not in table.mean.methods:
+        raise SpecError(
+            f"method={method!r} is one of the paper's estimators for its linear models. This model takes "
+            f"{' or '.join(map(repr, table.mean.methods))}."
+        )
+    if method == "pseudo" and table.law.copula not in LABEL_COPULAS.values():
+        raise SpecError("method='pseudo' needs an independent, Normal or t copula. Use method='ml'.")
     if nu_from == "tail" and method != "pseudo":
         raise SpecError("nu_from='tail' goes with method='pseudo'.")
     if cov in ("hessian", "opg") and method not in ("ml", "map"):
         raise SpecError(f"cov={cov!r} holds only for a true likelihood. Use cov='robust' with {method!r}.")
-    solve, equations = _estimator(method, layout, priors, nu_from)
-    problem = Objective(layout, targeting, priors if method == "map" else None)
-    solution = solve(problem)
-    flat = problem.flat(solution.theta)
 
-    full = Objective(layout, False, problem.priors) if targeting else problem
-    theta = full.theta(flat)
-    matrix, held = np.full((len(theta),) * 2, np.nan), at_limits(full, theta)
+
+@one_blas_thread()
+def estimate(
+    table: ParameterTable, method: str, targeting: bool, cov: str | None, nu_from: str
+) -> tuple[np.ndarray, Estimation]:
+    """The flat vector of estimates, and the rest."""
+    _check_options(table, method, cov, nu_from)
+    priors = table.definition.priors
+    solve, equations = _estimator(method, table, priors, nu_from)
+    objective = Objective(table, targeting, priors if method == "map" else None)
+    solution = solve(objective)
+    flat = objective.flat(solution.theta)
+
+    matrix = np.full((len(table.entries),) * 2, np.nan)
     if cov is not None:
-        matrix = covariance(full, theta, equations(full, theta), targeting, cov, held)
+        full = Objective(table, False, objective.priors) if targeting else objective
+        theta = full.theta(flat)
+        matrix = covariance(full, theta, equations(full, theta), targeting, cov, at_limits(full, theta))
 
-    on_boundary = _warn_of_boundaries(problem, solution)
+    on_boundary = _warn_of_boundaries(objective, solution)
     if not (solution.converged or on_boundary):
         warn(
             "The estimator did not converge. Try a simpler model, a trend or method='map'.",
@@ -85,14 +96,14 @@ def estimate(
     return flat, Estimation(method, targeting, solution.converged, cov, matrix)
 
 
-def _warn_of_boundaries(problem: Objective, solution: Solution) -> bool:
+def _warn_of_boundaries(objective: Objective, solution: Solution) -> bool:
     """Name each edge that holds the estimate back, with its remedy. Returns whether there is any."""
     theta = solution.theta
-    edges = nearby_walls(problem, theta) if solution.on_wall else []
+    edges = nearby_walls(objective, theta) if solution.on_wall else []
     remedies = [_GENERAL_REMEDY] if edges else []
-    for e in np.flatnonzero(at_limits(problem, theta) & solution.converged).tolist():
-        edges.append(f"{problem.layout.label(problem.entries[e])} is at its limit, {theta[e]:.4g}")
-        remedies.append(_remedy_at_limit(problem, e, theta[e]))
+    for e in np.flatnonzero(at_limits(objective, theta) & solution.converged).tolist():
+        edges.append(f"{objective.table.label(objective.entries[e])} is at its limit, {theta[e]:.4g}")
+        remedies.append(_remedy_at_limit(objective, e, theta[e]))
     if edges:
         warn(
             f"The estimate lies on a boundary: {'; '.join(edges)}. Standard errors do not hold there. "
@@ -102,13 +113,14 @@ def _warn_of_boundaries(problem: Objective, solution: Solution) -> bool:
     return bool(edges)
 
 
-def _remedy_at_limit(problem: Objective, e: int, value: float) -> str:
-    entry = problem.entries[e]
-    lower, upper = problem.coordinates.lower[e], problem.coordinates.upper[e]
+def _remedy_at_limit(objective: Objective, e: int, value: float) -> str:
+    entry = objective.entries[e]
+    lower = objective.coordinates.lower[e]
+    upper = objective.coordinates.upper[e]
     at_upper = upper - value < value - lower
-    own_lower, own_upper = bounds(entry, Prior("Flat"))
+    own_lower, own_upper = bounds(entry, FLAT)
     if (upper != own_upper) if at_upper else (lower != own_lower):
-        return f"That limit comes from priors[{group(entry)!r}]: widen it if you did not mean it to bind."
-    if entry.name == "nu" and at_upper:
-        return "The Normal copula fits as well."
+        return f"That limit comes from priors[{entry.group!r}]: widen it if you did not mean it to bind."
+    if at_upper and entry.parameter.at_upper:
+        return entry.parameter.at_upper
     return _GENERAL_REMEDY

@@ -1,8 +1,8 @@
 """Maximum likelihood and the posterior mode: the highest of a likelihood's maxima.
 
-A model is reached through those that it nests: first with targeted means and no cross effects in β, then with
-each of these freed in turn. Maxima are many where one lies on a wall, so there the search also starts from
-the estimate of every other nested model, and from the posterior mode.
+A model is reached through those that it nests: first with targeted means and without the parameters that make
+its likelihood rugged, then with each of these freed in turn. Maxima are many where one lies on a wall, so
+there the search also starts from the estimate of every other nested model, and from the posterior mode.
 """
 
 import contextlib
@@ -14,22 +14,14 @@ import numpy as np
 
 from vmem_bayes.errors import SpecError
 from vmem_bayes.inference.ascent import Ascent
-from vmem_bayes.inference.edges import EXPLOSIVE_FILTER, nearby_walls
+from vmem_bayes.inference.edges import nearby_walls
 from vmem_bayes.inference.optimiser import Function, Peak, hessian
 from vmem_bayes.inference.starts import information, plain_starts, scattered_starts, within_bounds
 from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.parameters.priors import Prior, group
+from vmem_bayes.parts.copulas import COPULAS
+from vmem_bayes.parts.priors import Prior
 from vmem_bayes.support.threads import one_blas_thread
 
-_RESTRICTIONS = {
-    "diagonal beta": ("beta_cross",),
-    "targeting": ("mean",),
-    "diagonal alpha": ("alpha_cross", "gamma_cross", "beta_cross"),
-    "Normal copula": ("nu",),
-    "independence": ("corr", "nu"),
-}
-"""The groups of parameters that each nested model holds fixed."""
-_COORDINATE_OF_NORMAL_COPULA = 12.0
 _TIE = 1e-3
 """Among maxima this close, one that has converged is preferred."""
 
@@ -52,18 +44,18 @@ def _is_doubtful(peak: Peak) -> bool:
 class _Search:
     """The maxima of one objective, over the `free` coordinates and under restrictions on them."""
 
-    def __init__(self, problem: Objective, objective: Function, free: np.ndarray) -> None:
-        self._problem = problem
+    def __init__(self, objective: Objective, function: Function, free: np.ndarray) -> None:
         self._objective = objective
+        self._function = function
         self._free = free
-        self._groups = np.array([group(entry) for entry in problem.entries], dtype=str)
-        self._starts = plain_starts(problem)
-        self._curvature = information(problem, self._starts[0])
+        self._groups = objective.groups
+        self._starts = plain_starts(objective)
+        self._curvature = information(objective, self._starts[0])
         self._found: dict[frozenset[str], Peak] = {}
         self.met_doubt = False
 
     def ascent(self, held: frozenset[str]) -> Ascent:
-        return Ascent(self._problem, self._objective, self._free & ~np.isin(self._groups, list(held)))
+        return Ascent(self._objective, self._function, self._free & ~np.isin(self._groups, list(held)))
 
     def maximum(self, held: frozenset[str]) -> Peak:
         """With the groups `held` at the values that remove them from the model."""
@@ -73,100 +65,110 @@ class _Search:
 
     def _search(self, held: frozenset[str]) -> Peak:
         ascent = self.ascent(held)
+        table = self._objective.table
         present = frozenset(self._groups[self._free].tolist())
-        nested = {name: held | (present & set(groups)) for name, groups in _RESTRICTIONS.items()}
-        nested = {name: more for name, more in nested.items() if more != held}
-        if "diagonal beta" in nested:
-            best = self._with_cross_beta(ascent, self.maximum(nested["diagonal beta"]))
-        elif "targeting" in nested:
-            best = ascent.run(self.maximum(nested["targeting"]).point, self._curvature)
+
+        def without(groups: Iterable[str | None]) -> frozenset[str]:
+            return held | present.intersection(groups)
+
+        smooth = without([table.mean.rugged])
+        targeted = without(self._groups[self._objective.is_joint].tolist())
+        if smooth != held:
+            best = self._in_rugged_ground(ascent, self.maximum(smooth))
+        elif targeted != held:
+            best = ascent.run(self.maximum(targeted).point, self._curvature)
         else:
-            best = _highest(ascent.run(start, self._curvature) for start in self._plain_starts(held))
+            best = _highest(
+                ascent.run(self._at_nulls(start, held), self._curvature) for start in self._starts
+            )
         if _is_doubtful(best):
             self.met_doubt = True
-            starts = [self.maximum(more).point for more in nested.values()]
-            best = self.improved(best, ascent, starts)
+            nested = [
+                smooth,
+                targeted,
+                *map(without, [*table.mean.nested, *COPULAS[table.law.copula].nested]),
+            ]
+            best = self.improved(best, ascent, [self.maximum(more).point for more in nested if more != held])
         return best
 
-    def _plain_starts(self, held: frozenset[str]) -> list[np.ndarray]:
-        starts = [start.copy() for start in self._starts]
-        for start in starts:
-            if "corr" in held:
-                start[self._groups == "corr"] = 0.0
-            if "nu" in held:
-                start[self._groups == "nu"] = _COORDINATE_OF_NORMAL_COPULA
-        return starts
+    def _at_nulls(self, start: np.ndarray, held: frozenset[str]) -> np.ndarray:
+        objective = self._objective
+        nulls = {e: entry.parameter.null for e, entry in enumerate(objective.entries) if entry.group in held}
+        nulls = {e: null for e, null in nulls.items() if null is not None}
+        if not nulls:
+            return start
+        theta = objective.constrain(start)
+        theta[list(nulls)] = list(nulls.values())
+        return objective.unconstrain(within_bounds(objective, theta))
 
     def improved(self, best: Peak, ascent: Ascent, starts: list[np.ndarray]) -> Peak:
         """The highest of `best` and the maxima above `starts`."""
-        peaks = [ascent.run(start, information(self._problem, start)) for start in starts]
+        peaks = [ascent.run(start, information(self._objective, start)) for start in starts]
         return _highest([best, *peaks])
 
-    def _with_cross_beta(self, ascent: Ascent, diagonal: Peak) -> Peak:
-        """The likelihood has spikes where the filter turns explosive.
-
-        They count only if nothing else does.
-        """
-        problem = self._problem
-        curvature = information(problem, diagonal.point)
-        starts = [diagonal.point, *scattered_starts(problem, diagonal.point)]
+    def _in_rugged_ground(self, ascent: Ascent, nested: Peak) -> Peak:
+        """From scattered starts. A spike at the mean's false wall counts only if nothing else does."""
+        objective = self._objective
+        curvature = information(objective, nested.point)
+        starts = [nested.point, *scattered_starts(objective, nested.point)]
         peaks = [ascent.bfgs(start, curvature) for start in starts]
-        peaks = [peak for peak in peaks if peak.value >= diagonal.value]
+        peaks = [peak for peak in peaks if peak.value >= nested.value]
+        false_wall = objective.table.mean.false_wall
         sound = [
             peak
             for peak in peaks
-            if EXPLOSIVE_FILTER not in nearby_walls(problem, problem.constrain(peak.point))
+            if false_wall not in nearby_walls(objective, objective.constrain(peak.point))
         ]
         inside = [peak for peak in sound if peak.converged]
         return ascent.run(_highest(inside or sound or peaks).point, curvature)
 
 
 def maximise(
-    problem: Objective,
-    objective: Function,
+    objective: Objective,
+    function: Function,
     free: np.ndarray | None = None,
     further_starts: Callable[[], list[np.ndarray]] = list,
 ) -> Peak:
     """The highest maximum over the `free` coordinates. `further_starts` is asked if that is in doubt."""
-    search = _Search(problem, objective, np.ones(len(problem.entries), bool) if free is None else free)
+    search = _Search(objective, function, np.ones(len(objective.entries), bool) if free is None else free)
     ascent = search.ascent(frozenset())
     peak = ascent.polished(search.maximum(frozenset()))
-    if _is_doubtful(peak) or search.met_doubt or "beta_cross" in map(group, problem.entries):
+    if _is_doubtful(peak) or search.met_doubt or objective.table.mean.rugged in objective.groups:
         starts = [
-            start for start in further_starts() if _is_doubtful(peak) or objective(start)[0] > peak.value
+            start for start in further_starts() if _is_doubtful(peak) or function(start)[0] > peak.value
         ]
         if starts:
             peak = ascent.polished(search.improved(peak, ascent, starts))
     return peak
 
 
-def find_mode(problem: Objective, priors: Mapping[str, Prior] | None = None) -> Solution:
+def find_mode(objective: Objective, priors: Mapping[str, Prior] | None = None) -> Solution:
     """The mode in θ, with no Jacobian. Under flat priors this is maximum likelihood.
 
     Where that is in doubt, the mode under the model's own `priors` and the targeted fit are tried as starts.
     """
 
     def other_estimates() -> list[np.ndarray]:
-        if priors is None or problem.priors is not None:
+        if priors is None or objective.priors is not None:
             return []
-        others = [Objective(problem.layout, problem.targeting, priors)]
-        if not problem.targeting:
-            others.append(Objective(problem.layout, True, None))
+        others = [Objective(objective.table, objective.targeting, priors)]
+        if objective.is_joint.any():
+            others.append(Objective(objective.table, True, None))
         starts = []
         for other in others:
             with contextlib.suppress(SpecError):  # The priors may admit no starting point.
-                theta = problem.theta(other.flat(find_mode(other, priors).theta))
-                starts.append(problem.unconstrain(within_bounds(problem, theta, margin=1e-9)))
-        return [start for start in starts if np.isfinite(problem.log_posterior(start)[0])]
+                theta = objective.theta(other.flat(find_mode(other, priors).theta))
+                starts.append(objective.unconstrain(within_bounds(objective, theta, margin=1e-9)))
+        return [start for start in starts if np.isfinite(objective.log_posterior(start)[0])]
 
-    peak = maximise(problem, problem.log_posterior, further_starts=other_estimates)
-    return Solution(problem.constrain(peak.point), peak.converged, peak.on_wall)
+    peak = maximise(objective, objective.log_posterior, further_starts=other_estimates)
+    return Solution(objective.constrain(peak.point), peak.converged, peak.on_wall)
 
 
 @one_blas_thread()
-def laplace(problem: Objective) -> tuple[np.ndarray, np.ndarray]:
+def laplace(objective: Objective) -> tuple[np.ndarray, np.ndarray]:
     """A centre and a factor such that u = centre + factor · w makes the posterior of w nearly standard."""
-    objective = partial(problem.log_posterior, jacobian=float(problem.priors is not None))
-    centre = maximise(problem, objective).point
-    curvatures, axes = np.linalg.eigh(-hessian(objective, centre))
+    function = partial(objective.log_posterior, jacobian=float(objective.priors is not None))
+    centre = maximise(objective, function).point
+    curvatures, axes = np.linalg.eigh(-hessian(function, centre))
     return centre, axes / np.sqrt(np.maximum(np.abs(curvatures), 1.0)) @ axes.T

@@ -1,20 +1,28 @@
-"""NUTS by nutpie, in coordinates whitened by the curvature at the mode.
+"""NUTS by nutpie, in coordinates whitened by the curvature at the mode."""
 
-nutpie is handed the compiled log posterior itself. It is the density that `to_pymc` builds, without the
-seconds that building and compiling a graph would add to every run.
-"""
-
-from dataclasses import dataclass, fields
-from types import SimpleNamespace
+import atexit
+import contextlib
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from vmem_bayes.inference.modes import laplace
-from vmem_bayes.kernels.callbacks import Callbacks, Target
+from vmem_bayes.inference.handover import for_nutpie
 from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.support.arguments import check_count, check_share
 
+_exiting = threading.Event()
+_running: set[threading.Event] = set()
+
+_POLL_SECONDS = 0.05
+_LONGEST_STOP_SECONDS = 30
+_NEARLY_NORMAL_FROM = 1500
+"""Rows. With fewer the posterior is skewed and curved, and NUTS needs short steps."""
 # nutpie's statistics, under ArviZ's names.
 _STATISTICS = {
     "diverging": "diverging",
@@ -39,32 +47,36 @@ class Chains:
     """The arguments of `sample` that it takes to run such chains again."""
 
 
-def _compiled(problem: Objective) -> Any:
-    """nutpie's PyMC model is the one that takes C functions. It needs nothing of PyMC."""
-    from nutpie.compile_pymc import CompiledPyMCModel
+@atexit.register
+def _stop_chains() -> None:
+    """Python frees the chains' machine code as it exits, so any that a daemon thread is running must stop
+    first.
+    """
+    _exiting.set()
+    for finished in list(_running):
+        finished.wait(_LONGEST_STOP_SECONDS)
 
-    centre, factor = laplace(problem)
-    callbacks = Callbacks(Target(centre, factor, *problem.arguments))
 
-    def initial_point(seed: int) -> np.ndarray:
-        w = np.random.default_rng(seed).normal(size=len(centre))
-        while not np.isfinite(problem.log_posterior(centre + factor.dot(w), 1.0)[0]):
-            w /= 2
-        return w
-
-    parts = {
-        "compiled_logp_func": SimpleNamespace(address=callbacks.log_density),
-        "compiled_expand_func": SimpleNamespace(address=callbacks.parameters),
-        "initial_point_func": initial_point,
-        "user_data": callbacks.record,
-        "shared_data": {"kept alive": callbacks},
-        "shape_info": (["theta"], None, [centre.shape]),
-        "n_expanded": len(centre),
-        "_n_dim": len(centre),
-        "_coords": {},
-        "dims": {},
-    }
-    return CompiledPyMCModel(**{field.name: parts.get(field.name) for field in fields(CompiledPyMCModel)})
+def _trace(start: Callable[[], Any]) -> xr.DataTree:
+    """Start the chains, and wait for them in short spells so as to notice if Python is exiting."""
+    finished = threading.Event()
+    _running.add(finished)
+    sampler = None
+    try:
+        sampler = None if _exiting.is_set() else start()
+        while sampler and not _exiting.is_set():
+            with contextlib.suppress(TimeoutError):
+                return sampler.wait(timeout=_POLL_SECONDS)
+        raise SystemExit
+    except BaseException as error:
+        if sampler and isinstance(error, KeyboardInterrupt):
+            return sampler.abort()
+        if sampler:
+            sampler.cancel()
+        raise
+    finally:
+        _running.discard(finished)
+        finished.set()
 
 
 def _complete_part(trace: xr.DataTree) -> dict[str, Any]:
@@ -76,31 +88,46 @@ def _complete_part(trace: xr.DataTree) -> dict[str, Any]:
     return {"chain": np.flatnonzero(lengths >= length), "draw": slice(length)}
 
 
+def sampler_settings(table: ParameterTable, tune: Any, target_accept: Any, cores: Any) -> dict[str, Any]:
+    """The user's settings, checked, with defaults that suit the model."""
+    awkward = any(entry.parameter.awkward for entry in table.entries)
+    if tune is None:
+        tune = 400 if awkward else 200
+    if target_accept is None:
+        target_accept = 0.98 if awkward or len(table.training.rows) < _NEARLY_NORMAL_FROM else 0.85
+    check_count("tune", tune)
+    check_share("target_accept", target_accept)
+    if cores is not None:
+        check_count("cores", cores, 0)
+    return {"tune": tune, "target_accept": target_accept, "cores": cores}
+
+
 def sample_chains(
-    problem: Objective,
-    *,
+    objective: Objective,
     draws: int,
-    tune: int,
     chains: int,
-    cores: int | None,
-    target_accept: float,
+    settings: dict[str, Any],
     progressbar: bool,
     rng: np.random.Generator,
 ) -> Chains:
     """Run the chains. Ctrl-C after the warm-up returns what has been drawn."""
     import nutpie
 
-    trace = nutpie.sample(
-        _compiled(problem),
+    start = partial(
+        nutpie.sample,
+        for_nutpie(objective),
         draws=draws,
-        tune=tune,
+        tune=settings["tune"],
         chains=chains,
-        cores=cores or chains,  # Side by side even on fewer cores, so that Ctrl-C finds them equally long.
+        # Side by side even on fewer cores, so that Ctrl-C finds them equally long.
+        cores=settings["cores"] or chains,
         seed=int(rng.integers(2**63)),
-        target_accept=target_accept,
+        target_accept=settings["target_accept"],
         progress_bar=progressbar,
         save_warmup=False,
+        blocking=False,
     )
+    trace = _trace(start)
     part = _complete_part(trace)
     theta = trace["posterior"]["theta"].isel(part).to_numpy()
     statistics = trace["sample_stats"].to_dataset().isel(part)
@@ -108,5 +135,5 @@ def sample_chains(
         np.ascontiguousarray(theta),
         xr.Dataset({ours: (("chain", "draw"), statistics[name].data) for name, ours in _STATISTICS.items()}),
         theta.shape[:2] != (chains, draws),
-        {"tune": tune, "target_accept": target_accept, "cores": cores},
+        settings,
     )

@@ -34,35 +34,37 @@ def jacobian(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray, steps:
     for j, size in enumerate(steps):
         move = np.zeros(len(x))
         move[j] = size
-        above, below, width = function(x + move), function(x - move), 2 * size
+        above = function(x + move)
+        below = function(x - move)
+        width = 2 * size
         if not np.isfinite(above).all():
-            above, width = function(x), size
+            above = function(x)
+            width = size
         if not np.isfinite(below).all():
-            below, width = function(x), size
+            below = function(x)
+            width = size
         result = np.empty((len(x), *above.shape)) if result is None else result
         result[j] = (above - below) / width
     return np.empty((0, 0)) if result is None else result
 
 
-def hessian(objective: Function, x: np.ndarray, steps: np.ndarray | None = None) -> np.ndarray:
+def hessian(function: Function, x: np.ndarray, steps: np.ndarray | None = None) -> np.ndarray:
     """From differences of the exact gradient."""
 
     def gradient(point: np.ndarray) -> np.ndarray:
-        value, slope = objective(point)
+        value, slope = function(point)
         return slope if np.isfinite(value) else np.full(len(point), np.nan)
 
     result = jacobian(gradient, x, np.full(len(x), 1e-6) if steps is None else steps)
     return (result + result.T) / 2
 
 
-def bfgs(
-    objective: Function, x: np.ndarray, curvature: np.ndarray, inverse: np.ndarray | None = None
-) -> Peak:
+def bfgs(function: Function, x: np.ndarray, curvature: np.ndarray, inverse: np.ndarray | None = None) -> Peak:
     """BFGS from `x`, until no gain is predicted.
 
     `curvature` guesses minus the Hessian. An earlier run's `inverse` is tried before it.
     """
-    value, gradient = objective(x)
+    value, gradient = function(x)
     first = np.linalg.inv(curvature)
     inverse = first if inverse is None else inverse
     for _ in range(MAX_ITERATIONS):
@@ -72,7 +74,7 @@ def bfgs(
             return Peak(x, value, True, inverse=inverse)
         size = min(1.0, _LONGEST_STEP / np.abs(direction).max())
         for _ in range(30):
-            new_value, new_gradient = objective(x + size * direction)
+            new_value, new_gradient = function(x + size * direction)
             if new_value > value + 1e-4 * size * abs(gain):
                 break
             size /= 2
@@ -81,8 +83,11 @@ def bfgs(
                 break
             inverse = first
             continue
-        move, change = size * direction, gradient - new_gradient
-        x, value, gradient = x + move, new_value, new_gradient
+        move = size * direction
+        change = gradient - new_gradient
+        x = x + move
+        value = new_value
+        gradient = new_gradient
         if (bend := move @ change) > 0:
             image = inverse @ change
             update = np.outer(move, move * (1 + change @ image / bend) / 2 - image) / bend
@@ -90,31 +95,35 @@ def bfgs(
     return Peak(x, value, False)
 
 
-def newton(objective: Function, peak: Peak) -> Peak:
+def newton(function: Function, peak: Peak) -> Peak:
     """Newton steps to the last digits. The result has converged if it is a maximum with no gain left."""
-    x, (value, gradient) = peak.point, objective(peak.point)
-    curvatures, axes = np.linalg.eigh(-hessian(objective, x))
+    x = peak.point
+    value, gradient = function(peak.point)
+    curvatures, axes = np.linalg.eigh(-hessian(function, x))
     floor = 1e-9 * np.abs(curvatures).max(initial=1.0) + 1e-4  # Flatter than this is noise, or a boundary.
     inverse = axes / np.maximum(np.abs(curvatures), floor) @ axes.T
     gain = gradient @ inverse @ gradient
     for _ in range(4):
         if gain < 1e-16:
             break
-        new_value, new_gradient = objective(x + inverse @ gradient)
+        new_value, new_gradient = function(x + inverse @ gradient)
         new_gain = new_gradient @ inverse @ new_gradient
         if not (new_value > value - 1e-12 * abs(value) - 1e-9 and new_gain < gain):
             break
-        x, value, gradient, gain = x + inverse @ gradient, new_value, new_gradient, new_gain
+        x = x + inverse @ gradient
+        value = new_value
+        gradient = new_gradient
+        gain = new_gain
     return Peak(x, value, bool(gain < 1e-4 and (curvatures > -10 * floor).all()))
 
 
-def restricted(objective: Function, x: np.ndarray, free: np.ndarray) -> Function:
-    """`objective` as a function of the `free` coordinates, with the others as in `x`."""
+def restricted(function: Function, x: np.ndarray, free: np.ndarray) -> Function:
+    """`function` as a function of the `free` coordinates, with the others as in `x`."""
     if free.all():
-        return objective
+        return function
 
     def part(values: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = objective(replaced(x, free, values))
+        value, gradient = function(replaced(x, free, values))
         return value, gradient[free]
 
     return part

@@ -20,68 +20,76 @@ _RANK_ROUNDS = 6
 """Ranks move in jumps and would never quite settle, so their estimates stop here."""
 
 
-def _gamma_shapes(problem: Objective) -> tuple[list[int], list[int]]:
+def _gamma_shapes(objective: Objective) -> tuple[list[int], list[int]]:
     """The positions in θ of the Gamma shapes, and their series."""
-    series = {e: entry.at[0] for e, entry in enumerate(problem.entries) if entry.name == "phi"}
-    gamma = {e: i for e, i in series.items() if problem.layout.marginals[i] == "gamma"}
+    series = {e: entry.at[0] for e, entry in enumerate(objective.entries) if entry.name == "phi"}
+    gamma = {e: i for e, i in series.items() if objective.table.law.marginals[i] == "gamma"}
     return list(gamma), list(gamma.values())
 
 
-def _residuals(problem: Objective, theta: np.ndarray) -> np.ndarray:
-    return problem.x / problem.mean(problem.flat(theta))
+def _residuals(objective: Objective, theta: np.ndarray) -> np.ndarray:
+    return objective.data.x / objective.mean(objective.flat(theta))
 
 
-def _update_from_ranks(problem: Objective, theta: np.ndarray, nu_from: str) -> None:
-    eps, is_corr = _residuals(problem, theta), problem.kinds == "corr"
+def _update_from_ranks(objective: Objective, theta: np.ndarray, nu_from: str) -> None:
+    eps = _residuals(objective, theta)
+    is_corr = objective.is_correlation
     theta[is_corr] = ranks.kendall_correlations(eps)
-    if not np.linalg.eigvalsh(problem.flat(theta)[problem.layout.positions.corr])[0] > 0:
+    if not np.linalg.eigvalsh(objective.flat(theta)[objective.table.positions["corr"]])[0] > 0:
         raise DataError("Kendall's τ gives no positive definite correlation matrix here. Use method='ml'.")
-    if nu_from == "tail" and problem.kinds[-1] == "nu":
-        lower, upper = problem.coordinates.lower[-1] + 1e-6, problem.coordinates.upper[-1] - 1e-3
+    if nu_from == "tail" and objective.groups[-1] == "nu":
+        lower = objective.coordinates.lower[-1] + 1e-6
+        upper = objective.coordinates.upper[-1] - 1e-3
         theta[-1] = ranks.tail_nu(eps, theta[is_corr], lower, upper)
 
 
-def solve(problem: Objective, nu_from: str) -> Solution:
-    shapes, series = _gamma_shapes(problem)
-    free = ~np.isin(problem.kinds, ["corr", "nu"] if nu_from == "tail" else ["corr"])
+def solve(objective: Objective, nu_from: str) -> Solution:
+    shapes, series = _gamma_shapes(objective)
+    free = ~np.isin(objective.groups, ["corr", "nu"] if nu_from == "tail" else ["corr"])
     free[shapes] = False
-    u = maximise(problem, problem.log_posterior, free).point
-    curvature = information(problem, u)
-    ascent = Ascent(problem, problem.log_posterior, free)
+    u = maximise(objective, objective.log_posterior, free).point
+    curvature = information(objective, u)
+    ascent = Ascent(objective, objective.log_posterior, free)
     for turn in range(_ROUNDS):
-        theta = problem.constrain(u)
-        theta[shapes] = 1 / np.mean((_residuals(problem, theta)[series] - 1) ** 2, axis=1)
-        if turn < _RANK_ROUNDS and (problem.kinds == "corr").any():
-            _update_from_ranks(problem, theta, nu_from)
-        last, u = u, problem.unconstrain(theta)
+        theta = objective.constrain(u)
+        theta[shapes] = 1 / np.mean((_residuals(objective, theta)[series] - 1) ** 2, axis=1)
+        if turn < _RANK_ROUNDS and (objective.is_correlation).any():
+            _update_from_ranks(objective, theta, nu_from)
+        last = u
+        u = objective.unconstrain(theta)
         peak = ascent.polished(ascent.run(u, curvature))
         u = peak.point
-        if np.abs(u - last)[problem.kinds != "nu"].max() < 1e-7:
-            return Solution(problem.constrain(u), peak.converged, peak.on_wall)
-    return Solution(problem.constrain(u), False)
+        if np.abs(u - last)[objective.groups != "nu"].max() < 1e-7:
+            return Solution(objective.constrain(u), peak.converged, peak.on_wall)
+    return Solution(objective.constrain(u), False)
 
 
-def equations(problem: Objective, theta: np.ndarray, nu_from: str) -> Equations:
+def equations(objective: Objective, theta: np.ndarray, nu_from: str) -> Equations:
     """The score equations, with those of the simple estimates in their places.
 
     To first order, estimates from ranks do not depend on the error in the mean's parameters.
     """
-    found, steps = likelihood_equations(problem, theta), step_sizes(problem, theta)
-    rows, slopes, eps = found.rows, found.slopes, _residuals(problem, theta)
-    shapes, series = _gamma_shapes(problem)
+    found = likelihood_equations(objective, theta)
+    steps = step_sizes(objective, theta)
+    terms = found.terms
+    slopes = found.slopes
+    eps = _residuals(objective, theta)
+    shapes, series = _gamma_shapes(objective)
 
     def variance_terms(point: np.ndarray) -> np.ndarray:
-        return (_residuals(problem, point)[series] - 1) ** 2 - 1 / point[shapes, None]
+        return (_residuals(objective, point)[series] - 1) ** 2 - 1 / point[shapes, None]
 
-    rows[shapes] = variance_terms(theta)
+    terms[shapes] = variance_terms(theta)
     slopes[shapes] = jacobian(lambda point: variance_terms(point).sum(axis=1), theta, steps).T
-    corr, n = np.flatnonzero(problem.kinds == "corr"), eps.shape[1]
+    corr = np.flatnonzero(objective.is_correlation)
+    n = eps.shape[1]
     if len(corr):
-        rows[corr], slopes[corr] = ranks.kendall_influence(eps, theta[corr]), -n * np.eye(len(theta))[corr]
-    if nu_from == "tail" and problem.kinds[-1] == "nu":
+        terms[corr] = ranks.kendall_influence(eps, theta[corr])
+        slopes[corr] = -n * np.eye(len(theta))[corr]
+    if nu_from == "tail" and objective.groups[-1] == "nu":
         events = ranks.tail_events(eps, theta[corr], theta[-1])
-        rows[-1] = events - events.mean()
+        terms[-1] = events - events.mean()
         slopes[-1] = -n * jacobian(
             lambda point: np.array(ranks.joint_tail(point[corr], point[-1])), theta, steps
         )
-    return Equations(rows, slopes)
+    return Equations(terms, slopes)

@@ -7,80 +7,94 @@ import numpy as np
 from vmem_bayes.errors import SpecError
 from vmem_bayes.inference.optimiser import jacobian
 from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.parameters.priors import group
+from vmem_bayes.parts.protocols import Arrays
 
-# Own effects at the first and second lag: a MEM(1,1), then the paper's pattern with its negative α₂.
-_PATTERNS = ({"alpha": 0.15, "beta": 0.75}, {"alpha": 0.35, "alpha_later": -0.2, "beta": 0.82})
-_FALLBACKS = ({"alpha": 0.05, "beta": 0.3}, {"alpha": 0.0})
-_SCATTERED = 16
+_SCATTERED_STARTS = 16
+_SCATTER_SIZES = 0.3 * 0.6 ** np.arange(8)
+"""Each scattered start goes as far as the first of these that is admissible."""
+_SHRINKAGE = 0.95
+"""Starting correlations are this share of the normal scores', which keeps them positive definite."""
 
 
-def within_bounds(problem: Objective, theta: np.ndarray, margin: float = 1e-3) -> np.ndarray:
-    lower, upper = problem.coordinates.lower, problem.coordinates.upper
+def within_bounds(objective: Objective, theta: np.ndarray, margin: float = 1e-3) -> np.ndarray:
+    lower, upper = objective.coordinates.lower, objective.coordinates.upper
     room = np.minimum(margin, (upper - lower) / 10)
     return np.clip(theta, lower + room, upper - room)
 
 
-def _start(problem: Objective, pattern: dict[str, float]) -> np.ndarray | None:
+def _start(objective: Objective, pattern: Arrays) -> np.ndarray | None:
     """Coordinates with `pattern` for the mean and moment estimates for the rest, if they are admissible."""
-    theta = np.array([pattern.get(group(e), 0.0) * (e.at[:1] in [(0,), (1,)]) for e in problem.entries])
-    theta[problem.kinds == "mean"] = 1
-    theta = within_bounds(problem, theta)
-    mean = problem.mean(problem.flat(theta))
+    entries = objective.entries
+    from_residuals = {
+        e: entry.parameter.start for e, entry in enumerate(entries) if callable(entry.parameter.start)
+    }
+    theta = np.full(len(entries), 0.5)  # Any shape will do to find the first residuals.
+    for e, entry in enumerate(entries):
+        if entry.name in pattern:
+            theta[e] = pattern[entry.name][entry.at]
+        elif e not in from_residuals:
+            theta[e] = entry.parameter.start
+    theta = within_bounds(objective, theta)
+    mean = objective.mean(objective.flat(theta))
     if not (mean.min() > 0 and mean.max() < 1e100):
         return None
-    residuals = [eps[eps > 0] for eps in problem.x / mean]
-    for e, entry in enumerate(problem.entries):
-        if entry.shape:
-            eps = residuals[entry.at[0] if entry.at else 0]
-            share = 1 - len(eps) / mean.shape[1]
-            variance = eps.var() / eps.mean() ** 2 + 1e-9
-            start = share if entry.name == "zero_prob" else entry.shape.start
-            theta[e] = start(variance) if callable(start) else start
-    theta = within_bounds(problem, theta)
-    if (problem.kinds == "corr").any():
-        scores = np.clip(problem.normal_scores(problem.flat(theta)), -4, 4) * (problem.x > 0)
-        theta[problem.kinds == "corr"] = 0.95 * np.corrcoef(scores)[np.tril_indices(len(scores), -1)]
-    u = problem.unconstrain(theta)
-    return u if np.isfinite(problem.log_posterior(u)[0]) else None
+    residuals = objective.data.x / mean
+    for e, estimate in from_residuals.items():
+        theta[e] = estimate(residuals[entries[e].series or 0])
+    theta = within_bounds(objective, theta)
+    if objective.is_correlation.any():
+        scores = np.where(
+            objective.data.x > 0, np.clip(objective.normal_scores(objective.flat(theta)), -4, 4), 0.0
+        )
+        pairs = np.array([entries[e].at for e in np.flatnonzero(objective.is_correlation)])
+        theta[objective.is_correlation] = _SHRINKAGE * np.corrcoef(scores)[*pairs.T]
+    u = objective.unconstrain(theta)
+    return u if np.isfinite(objective.log_posterior(u)[0]) else None
 
 
-def plain_starts(problem: Objective) -> list[np.ndarray]:
-    """Starts with no cross effects."""
-    patterns = _PATTERNS[: 1 + ("alpha_later" in map(group, problem.entries))]
-    for choices in (patterns, *zip(_FALLBACKS)):
-        if starts := [u for pattern in choices if (u := _start(problem, pattern)) is not None]:
+def plain_starts(objective: Objective) -> list[np.ndarray]:
+    """The mean's own starts, with no cross effects."""
+    for patterns in objective.table.mean.starts():
+        if starts := [u for pattern in patterns if (u := _start(objective, pattern)) is not None]:
             return starts
     raise SpecError("No admissible starting point lies within the priors' bounds. Widen them.")
 
 
-def scattered_starts(problem: Objective, u: np.ndarray) -> Iterator[np.ndarray]:
-    """Starts around `u` with cross effects in β, where the likelihood has several maxima.
-
-    What β gains α gives up, so that persistence stays as it is.
+def _evenly_spread(dimension: int, count: int) -> np.ndarray:
+    """Points in (−1, 1) from an additive recurrence with the generalised golden ratio, which fills any
+    dimension.
     """
-    place = {(entry.name, entry.at): e for e, entry in enumerate(problem.entries)}
-    cross = [entry for entry in problem.entries if group(entry) == "beta_cross"]
-    # An additive recurrence with the generalised golden ratio fills any dimension evenly.
     ratio = 2.0
     for _ in range(30):
-        ratio = (1 + ratio) ** (1 / (len(cross) + 1))
-    for n in range(1, _SCATTERED + 1 if cross else 0):
-        offsets = 2 * ((0.5 + 7 * n * ratio ** -np.arange(1.0, len(cross) + 1)) % 1) - 1
-        for size in 0.3 * 0.6 ** np.arange(8):
-            theta = problem.constrain(u)
-            for entry, offset in zip(cross, size * offsets, strict=True):
-                theta[place["beta", entry.at]] += offset
-                if ("alpha", entry.at) in place:
-                    theta[place["alpha", entry.at]] -= offset
-            start = problem.unconstrain(within_bounds(problem, theta))
-            if np.isfinite(problem.log_posterior(start)[0]):
+        ratio = (1 + ratio) ** (1 / (dimension + 1))
+    increments = ratio ** -np.arange(1.0, dimension + 1)
+    every_seventh = 7 * np.arange(1, count + 1)
+    return 2 * ((0.5 + np.outer(every_seventh, increments)) % 1) - 1
+
+
+def scattered_starts(objective: Objective, u: np.ndarray) -> Iterator[np.ndarray]:
+    """Starts around `u`, moved in the group that gives the likelihood several maxima."""
+    table = objective.table
+    rugged = objective.positions[objective.groups == table.mean.rugged]
+    nothing = np.zeros(len(table.blank()))
+    for offsets in _evenly_spread(len(rugged), _SCATTERED_STARTS):
+        flat = nothing.copy()
+        flat[rugged] = offsets
+        direction = table.pack(table.mean.scattered(table.unpack(flat)), nothing)[objective.positions]
+        for size in _SCATTER_SIZES:
+            start = objective.unconstrain(within_bounds(objective, objective.constrain(u) + size * direction))
+            if np.isfinite(objective.log_posterior(start)[0]):
                 yield start
                 break
 
 
-def information(problem: Objective, u: np.ndarray) -> np.ndarray:
-    """The outer product of the scores in u: a positive definite guess at minus the Hessian."""
-    scores = jacobian(lambda v: problem.rows(problem.flat(problem.constrain(v))), u, np.full(len(u), 1e-6))
+def information(objective: Objective, u: np.ndarray) -> np.ndarray:
+    """The outer product of the scores in u: a positive definite guess at minus the Hessian.
+
+    The diagonal is raised, the more so the fewer rows there are for each parameter.
+    """
+    steps = np.full(len(u), 1e-6)
+    scores = jacobian(lambda v: objective.pointwise(objective.flat(objective.constrain(v))), u, steps)
     outer = scores @ scores.T
-    return outer + np.diag(1 + np.diag(outer) * len(u) / scores.shape[1] / 10)
+    parameters_per_row = len(u) / scores.shape[1]
+    return outer + np.diag(1 + np.diag(outer) * parameters_per_row / 10)

@@ -1,93 +1,105 @@
-"""The arrays that kernels exchange."""
+"""What kernels exchange.
 
+A model's parameters travel as one *flat* vector: the mean's, then a row of slots for each series' marginal,
+then the copula's. Data have one row for each series, so that time is the contiguous axis.
+"""
+
+import functools
+import importlib
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+import numba
+import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
-from vmem_bayes.kernels.compiler import leaf, step
+from vmem_bayes.kernels.jit import step, switch
+from vmem_bayes.parts.marginals import SHAPE_SLOTS
 
 Array = NDArray[Any]
 
-SHAPE_SLOTS = 5
-"""Numbers that describe one marginal: up to four shapes, then the probability of zero."""
-ZERO_SLOT = 4
-
 
 class Structure(NamedTuple):
-    """What a model is, apart from its parameters and data."""
+    """What a model is, apart from its parameters and data. A part's *code* is its place in its table."""
 
     n_series: int
-    n_alpha: int
-    n_gamma: int
-    n_beta: int
-    n_exog: int
-    copula: int
-    marginals: Array
-    mean_sign: Array
-    """E[s] for each series."""
+    mean: int
+    """The mean's code."""
+    mean_size: int
+    """How many entries of the flat vector are the mean's."""
+    memory: int
+    """How many rows back an observation still enters the mean directly."""
+    counts: Array
+    """Whole numbers that only the mean understands, such as its numbers of lags."""
+    constants: Array
+    """Real numbers that only the mean understands."""
     wanted: Array
-    """Which entries of α, γ and β need a gradient: lags in that order, then equation and regressor."""
+    """Which of the mean's entries need a gradient."""
+    marginals: Array
+    """Each series' code."""
+    n_shapes: Array
+    """How many shapes each series' marginal has."""
+    copula: int
+    """The copula's code."""
+    correlations: int
+    """Where a correlation matrix begins in the flat vector, or `NOWHERE`."""
+    domain: Array
+    """For each entry after the mean's, the lower and upper bound between which the distribution exists."""
 
 
-class Series(NamedTuple):
-    """Data, one row per series. `x` and `x_neg` begin with one start-up column per lag."""
+class KernelData(NamedTuple):
+    """Unit-free data."""
 
     x: Array
-    x_neg: Array
+    derived: Array
+    """What the mean makes of the observations and returns beforehand, such as x⁽⁻⁾."""
     exog: Array
+    """The regressors. They may run past the last observation."""
 
 
-class Parameters(NamedTuple):
-    """Named views into one flat vector of parameters, or of their gradient."""
+NOWHERE = -1
 
-    omega: Array
-    dynamics: Array
-    """The lags of α, then of γ, then of β."""
-    delta: Array
-    shapes: Array
-    corr: Array
-    nu: Array
+NUMBER = types.float64
+INTEGER = types.int64
+VECTOR = types.float64[::1]
+MATRIX = types.float64[:, ::1]
+INTEGERS = types.int64[::1]
+FLAGS = types.boolean[::1]
+GENERATOR = numba.typeof(np.random.default_rng(0))
+STRUCTURE = types.NamedTuple(
+    [*[INTEGER] * 4, INTEGERS, VECTOR, FLAGS, INTEGERS, INTEGERS, INTEGER, INTEGER, MATRIX], Structure
+)
+KERNEL_DATA = types.NamedUniTuple(MATRIX, 3, KernelData)
 
 
-def flat_size(st: Structure) -> int:
-    """The length of the vector that `views` divides."""
+@step
+def shapes_of(flat: Array, st: Structure) -> Array:
+    """The marginals' parameters, by series and slot."""
+    slots = flat[st.mean_size : st.mean_size + st.n_series * SHAPE_SLOTS]
+    return slots.reshape((st.n_series, SHAPE_SLOTS))
+
+
+@step
+def copula_of(flat: Array, st: Structure) -> Array:
+    """The copula's parameters."""
+    return flat[st.mean_size + st.n_series * SHAPE_SLOTS :]
+
+
+@step
+def correlations_of(flat: Array, st: Structure) -> Array:
     k = st.n_series
-    return k * (1 + (st.n_alpha + st.n_gamma + st.n_beta + 1) * k + st.n_exog + SHAPE_SLOTS) + 1
+    return flat[st.correlations : st.correlations + k * k].reshape((k, k))
 
 
-def split(flat: Array, st: Structure) -> Parameters:
-    """Name the parts of a flat vector."""
-    k = st.n_series
-    lags = st.n_alpha + st.n_gamma + st.n_beta
-    delta = k + lags * k * k
-    shapes = delta + k * st.n_exog
-    corr = shapes + k * SHAPE_SLOTS
-    return Parameters(
-        flat[:k],
-        flat[k:delta].reshape((lags, k, k)),
-        flat[delta:shapes].reshape((k, st.n_exog)),
-        flat[shapes:corr].reshape((k, SHAPE_SLOTS)),
-        flat[corr:-1].reshape((k, k)),
-        flat[-1:],
-    )
+def switches(kind: str, table: Mapping[str, Any], defaults: Any = None) -> Callable[..., Any]:
+    """A maker of switches over a table of parts. A part that lacks a function gets that of `defaults`."""
 
+    def find(name: str, code: int) -> Any:
+        module = importlib.import_module(list(table.values())[code].kernels)
+        return getattr(module if hasattr(module, name) or defaults is None else defaults, name)
 
-views = step(split)
+    def make(name: str, returns: Any, *arguments: Any) -> Any:
+        return switch(f"{kind}_{name}", functools.partial(find, name), returns, *arguments)
 
-
-def longest_lag(st: Structure) -> int:
-    """The number of start-up columns."""
-    return max(1, st.n_alpha, st.n_gamma, st.n_beta)
-
-
-max_lag = leaf(longest_lag)
-
-
-@leaf
-def term(st: Structure, m: int) -> tuple[int, int]:
-    """For matrix `m` of `dynamics`: whether it is α (0), γ (1) or β (2), and its lag."""
-    if m < st.n_alpha:
-        return 0, m + 1
-    if m < st.n_alpha + st.n_gamma:
-        return 1, m - st.n_alpha + 1
-    return 2, m - st.n_alpha - st.n_gamma + 1
+    return make

@@ -1,33 +1,59 @@
-"""The log-likelihood and its gradient, in one pass forward and one back.
+"""The log-likelihood of Cipollini, Engle and Gallo, section 3, and its gradient:
 
-Rows hold the density of ln x, which is the same in any units. `log_jacobian` turns it into that of x.
+    ln f(x_t) = ln c(F_1(ε_t1), …, F_K(ε_tK)) + Σ_i [ln f_i(ε_ti) − ln μ_ti],    ε_t = x_t / μ_t,
+
+for a copula density c and unit-mean marginals f_i. The kernels work with the density of ln x, which is the
+same in any units and lacks the ln μ term. `log_jacobian` turns it into that of x.
+
+A series that is zero or missing in a row is *absent* from that row's copula. A zero has its own probability
+p, and the positive values then have mean 1 / (1 − p). A missing value adds nothing.
 """
-
-import math
 
 import numpy as np
 
-from vmem_bayes.kernels import copulas, marginals
-from vmem_bayes.kernels.arrays import ZERO_SLOT, Array, Parameters, Series, Structure, max_lag, views
-from vmem_bayes.kernels.compiler import kernel, leaf, step
-from vmem_bayes.kernels.marginals import N_SHAPES
-from vmem_bayes.kernels.numerics.elementary import copy, dot, fill, is_finite, log, total
-from vmem_bayes.kernels.numerics.matrices import apply, cholesky, inverse
-from vmem_bayes.kernels.recursion import conditional_mean, pull_back
-from vmem_bayes.kernels.stability import complement, is_stable
-from vmem_bayes.parts.families import INDEPENDENT
+from vmem_bayes.kernels import copulas, marginals, means
+from vmem_bayes.kernels.arrays import (
+    NOWHERE,
+    Array,
+    KernelData,
+    Structure,
+    copula_of,
+    correlations_of,
+    shapes_of,
+)
+from vmem_bayes.kernels.jit import kernel, leaf, math, step
+from vmem_bayes.kernels.marginals import FIRST_SHAPE, MOST_TERMS, SLOPE, VALUE
+from vmem_bayes.kernels.numerics.elementary import all_positive, copy, dot, fill, is_finite, log, total
+from vmem_bayes.kernels.numerics.matrices import cholesky, transposed
+from vmem_bayes.parts.copulas import INDEPENDENT
+from vmem_bayes.parts.marginals import ZERO_SLOT
 
 _CHUNK = 4096
 """Rows whose intermediate arrays fit the processor's cache."""
 
 
 @kernel
+def arrange(values: Array, scale: Array, drivers: Array, exog: Array, st: Structure) -> KernelData:
+    """Tables with a row for each date, as the kernels take them."""
+    n, k = values.shape
+    if scale.shape != values.shape or drivers.shape != values.shape or k != st.n_series or len(exog) < n:
+        raise ValueError("The values, scale, returns and regressors must have the same rows and series.")
+    x = np.empty((k, n))
+    for i in range(k):
+        for t in range(n):
+            x[i, t] = values[t, i] / scale[t, i]
+    return KernelData(x, means.derive(st.mean, x, drivers, st), transposed(exog))
+
+
+@kernel
 def log_jacobian(values: Array) -> Array:
     """−Σ ln x over the positive entries of each row, or −inf if any is negative."""
     n, k = values.shape
-    cells, logs, rows = values.reshape(n * k), np.empty(n * k), np.zeros(n)
+    cells = values.reshape(n * k)
+    logs = np.empty(n * k)
     for t in range(n * k):
-        logs[t] = log(cells[t] if cells[t] > 0.0 else 1.0) if cells[t] >= 0.0 else math.inf
+        logs[t] = math.inf if cells[t] < 0.0 else log(cells[t] if cells[t] > 0.0 else 1.0)
+    rows = np.zeros(n)
     for i in range(k):
         for t in range(n):
             rows[t] -= logs[t * k + i]
@@ -35,160 +61,202 @@ def log_jacobian(values: Array) -> Array:
 
 
 @leaf
-def _log_residuals(x: Array, mu: Array, positive_share: float, eps: Array, y: Array) -> int:
-    """The unit-mean part of ε and its log, with ε = 1 standing in at zeros. Returns the number of zeros."""
-    zeros = 0
+def _residuals(x: Array, mu: Array, zero_prob: float, eps: Array, log_eps: Array) -> int:
+    """The unit-mean part of ε and its log, with 1 standing in where x is absent. Returns how often it is."""
+    absent = 0
     for t in range(eps.size):
-        zeros += x[t] == 0.0
-        residual = 1.0 if x[t] == 0.0 else positive_share * x[t] / mu[t]
-        eps[t], y[t] = residual, log(residual)
-    return zeros
+        residual = (1.0 - zero_prob) * x[t] / mu[t]
+        if not x[t] > 0.0:
+            residual = 1.0
+            absent += 1
+        eps[t] = residual
+        log_eps[t] = log(residual)
+    return absent
+
+
+@leaf
+def _add_zeros(x: Array, zero_prob: float, weights: Array, pointwise: Array) -> float:
+    """Add the log probability of being zero or positive to each row. Returns its weighted derivative."""
+    log_zero = math.log(zero_prob)
+    log_positive = math.log1p(-zero_prob)
+    zeros = positives = 0.0
+    for t in range(pointwise.size):
+        if x[t] == 0.0:
+            pointwise[t] += log_zero
+            zeros += weights[t]
+        elif x[t] > 0.0:
+            pointwise[t] += log_positive
+            positives += weights[t]
+    d_zeros = zeros / zero_prob if zeros != 0.0 else 0.0
+    return d_zeros - positives / (1.0 - zero_prob)
+
+
+@leaf
+def _blank_absent(x: Array, terms: Array) -> None:
+    for row in range(len(terms)):
+        for t in range(terms.shape[1]):
+            terms[row, t] = terms[row, t] if x[t] > 0.0 else 0.0
 
 
 @step
-def _innovations(
-    p: Parameters,
+def _chunk(
+    flat: Array,
     st: Structure,
     x: Array,
     mu: Array,
     first: int,
     weights: Array,
-    rows: Array,
-    g: Parameters,
+    pointwise: Array,
+    gradient: Array,
     with_gradient: bool,
 ) -> Array:
-    """Fill `rows` from column `first` of x and μ on. Adds to `g` and returns the gradient in ln ε."""
-    k, n = st.n_series, rows.size
+    """Fill `pointwise` from row `first` on, and add to `gradient`. Returns the weighted gradient in ln ε."""
+    k = st.n_series
+    n = pointwise.size
+    shapes = shapes_of(flat, st)
+    d_shapes = shapes_of(gradient, st)
     joined = st.copula != INDEPENDENT
-    depth = 3
-    for code in st.marginals:
-        depth = max(depth, 2 + N_SHAPES[code])
-    eps, y, terms, dy = np.empty(n), np.empty(n), np.empty((depth, n)), np.empty((k, n))
-    z, scores = np.empty((k * joined, n)), np.empty((k * joined, depth, n))
-    absent = np.zeros(n, np.int64)
-    fill(rows, 0.0)
+    depth = FIRST_SHAPE
     for i in range(k):
-        code, shape, xi = st.marginals[i], p.shapes[i], x[i, first:]
-        used = 2 + N_SHAPES[code]
-        zeros = _log_residuals(xi, mu[i, first:], 1.0 - shape[ZERO_SLOT], eps, y)
-        marginals.log_density(code, y, eps, shape, terms)
+        depth = max(depth, FIRST_SHAPE + st.n_shapes[i])
+    eps = np.empty(n)
+    log_eps = np.empty(n)
+    terms = np.empty((depth, n))
+    d_log_eps = np.empty((k, n))
+    z = np.empty((k if joined else 0, n))
+    scores = np.empty((len(z), depth, n))
+    absent = copulas.nothing_absent(k, n)
+
+    fill(pointwise, 0.0)
+    for i in range(k):
+        series = x[i, first : first + n]
+        zero_prob = shapes[i, ZERO_SLOT]
+        used = FIRST_SHAPE + st.n_shapes[i]
+        n_absent = _residuals(series, mu[i, first:], zero_prob, eps, log_eps)
+        marginals.log_density(st.marginals[i], log_eps, eps, shapes[i], terms)
         if joined:
-            marginals.normal_scores(y, code, shape, scores[i, : used if with_gradient else 1])
-            copy(z[i], scores[i, 0])
-        if zeros > 0 or shape[ZERO_SLOT] > 0.0:
-            log_zero, log_positive = math.log(shape[ZERO_SLOT]), math.log1p(-shape[ZERO_SLOT])
-            for t in range(n):
-                if xi[t] == 0.0:
-                    terms[:, t] = 0.0
-                    z[i : i + 1, t] = 0.0
-                    absent[t] |= 1 << i
-                terms[0, t] += log_zero if xi[t] == 0.0 else log_positive
-                g.shapes[i, ZERO_SLOT] += weights[t] / (shape[ZERO_SLOT] - (xi[t] != 0.0))
+            marginals.normal_scores(
+                log_eps, st.marginals[i], shapes[i], scores[i, : used if with_gradient else 1]
+            )
+            copy(z[i], scores[i, VALUE])
+        if n_absent > 0:
+            _blank_absent(series, terms[:used])
+            _blank_absent(series, z[i : i + 1])
+            copulas.mark_absent(series, i, absent)
+        if n_absent > 0 or zero_prob > 0.0:
+            d_shapes[i, ZERO_SLOT] += _add_zeros(series, zero_prob, weights, pointwise)
         for t in range(n):
-            rows[t] += terms[0, t]
-            dy[i, t] = weights[t] * terms[1, t]
-        for s in range(2, used):
-            g.shapes[i, s - 2] += dot(weights, terms[s])
+            pointwise[t] += terms[VALUE, t]
+            d_log_eps[i, t] = weights[t] * terms[SLOPE, t]
+        for s in range(st.n_shapes[i]):
+            d_shapes[i, s] += dot(weights, terms[FIRST_SHAPE + s])
+
     if joined:
-        dz, d_nu = copulas.log_density(st.copula, z, absent, p.corr, p.nu[0], weights, rows, g.corr)
-        g.nu[0] += d_nu
-        for i in range(k if with_gradient else 0):
-            for t in range(n):
-                dy[i, t] += dz[i, t] * scores[i, 1, t]
-            for s in range(N_SHAPES[st.marginals[i]]):
-                g.shapes[i, s] += dot(dz[i], scores[i, 2 + s])
-    return dy
+        dz = copulas.log_density(
+            st.copula, z, absent, copula_of(flat, st), weights, pointwise, copula_of(gradient, st)
+        )
+        if with_gradient:
+            for i in range(k):
+                for t in range(n):
+                    d_log_eps[i, t] += dz[i, t] * scores[i, SLOPE, t]
+                for s in range(st.n_shapes[i]):
+                    d_shapes[i, s] += dot(dz[i], scores[i, FIRST_SHAPE + s])
+    return d_log_eps
 
 
 @kernel
 def log_density(
-    flat: Array, st: Structure, x: Array, mu: Array, weights: Array, rows: Array, gradient: Array
+    flat: Array, st: Structure, x: Array, mu: Array, weights: Array, pointwise: Array, gradient: Array
 ) -> Array:
-    """Fill `rows` with the log density of ln x given a positive μ, for the last columns of both.
+    """Fill `pointwise` with each row's log density of ln x, given a positive μ.
 
     Unless `gradient` is empty, the weighted gradient in the distribution's parameters is added to it, and
-    that in μ is returned, moved to the first columns.
+    that in μ is returned.
     """
     with_gradient = gradient.size > 0
-    p, g = views(flat, st), views(gradient if with_gradient else np.zeros(flat.size), st)
-    pad = x.shape[1] - rows.size
-    d_mu = np.empty((st.n_series * with_gradient, x.shape[1]))
-    for first in range(0, rows.size, _CHUNK):
+    sums = gradient if with_gradient else np.zeros(flat.size)
+    shapes = shapes_of(flat, st)
+    d_mu = np.empty((st.n_series if with_gradient else 0, pointwise.size))
+    for first in range(0, pointwise.size, _CHUNK):
         last = first + _CHUNK
-        dy = _innovations(p, st, x, mu, pad + first, weights[first:last], rows[first:last], g, with_gradient)
+        d_log_eps = _chunk(
+            flat, st, x, mu, first, weights[first:last], pointwise[first:last], sums, with_gradient
+        )
         for i in range(len(d_mu)):
-            slope, mean = d_mu[i, first:], mu[i, pad + first :]
-            for t in range(dy.shape[1]):
-                slope[t] = -dy[i, t] / mean[t]
-            if p.shapes[i, ZERO_SLOT] > 0.0:
-                g.shapes[i, ZERO_SLOT] -= total(dy[i]) / (1.0 - p.shapes[i, ZERO_SLOT])
-    for i in range(len(d_mu)):
-        fill(d_mu[i, rows.size :], 0.0)
+            # ln ε = ln x − ln μ + ln(1 − p)
+            slope = d_mu[i, first:last]
+            mean = mu[i, first:last]
+            for t in range(slope.size):
+                slope[t] = -d_log_eps[i, t] / mean[t]
+            if shapes[i, ZERO_SLOT] > 0.0:
+                shapes_of(sums, st)[i, ZERO_SLOT] -= total(d_log_eps[i]) / (1.0 - shapes[i, ZERO_SLOT])
     return d_mu
 
 
-@leaf
-def _all_positive(a: Array) -> bool:
-    count = 0
-    for t in range(a.size):
-        count += (a[t] > 0.0) & (a[t] < math.inf)
-    return count == a.size
-
-
 @kernel
-def is_process(flat: Array, st: Structure, exog: Array) -> bool:
-    """Whether the parameters define a stationary process with a positive mean and a stable filter."""
-    p = views(flat, st)
-    valid = p.nu[0] > 0.0 and cholesky(p.corr)[1]
+def is_admissible(flat: Array, st: Structure) -> bool:
+    """Whether the parameters define a distribution and a process."""
+    for e in range(len(st.domain)):
+        if not st.domain[e, 0] < flat[st.mean_size + e] < st.domain[e, 1]:
+            return False
+    shapes = shapes_of(flat, st)
     for i in range(st.n_series):
-        valid = valid and marginals.is_valid(st.marginals[i], p.shapes[i])
-    if not (valid and is_stable(p.dynamics, st, False) and is_stable(p.dynamics, st, True)):
+        if not (0.0 <= shapes[i, ZERO_SLOT] < 1.0 and marginals.has_mean(st.marginals[i], shapes[i])):
+            return False
+    if st.correlations != NOWHERE and not cholesky(correlations_of(flat, st))[1]:
         return False
-    drive = p.omega.copy()
-    for j in range(st.n_exog):
-        level = total(exog[j]) / exog.shape[1]
-        for i in range(st.n_series):
-            drive[i] += p.delta[i, j] * level
-    return _all_positive(apply(inverse(complement(p.dynamics, st, False))[0], drive))
-
-
-@step
-def admissible_mean(flat: Array, st: Structure, data: Series) -> tuple[Array, bool]:
-    """μ, and whether the parameters are admissible."""
-    if not is_process(flat, st, data.exog):
-        return data.x, False
-    mu = conditional_mean(flat, st, data)
-    return mu, _all_positive(mu.reshape(mu.size))
+    return means.is_admissible(st.mean, flat, st)
 
 
 @kernel
-def log_likelihood(flat: Array, st: Structure, data: Series, weights: Array, gradient: Array) -> Array:
+def conditional_mean(flat: Array, st: Structure, data: KernelData) -> Array:
+    """μ, by series and row."""
+    return means.filter(st.mean, flat, st, data)[: st.n_series]
+
+
+@kernel
+def pull_back_mean(flat: Array, st: Structure, data: KernelData, d_mu: Array) -> Array:
+    """A gradient in μ as one in the flat vector."""
+    gradient = np.zeros(flat.size)
+    means.adjoint(st.mean, flat, st, data, means.filter(st.mean, flat, st, data), d_mu.copy(), gradient)
+    return gradient
+
+
+@kernel
+def log_likelihood(flat: Array, st: Structure, data: KernelData, weights: Array, gradient: Array) -> Array:
     """The log density of each row, all −inf outside the admissible region.
 
     Unless it is empty, `gradient` receives the gradient of the weighted sum, or zeros outside.
     """
-    rows = np.empty(data.x.shape[1] - max_lag(st))
+    pointwise = np.empty(data.x.shape[1])
     fill(gradient, 0.0)
-    mu, admissible = admissible_mean(flat, st, data)
-    if admissible:
-        d_mu = log_density(flat, st, data.x, mu, weights, rows, gradient)
-        if gradient.size > 0:
-            pull_back(views(flat, st), st, data, mu, d_mu, views(gradient, st))
-    if not (admissible and is_finite(total(rows) + total(gradient))):
-        fill(rows, -math.inf)
-        fill(gradient, 0.0)
-    return rows
+    if is_admissible(flat, st):
+        work = means.filter(st.mean, flat, st, data)
+        mu = work[: st.n_series]
+        if all_positive(mu.reshape(mu.size)):
+            d_mu = log_density(flat, st, data.x, mu, weights, pointwise, gradient)
+            if gradient.size > 0:
+                means.adjoint(st.mean, flat, st, data, work, d_mu, gradient)
+            if is_finite(total(pointwise) + total(gradient)):
+                return pointwise
+    fill(pointwise, -math.inf)
+    fill(gradient, 0.0)
+    return pointwise
 
 
 @kernel
-def margins(flat: Array, st: Structure, x: Array, mu: Array) -> tuple[Array, Array]:
+def each_series(flat: Array, st: Structure, x: Array, mu: Array) -> tuple[Array, Array]:
     """Each series on its own: z = Φ⁻¹(F(x/μ)) and the log density of ln x, given that x is positive."""
-    shapes, (k, n) = views(flat, st).shapes, x.shape
-    z, densities = np.empty((k, n)), np.empty((k, n))
-    eps, y, terms = np.empty(n), np.empty(n), np.empty((2 + ZERO_SLOT, n))
+    shapes = shapes_of(flat, st)
+    k, n = x.shape
+    z = np.empty((k, n))
+    densities = np.empty((k, n))
+    eps = np.empty(n)
+    log_eps = np.empty(n)
+    terms = np.empty((MOST_TERMS, n))
     for i in range(k):
-        _log_residuals(x[i], mu[i], 1.0 - shapes[i, ZERO_SLOT], eps, y)
-        marginals.normal_scores(y, st.marginals[i], shapes[i], z[i : i + 1])
-        marginals.log_density(st.marginals[i], y, eps, shapes[i], terms)
-        copy(densities[i], terms[0])
+        _residuals(x[i], mu[i], shapes[i, ZERO_SLOT], eps, log_eps)
+        marginals.normal_scores(log_eps, st.marginals[i], shapes[i], z[i : i + 1])
+        marginals.log_density(st.marginals[i], log_eps, eps, shapes[i], terms)
+        copy(densities[i], terms[VALUE])
     return z, densities

@@ -1,90 +1,120 @@
-"""The process run forward: expected paths, and simulated ones.
+"""The process run forward, x_t = μ_t ⊙ ε_t, for any mean.
 
-An origin is the number of rows of `data` that are known. `data.exog` reaches as far as any path does.
+An *origin* is the number of rows that are known. Paths set out from the mean's states at their origins, and
+the regressors reach as far as any path does.
 """
-
-import math
 
 import numpy as np
 
-from vmem_bayes.kernels import copulas, marginals
-from vmem_bayes.kernels.arrays import ZERO_SLOT, Array, Parameters, Series, Structure, max_lag, views
-from vmem_bayes.kernels.compiler import kernel, step
-from vmem_bayes.kernels.numerics.elementary import add_scaled
-from vmem_bayes.kernels.numerics.matrices import cholesky
-from vmem_bayes.kernels.recursion import conditional_mean, next_mean
-from vmem_bayes.parts.families import INDEPENDENT
+from vmem_bayes.kernels import innovations, means
+from vmem_bayes.kernels.arrays import Array, KernelData, Structure
+from vmem_bayes.kernels.jit import kernel, leaf, math, step
+from vmem_bayes.kernels.numerics.elementary import all_positive, copy
 
+KEPT, REDRAWN, FAILED = range(3)
+"""What became of a simulated path."""
 LARGEST_BATCH = 16_384
 """Innovations are drawn this many at a time, at most."""
-
-KEPT, REDRAWN, FAILED = 0, 1, 2
-"""What became of a simulated path."""
+_SETBACKS_ALLOWED = 1000
+_FURTHER_SETBACKS_PER_STEP = 100
+_FURTHEST_BACK_IN_MEMORIES = 8
 
 
 @kernel
-def quantiles(z: Array, code: int, shape: Array) -> Array:
-    """The unit-mean innovations whose normal scores are z."""
-    y = np.empty((1, z.size))
-    marginals.log_quantiles(z, code, shape, y)
-    for t in range(z.size):
-        y[0, t] = math.exp(y[0, t])
-    return y[0]
+def states_at(flats: Array, st: Structure, data: KernelData, origins: Array) -> Array:
+    """The mean's state, by parameter vector and origin."""
+    first = means.states(st.mean, flats[0], st, data, origins)
+    result = np.empty((len(flats), origins.size, first.shape[1]))
+    for d in range(len(flats)):
+        found = first if d == 0 else means.states(st.mean, flats[d], st, data, origins)
+        copy(result[d].reshape(found.size), found.reshape(found.size))
+    return result
+
+
+@kernel
+def skeletons(
+    flats: Array,
+    st: Structure,
+    states: Array,
+    exog: Array,
+    origins: Array,
+    eps: Array,
+    drivers: Array,
+    horizon: int,
+) -> Array:
+    """μ on paths without noise: after the first step, innovations are 1 and returns are unknown.
+
+    `states`, and the first step's `eps` and `drivers`, run by parameter vector and origin. The result runs by
+    those, step and series. Each state is left at the last step.
+    """
+    k = st.n_series
+    result = np.empty((len(flats), origins.size, horizon, k))
+    x = np.empty(k)
+    moves = np.empty(k)
+    following = np.empty(states.shape[2])
+    for d in range(len(flats)):
+        for o in range(origins.size):
+            state = states[d, o]
+            for h in range(horizon):
+                for i in range(k):
+                    result[d, o, h, i] = state[i]
+                    x[i] = state[i] * eps[d, o, i] if h == 0 else state[i]
+                    moves[i] = drivers[d, o, i] if h == 0 else math.nan
+                if h + 1 < horizon:
+                    means.advance(st.mean, flats[d], st, state, x, moves, exog, origins[o] + h, following)
+                    copy(state, following)
+    return result
 
 
 @step
-def _innovations(rng: np.random.Generator, p: Parameters, st: Structure, residuals: Array, n: int) -> Array:
-    """n draws of ε from the model, or from the rows of `residuals` if there are any."""
-    k = st.n_series
-    eps = np.zeros((k, n))
-    if len(residuals) > 0:
-        for t in range(n):
-            row = int(rng.random() * len(residuals))
-            for i in range(k):
-                eps[i, t] = residuals[row, i]
-        return eps
-    lower, noise = cholesky(p.corr)[0], np.empty(n)
-    for j in range(k):
-        for t in range(n):
-            noise[t] = rng.standard_normal()
-        for i in range(j, k):
-            add_scaled(eps[i], lower[i, j], noise)
-    if st.copula != INDEPENDENT:
-        copulas.couple(st.copula, rng, eps, p.nu[0])
-    for i in range(k):
-        positive, zero = quantiles(eps[i], st.marginals[i], p.shapes[i]), p.shapes[i, ZERO_SLOT]
-        for t in range(n):
-            eps[i, t] = 0.0 if zero > 0.0 and rng.random() < zero else positive[t] / (1.0 - zero)
+def _batch(rng: np.random.Generator, flat: Array, st: Structure, pool: Array, n: int) -> Array:
+    """n draws of ε by series: from the rows of `pool`, or from the model if it has none."""
+    if len(pool) == 0:
+        return innovations.draw(rng, flat, st, n)
+    eps = np.empty((st.n_series, n))
+    for t in range(n):
+        row = int(rng.random() * len(pool))
+        for i in range(st.n_series):
+            eps[i, t] = pool[row, i]
     return eps
 
 
-@step
-def _recall(data: Series, mu: Array, origin: int, pad: int, past: Array) -> None:
-    for t in range(pad):
-        for i in range(len(mu)):
-            column = origin + t
-            past[0, t, i], past[1, t, i], past[2, t, i] = (
-                data.x[i, column],
-                data.x_neg[i, column],
-                mu[i, column],
-            )
+@leaf
+def _run(
+    flat: Array,
+    st: Structure,
+    trail: Array,
+    exog: Array,
+    origin: int,
+    drivers: Array,
+    eps: Array,
+    used: int,
+    h: int,
+    x: Array,
+) -> int:
+    """Go on from step h while μ is positive and innovations last. Returns the step at which it stopped.
+
+    `trail` holds the state before each step.
+    """
+    horizon, k = x.shape
+    while h < horizon and used < eps.shape[1] and all_positive(trail[h, :k]):
+        for i in range(k):
+            x[h, i] = trail[h, i] * eps[i, used]
+        if h + 1 < horizon:
+            means.advance(st.mean, flat, st, trail[h], x[h], drivers[h], exog, origin + h, trail[h + 1])
+        h += 1
+        used += 1
+    return h
 
 
-@kernel
-def expected_paths(flats: Array, st: Structure, data: Series, origins: Array, horizon: int) -> Array:
-    """E[x] by parameter vector, origin, step and series."""
-    k, pad = st.n_series, max_lag(st)
-    means, past = np.empty((len(flats), origins.size, horizon, k)), np.empty((3, pad + horizon, k))
-    for d in range(len(flats)):
-        p, mu = views(flats[d], st), conditional_mean(flats[d], st, data)
-        for o in range(origins.size):
-            _recall(data, mu, origins[o], pad, past)
-            for h in range(horizon):
-                next_mean(p, st, past, pad + h, data.exog, origins[o] + h)
-                for i in range(k):
-                    means[d, o, h, i] = past[0, pad + h, i] = past[2, pad + h, i]
-                    past[1, pad + h, i] = st.mean_sign[i] * past[2, pad + h, i]
-    return means
+@leaf
+def _steps_back(streak: int, memory: int) -> int:
+    """How many innovations to draw again after `streak` earlier setbacks at the same step.
+
+    The last one is the likely culprit. If new values of it keep failing, an earlier one is, so the path backs
+    up further every second time. It starts over from one before it can undo much of a long path.
+    """
+    return 1 + (streak // 2) % (_FURTHEST_BACK_IN_MEMORIES * memory)
 
 
 @kernel
@@ -92,41 +122,50 @@ def simulated_paths(
     rng: np.random.Generator,
     flats: Array,
     st: Structure,
-    data: Series,
+    states: Array,
+    exog: Array,
     origins: Array,
-    signs: Array,
-    residuals: Array,
+    drivers: Array,
+    pool: Array,
     batch: int,
 ) -> tuple[Array, Array, Array]:
-    """x, μ and each path's fate. Like `signs`, they run by parameter vector, origin, path, step and series.
+    """x, μ and each path's fate. Like `drivers`, they run by parameter vector, origin, path, step and series.
 
-    When μ would not be positive, the last innovations are drawn again, more of them each time that fails.
+    When μ would not be positive, the last innovations are drawn again.
     """
-    _, _, n_paths, horizon, k = signs.shape
-    pad = max_lag(st)
-    x, means = np.empty(signs.shape), np.empty(signs.shape)
-    fate, past = np.zeros(signs.shape[:3], np.int64), np.empty((3, pad + horizon, k))
-    batch = min(batch, LARGEST_BATCH)
+    _, _, n_paths, horizon, k = drivers.shape
+    x = np.empty(drivers.shape)
+    mu = np.empty(drivers.shape)
+    fate = np.zeros(drivers.shape[:3], np.int64)
+    trail = np.empty((horizon, states.shape[2]))
+    most_setbacks = _SETBACKS_ALLOWED + _FURTHER_SETBACKS_PER_STEP * horizon
     for d in range(len(flats)):
-        p, mu = views(flats[d], st), conditional_mean(flats[d], st, data)
-        eps, used = np.empty((k, 0)), batch
+        flat = flats[d]
+        eps = np.empty((k, 0))
+        used = 0
         for o in range(origins.size):
-            _recall(data, mu, origins[o], pad, past)
+            copy(trail[0], states[d, o])
             for path in range(n_paths):
                 h = stuck_at = streak = setbacks = 0
                 while h < horizon:
-                    if not next_mean(p, st, past, pad + h, data.exog, origins[o] + h):
-                        streak, stuck_at, setbacks = 0 if h > stuck_at else streak + 1, h, setbacks + 1
-                        fate[d, o, path] = FAILED if h == 0 or setbacks > 1000 + 100 * horizon else REDRAWN
-                        if fate[d, o, path] == FAILED:
+                    if not all_positive(trail[h, :k]):
+                        streak = 0 if h > stuck_at else streak + 1
+                        stuck_at = h
+                        setbacks += 1
+                        if h == 0 or setbacks > most_setbacks:
+                            fate[d, o, path] = FAILED
                             break
-                        h = max(0, h - 1 - streak // 2 % (8 * pad))
-                        continue
-                    if used == batch:
-                        eps, used = _innovations(rng, p, st, residuals, batch), 0
+                        fate[d, o, path] = REDRAWN
+                        h = max(0, h - _steps_back(streak, st.memory))
+                    if used == eps.shape[1]:
+                        eps = _batch(rng, flat, st, pool, min(batch, LARGEST_BATCH))
+                        used = 0
+                    reached = _run(
+                        flat, st, trail, exog, origins[o], drivers[d, o, path], eps, used, h, x[d, o, path]
+                    )
+                    used += reached - h
+                    h = reached
+                for h in range(horizon):
                     for i in range(k):
-                        means[d, o, path, h, i] = past[2, pad + h, i]
-                        x[d, o, path, h, i] = past[0, pad + h, i] = past[2, pad + h, i] * eps[i, used]
-                        past[1, pad + h, i] = past[0, pad + h, i] * signs[d, o, path, h, i]
-                    h, used = h + 1, used + 1
-    return x, means, fate
+                        mu[d, o, path, h, i] = trail[h, i]
+    return x, mu, fate

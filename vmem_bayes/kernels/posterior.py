@@ -1,11 +1,11 @@
-"""The log posterior in unconstrained coordinates: what the optimiser climbs and the sampler explores."""
+"""The log posterior in unconstrained coordinates: what the optimiser climbs and the sampler explores.
 
-import math
+ln p(u | x) = ln L(θ(u)) + ln p(θ(u)) + ln |det ∂θ/∂u| + constant
+"""
 
 import numpy as np
 
-from vmem_bayes.kernels.arrays import Array, Series, Structure
-from vmem_bayes.kernels.compiler import kernel
+from vmem_bayes.kernels.arrays import Array, KernelData, Structure
 from vmem_bayes.kernels.coordinates import (
     Coordinates,
     constrain,
@@ -13,6 +13,7 @@ from vmem_bayes.kernels.coordinates import (
     pull_back_constrain,
     pull_back_expand,
 )
+from vmem_bayes.kernels.jit import kernel, math
 from vmem_bayes.kernels.likelihood import log_likelihood
 from vmem_bayes.kernels.numerics.elementary import add_scaled, is_finite, total
 from vmem_bayes.kernels.prior import PriorTable, log_prior
@@ -20,7 +21,13 @@ from vmem_bayes.kernels.prior import PriorTable, log_prior
 
 @kernel
 def log_posterior(
-    u: Array, st: Structure, co: Coordinates, prior: PriorTable, data: Series, ones: Array, jacobian: float
+    u: Array,
+    st: Structure,
+    co: Coordinates,
+    prior: PriorTable,
+    data: KernelData,
+    ones: Array,
+    jacobian: float,
 ) -> tuple[float, Array]:
     """The value and its gradient. `jacobian` is 1 for a density in u, and 0 for one in θ."""
     theta, log_jacobian = constrain(u, st, co)

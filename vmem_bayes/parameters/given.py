@@ -9,103 +9,99 @@ import pandas as pd
 from vmem_bayes.data.labelled import by_label
 from vmem_bayes.data.labels import format_names
 from vmem_bayes.errors import SpecError
-from vmem_bayes.parameters.table import Entry, ParameterTable
-from vmem_bayes.parts.spec import TERMS
+from vmem_bayes.kernels.likelihood import is_admissible
+from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parts.blocks import Block
+from vmem_bayes.parts.protocols import Arrays
 from vmem_bayes.support.arguments import check_kind, check_number
 
 
-def _array(layout: ParameterTable, name: str, value: Any) -> np.ndarray:
-    """`value` in the variable's shape. Any labels on it are matched to the model's."""
-    dims = layout.dims(name)
-    shape = tuple(len(layout.coords[dim]) for dim in dims)
-    array = by_label(name, value, {dim: layout.coords[dim] for dim in dims})
-    if array.ndim == 0 and len(shape) == 1:
-        array = np.full(shape, array)
-    if np.squeeze(array).shape != np.squeeze(np.empty(shape)).shape:
-        raise SpecError(f"{name} has shape {array.shape} where {shape} is needed: {', '.join(dims)}.")
+def read_block(block: Block, value: Any) -> np.ndarray:
+    """`value` in the block's shape. Any labels on it are matched to the model's."""
+    array = by_label(block.name, value, block.coords)
+    if array.ndim == 0 and len(block.shape) == 1:
+        array = np.full(block.shape, array)
+    if np.squeeze(array).shape != np.squeeze(np.empty(block.shape)).shape:
+        raise SpecError(
+            f"{block.name} has shape {array.shape} where {block.shape} is needed: {', '.join(block.dims)}."
+        )
     if not np.isfinite(array).all():
-        raise SpecError(f"{name} holds a value that is not a finite number.")
-    return array.reshape(shape)
+        raise SpecError(f"{block.name} holds a value that is not a finite number.")
+    return array.reshape(block.shape)
 
 
-def _check_distribution(layout: ParameterTable, given: Mapping[str, np.ndarray]) -> None:
-    for entry in layout.entries:
-        if entry.shape:
-            # The bounds on ν are those of estimation. Any positive ν defines a copula.
-            lower, upper = (0.0, np.inf) if entry.name == "nu" else (entry.shape.lower, entry.shape.upper)
-            value = given[entry.name][entry.at]
-            if not (lower < value < upper or (entry.name == "zero_prob" and value == 0)):
-                raise SpecError(f"{layout.label(entry)} is {value:g}, outside ({lower:g}, {upper:g}).")
-    corr = given["corr"]
-    is_correlation = np.allclose(corr, corr.T, atol=1e-9) and np.allclose(np.diag(corr), 1, 1e-9)
-    if not (is_correlation and np.linalg.eigvalsh(corr)[0] > 0):
-        raise SpecError("corr must be symmetric and positive definite, with ones on its diagonal.")
+def _check_block(table: ParameterTable, block: Block, values: np.ndarray) -> None:
+    if block.kind == "correlation":
+        symmetric = np.allclose(values, values.T, atol=1e-9) and np.allclose(np.diag(values), 1, 1e-9)
+        if not (symmetric and np.linalg.eigvalsh(values)[0] > 0):
+            raise SpecError(
+                f"{block.name} must be symmetric and positive definite, with ones on its diagonal."
+            )
+    if block.kind == "joint":
+        return  # Whether these are admissible depends on the other blocks, so the mean judges them.
+    restricted = np.broadcast_to(block.restricted, block.shape)
+    differs = np.abs(values - restricted) > 1e-9 * restricted
+    if len(moved := np.argwhere(differs & block.stored & ~block.estimated)):
+        at = tuple(moved[0])
+        raise SpecError(
+            f"{table.label_at(block.name, at)} is not {restricted[at]:g}, but the model restricts it to "
+            f"{restricted[at]:g}. Free it in the specification."
+        )
+    for at, parameter in block.free.items():
+        lower, upper = parameter.domain or (parameter.lower, parameter.upper)
+        if not lower < values[at] < upper:
+            label = table.label_at(block.name, at)
+            raise SpecError(f"{label} is {values[at]:g}, outside ({round(lower, 9) + 0:g}, {upper:g}).")
 
 
-def _check_restrictions(layout: ParameterTable, given: Mapping[str, np.ndarray]) -> None:
-    for name in (*TERMS, "corr"):
-        if name in given:
-            value = np.tril(given[name], -1) if name == "corr" else given[name]
-            if len(at := np.argwhere((value != 0) & ~layout.variables[name].free)):
-                label = layout.label(Entry(name, tuple(at[0])))
-                raise SpecError(f"{label} is not 0, but the model restricts it to 0. Free it in the Spec.")
-
-
-def _from_summary(layout: ParameterTable, values: Mapping[Any, Any]) -> dict[str, Any]:
+def _from_summary(table: ParameterTable, values: Mapping[Any, Any]) -> Arrays:
     """Named arrays from values that are labelled like the rows of a summary, such as ``phi[volume]``."""
-    omegas = [Entry("omega", (i,)) for i in range(len(layout.names))]
-    entries = {layout.label(entry): entry for entry in [*layout.entries, *omegas]}
+    entries = {table.label(entry): entry for entry in table.reported_entries}
     if unknown := [label for label in values if label not in entries]:
         raise SpecError(f"This model has no {format_names(unknown)}. Use the labels of its summary().")
     names = {entries[label].name for label in values}
     if absent := [label for label, entry in entries.items() if entry.name in names and label not in values]:
         raise SpecError(f"The parameters lack {format_names(absent)}.")
-    arrays = {name: np.zeros([len(layout.coords[dim]) for dim in layout.dims(name)]) for name in names}
+    arrays = {
+        name: np.full(table.blocks[name].shape, table.blocks[name].restricted, dtype=float) for name in names
+    }
     for label, value in values.items():
         check_number(label, value)
-        arrays[entries[label].name][entries[label].at] = value
-    if "corr" in arrays:
-        arrays["corr"] += arrays["corr"].T + np.eye(len(layout.names))
+        entry = entries[label]
+        arrays[entry.name][entry.at] = value
+        if table.blocks[entry.name].kind == "correlation":
+            arrays[entry.name].T[entry.at] = value
     return arrays
 
 
-def flat_from(layout: ParameterTable, params: Mapping[Any, Any]) -> np.ndarray:
-    """The flat vector for named arrays in the user's units. `omega` decides if `mean` is there too."""
+def flat_from(table: ParameterTable, params: Mapping[Any, Any]) -> np.ndarray:
+    """The flat vector for named arrays in the data's units. A derived block decides over its source."""
     check_kind(
         "fix", params, Mapping | pd.Series, "a result's params, a dict of arrays or a column of a summary"
     )
     params = dict(params)
     if any("[" in str(name) for name in params):
-        params = _from_summary(layout, params)
-    known = {*layout.variables, "omega"}
-    if unknown := [name for name in params if name not in known and np.size(params[name])]:
+        params = _from_summary(table, params)
+    blocks = table.reported_blocks
+    if unknown := [name for name in params if name not in blocks and np.size(params[name])]:
         raise SpecError(
-            f"This model has no {format_names(unknown)}. Its parameters are {format_names(sorted(known))}."
+            f"This model has no {format_names(unknown)}. Its parameters are {format_names(sorted(blocks))}."
         )
-    needed = [name for name, v in layout.variables.items() if v.free.any() and name != "mean"]
+    needed = [name for name, block in blocks.items() if block.free and block.kind not in ("joint", "derived")]
     if absent := [name for name in needed if name not in params]:
         raise SpecError(f"The parameters lack {format_names(absent)}.")
-    given = {"corr": np.eye(len(layout.names))}
-    given |= {name: _array(layout, name, params[name]) for name in params if name in known}
-    _check_restrictions(layout, given)
-    _check_distribution(layout, given)
+    given = {name: read_block(blocks[name], params[name]) for name in blocks if name in params}
+    for name, values in given.items():
+        _check_block(table, blocks[name], values)
 
-    flat, omega, level = layout.blank(), layout.positions.omega, layout.sample.level
-    for name in needed:
-        variable = layout.variables[name]
-        units = np.broadcast_to(layout.units[name], variable.free.shape)
-        flat[variable.positions[variable.free]] = given[name][variable.free] / units[variable.free]
-    flat[layout.positions.corr] = given["corr"]
-    for beta_only, what in ((False, "alpha + beta + gamma E[s]"), (True, "beta")):
-        if (radius := layout.radius(flat, beta_only)) >= 1 - 1e-11:
-            raise SpecError(f"The spectral radius of {what} is {radius:.6g}. It must be below 1.")
-    if "omega" in given:
-        drive = given["omega"] + (given["delta"] @ layout.sample.exog_mean if "delta" in given else 0)
-        flat[omega] = drive / level
-    else:
-        flat[omega] = layout.complement(flat) @ (given.get("mean", level) / level)
-    if (mean := layout.long_run_mean(flat) * level).min() <= 0:
+    defaults = table.in_data_units(table.unpack(table.blank()))
+    arrays = defaults | given
+    arrays = arrays | table.mean.derived(arrays) | given
+    flat = table.pack(table.for_kernels(arrays), table.blank())
+    if objection := table.mean.objection(table.unpack(flat)):
+        raise SpecError(objection)
+    if not is_admissible(flat, table.structure):
         raise SpecError(
-            f"The long-run mean of {layout.names[mean.argmin()]!r} is {mean.min():.4g}, not positive."
+            "These parameters define no model. Check that each marginal's shapes leave it a finite mean."
         )
     return flat

@@ -4,64 +4,70 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from vmem_bayes.data.scaled import ScaledData
-from vmem_bayes.kernels import coordinates, likelihood, posterior, recursion
-from vmem_bayes.kernels.arrays import Series, Structure
+from vmem_bayes.kernels import coordinates, likelihood, posterior, prior
+from vmem_bayes.kernels.arrays import NOWHERE, KernelData, Structure
+from vmem_bayes.kernels.coordinates import Coordinates
 from vmem_bayes.kernels.prior import PriorTable
-from vmem_bayes.parameters.priors import DEFAULTS, Prior, bounds, family_code, group, prior_of
-from vmem_bayes.parameters.table import ParameterTable
-
-NO_GRADIENT = np.empty(0)
-_FADE_WITH_CROSS_BETA = (2.0, 3.0)
-
-
-def arranged(sample: ScaledData, st: Structure, future_exog: np.ndarray | None = None) -> Series:
-    """The sample as the kernels take it: unit-free, and started at its mean."""
-    rows = sample.rows
-    exog = sample.standardised(rows.exog if future_exog is None else np.vstack([rows.exog, future_exog]))
-    return recursion.arrange(rows.values, sample.scale, sample.signs, exog, np.ones(st.n_series), st)
+from vmem_bayes.parameters.laws import NO_GRADIENT
+from vmem_bayes.parameters.priors import bounds, prior_of
+from vmem_bayes.parameters.table import ParameterTable, pick
+from vmem_bayes.parts.priors import FLAT, Prior
+from vmem_bayes.parts.protocols import Arrays
 
 
 class Objective:
     """Densities as functions of the free parameters θ, or of their unconstrained coordinates u.
 
-    `priors` replace the defaults; `None` makes them all flat. With `targeting` the long-run means are the
-    sample's and not part of θ.
+    `priors` replace the defaults, and None makes them all flat. With `targeting` the mean's joint block is
+    held at the sample's means, and is not part of θ.
     """
 
-    def __init__(self, layout: ParameterTable, targeting: bool, priors: Mapping[str, Prior] | None) -> None:
-        self.layout, self.targeting, self.priors = layout, targeting, priors
-        self.entries = [entry for entry in layout.entries if not (targeting and entry.name == "mean")]
-        self.kinds = np.array([entry.name for entry in self.entries], dtype=str)
-        self.structure = layout.structure
-        self.data = arranged(layout.sample, self.structure)
-        self.ones = np.ones(len(layout.sample.rows))
+    def __init__(self, table: ParameterTable, targeting: bool, priors: Mapping[str, Prior] | None) -> None:
+        self.table = table
+        self.targeting = targeting
+        self.priors = priors
+        self.structure = table.structure
+        self.data = table.data
+        self.ones = np.ones(len(table.training.rows))
 
-        chosen = [Prior("Flat") if priors is None else prior_of(entry, priors) for entry in self.entries]
-        limits = np.array([bounds(*pair) for pair in zip(self.entries, chosen, strict=True)]).reshape(-1, 2)
-        fixed = layout.blank()
-        source = np.full(len(fixed), -1, dtype=np.int64)
-        for e, entry in enumerate(self.entries):
-            positions = layout.variables[entry.name].positions
-            source[positions[entry.at]] = e
-            if entry.name == "corr":
-                source[positions[entry.at[::-1]]] = e
-        first = [int(np.append(np.flatnonzero(self.kinds == name), -1)[0]) for name in ("mean", "corr")]
-        self.coordinates = coordinates.Coordinates(
-            source, fixed, limits[:, 0].copy(), limits[:, 1].copy(), *first
-        )
+        joint = table.block_of_kind("joint")
+        self.entries = [entry for entry in table.entries if not (targeting and entry.name == joint)]
+        self.groups = np.array([entry.group for entry in self.entries], dtype=str)
+        self.is_joint = self._in_block(joint)
+        self.is_correlation = self._in_block(table.block_of_kind("correlation"))
+        self.positions = np.array([table.position(entry) for entry in self.entries], dtype=np.int64)
 
-        joint = DEFAULTS | dict(priors or {})
-        lkj, fade = (
-            (1.0, 0.0) if priors is None else (joint["corr"].numbers[0], joint["stability"].numbers[0])
-        )
-        crossed = "beta_cross" in map(group, self.entries)
-        self.table = PriorTable(
-            np.array([family_code(prior) for prior in chosen], dtype=np.int64),
-            np.array([(*prior.numbers, 0.0, 0.0, 0.0)[:3] for prior in chosen]).reshape(-1, 3),
-            float(lkj),
-            fade * (_FADE_WITH_CROSS_BETA[0] if crossed else 1.0),
-            fade * (_FADE_WITH_CROSS_BETA[1] if crossed else 0.0),
+        chosen = [FLAT if priors is None else prior_of(table, entry, priors) for entry in self.entries]
+        self.coordinates = self._coordinates(chosen)
+        self.prior_table = self._prior_table(chosen)
+
+    def _in_block(self, name: str | None) -> np.ndarray:
+        return np.array([entry.name == name for entry in self.entries], dtype=bool)
+
+    def _coordinates(self, priors: list[Prior]) -> Coordinates:
+        fixed = self.table.blank()
+        source = np.full(len(fixed), NOWHERE, dtype=np.int64)
+        source[self.positions] = np.arange(len(self.entries))
+        correlations = np.flatnonzero(self.is_correlation)
+        for e in correlations:
+            entry = self.entries[e]
+            source[self.table.positions[entry.name].T[entry.at]] = e
+        limits = [bounds(entry, chosen) for entry, chosen in zip(self.entries, priors, strict=True)]
+        lower, upper = np.array(limits).reshape(-1, 2).T.copy()
+        first_correlation = int(correlations[0]) if len(correlations) else NOWHERE
+        return Coordinates(source, fixed, lower, upper, self.positions[self.is_joint], first_correlation)
+
+    def _prior_table(self, priors: list[Prior]) -> PriorTable:
+        """LKJ is a joint term, so its entries are flat."""
+        families = [prior.FAMILIES.index("Flat" if one.family == "LKJ" else one.family) for one in priors]
+        numbers = np.zeros((len(priors), 3))
+        for row, one in zip(numbers, priors, strict=True):
+            row[: len(one.numbers)] = one.numbers
+        lkj = next((one.numbers[0] for one in priors if one.family == "LKJ"), 1.0)
+        mean = self.table.mean
+        joint = mean.joint_numbers(None if self.priors is None else {**mean.joint_priors, **self.priors})
+        return PriorTable(
+            np.array(families, dtype=np.int64), numbers, float(lkj), np.array(joint, dtype=float)
         )
 
     def constrain(self, u: np.ndarray) -> np.ndarray:
@@ -75,42 +81,53 @@ class Objective:
 
     def theta(self, flat: np.ndarray) -> np.ndarray:
         """The inverse of `flat`."""
-        flat, source = flat.copy(), self.coordinates.source
-        flat[self.layout.positions.omega] = self.layout.long_run_mean(flat)
-        theta = np.empty(len(self.entries))
-        theta[source[source >= 0]] = flat[source >= 0]
-        return theta
+        estimated = self.table.mean.from_kernels(self.table.unpack(flat))
+        return self.table.pack(estimated, flat)[self.positions]
+
+    def blocks(self, theta: np.ndarray) -> Arrays:
+        """θ as named, unit-free arrays."""
+        source = self.coordinates.source
+        gathered = self.coordinates.fixed.copy()
+        gathered[source != NOWHERE] = theta[source[source != NOWHERE]]
+        return self.table.unpack(gathered)
+
+    def reported(self, theta: np.ndarray) -> np.ndarray:
+        """The rows of a summary at θ."""
+        return pick(self.table.in_data_units(self.blocks(theta)), self.table.reported_entries)
 
     def mean(self, flat: np.ndarray) -> np.ndarray:
         """μ, unit-free, by series and row."""
-        return recursion.conditional_mean(flat, self.structure, self.data)[:, -len(self.ones) :]
-
-    @property
-    def x(self) -> np.ndarray:
-        return self.data.x[:, -len(self.ones) :]
+        return likelihood.conditional_mean(flat, self.structure, self.data)
 
     def normal_scores(self, flat: np.ndarray) -> np.ndarray:
-        return likelihood.margins(flat, self.structure, self.x.copy(), self.mean(flat).copy())[0]
+        return likelihood.each_series(flat, self.structure, self.data.x, self.mean(flat))[0]
 
-    def rows(self, flat: np.ndarray) -> np.ndarray:
+    def pointwise(self, flat: np.ndarray) -> np.ndarray:
         """Each row's log density of ln x."""
         return likelihood.log_likelihood(flat, self.structure, self.data, self.ones, NO_GRADIENT)
 
     def score(self, theta: np.ndarray, flat: np.ndarray | None = None) -> tuple[float, np.ndarray]:
-        """The sum of `rows` and its gradient in θ. `flat` overrides the distribution that θ implies."""
+        """The sum of `pointwise` and its gradient in θ. `flat` overrides the distribution that θ implies."""
         flat = self.flat(theta) if flat is None else flat
         gradient = np.empty(len(flat))
         value = likelihood.log_likelihood(flat, self.structure, self.data, self.ones, gradient).sum()
-        return value, coordinates.pull_back_expand(theta, gradient, self.structure, self.coordinates)
+        return value, self.pull_back_flat(theta, gradient)
+
+    def pull_back_flat(self, theta: np.ndarray, d_flat: np.ndarray) -> np.ndarray:
+        """A gradient in the flat vector as one in θ."""
+        return coordinates.pull_back_expand(theta, d_flat, self.structure, self.coordinates)
 
     def pull_back(self, u: np.ndarray, theta: np.ndarray, d_theta: np.ndarray) -> np.ndarray:
         """A gradient in θ as one in u."""
         return coordinates.pull_back_constrain(u, theta, d_theta, 0.0, self.structure, self.coordinates)
 
+    def log_prior(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
+        return prior.log_prior(theta, self.structure, self.coordinates, self.prior_table)
+
     @property
-    def arguments(self) -> tuple[Structure, coordinates.Coordinates, PriorTable, Series, np.ndarray]:
+    def arguments(self) -> tuple[Structure, Coordinates, PriorTable, KernelData, np.ndarray]:
         """The model and its data, as the posterior's kernels take them."""
-        return self.structure, self.coordinates, self.table, self.data, self.ones
+        return self.structure, self.coordinates, self.prior_table, self.data, self.ones
 
     def log_posterior(self, u: np.ndarray, jacobian: float = 0.0) -> tuple[float, np.ndarray]:
         """Up to a constant, with its gradient. With `jacobian` 1 it is a density in u."""

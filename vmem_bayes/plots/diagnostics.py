@@ -23,7 +23,8 @@ def residual_acf(result: "Result", lags: int = 30) -> Figure:
     """Each residual's correlation with the past of each, and the 95% band for independent residuals."""
     check_count("lags", lags)
     residuals = result.residuals
-    (n, k), names = residuals.shape, [text(name) for name in residuals]
+    n, k = residuals.shape
+    names = [text(name) for name in residuals]
     z = ((residuals - residuals.mean()) / residuals.std(ddof=0)).to_numpy()
     steps = np.arange(1, min(lags, n - 1) + 1)
     correlations = np.array([z[lag:].T @ z[:-lag] / n for lag in steps])
@@ -39,15 +40,14 @@ def residual_acf(result: "Result", lags: int = 30) -> Figure:
 def qq(result: "Result") -> Figure:
     """The positive residuals against the quantiles of their fitted marginal."""
     forecaster, residuals = result.forecaster, result.residuals
-    if not forecaster.layout.parametric:
-        raise SpecError("A GMM fit has no marginal distributions to draw quantiles from.")
     figure, axes = row_of(residuals.shape[1])
     for i, (ax, name) in enumerate(zip(axes, residuals, strict=True)):
         observed = np.sort(residuals[name][residuals[name] > 0])
-        expected = forecaster.positive_quantiles(i, (np.arange(len(observed)) + 0.5) / len(observed))
+        levels = (np.arange(len(observed)) + 0.5) / len(observed)
+        expected = forecaster.table.law.positive_quantiles(forecaster.typical, i, levels)
         ax.plot(expected, observed, ".", color=BLUE, markersize=3)
         ax.axline((1, 1), slope=1, color=ORANGE, linewidth=1)
-        marginal = forecaster.layout.marginals[i].replace("_", " ")
+        marginal = forecaster.table.law.marginals[i].replace("_", " ")
         ax.set(title=text(name), xlabel=f"{marginal} quantile", ylabel="residual, observed / mean")
     return figure
 
@@ -81,10 +81,14 @@ def pit(source: "Result | pd.DataFrame", *, random_seed: int | None = None) -> F
 
 def copula_pairs(result: "Result", *, random_seed: int | None = None) -> Figure:
     """For each pair of series, normal scores of the residuals' ranks, above those of the model's draws."""
-    residuals, rng = result.residuals, generator(random_seed)
+    residuals = result.residuals
+    rng = generator(random_seed)
     if residuals.shape[1] < 2:
         raise SpecError("A copula needs two or more series.")
-    drawn = pd.DataFrame(result.forecaster.innovations(len(residuals), rng), columns=residuals.columns)
+    forecaster = result.forecaster
+    drawn = pd.DataFrame(
+        forecaster.table.law.draw(forecaster.typical, len(residuals), rng).T, columns=residuals.columns
+    )
     pairs = list(combinations(residuals.columns, 2))
     figure, axes = grid(2, len(pairs), 3.2, 3.0, sharex=True, sharey=True)
     axes = axes.reshape(2, -1)

@@ -20,7 +20,8 @@ def impulse_responses(responses: "ImpulseResponse", *, level: float = 0.9) -> Fi
     """
     check_share("level", level)
     draws = 100 * responses.draws.to_numpy()
-    names, steps = [text(name) for name in responses.draws["shock"].to_numpy()], responses.draws["step"][1:]
+    names = [text(name) for name in responses.draws["shock"].to_numpy()]
+    steps = responses.draws["step"][1:]
     low, middle, high = np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
     k = len(names)
     figure, axes = grid(k, k, max(2.0, 7 / k), max(1.5, 4 / k), sharex=True, sharey="row")
@@ -44,9 +45,12 @@ def impulse_responses(responses: "ImpulseResponse", *, level: float = 0.9) -> Fi
 def spillover_map(spillovers: "Spillovers") -> Figure:
     """The spillover table without its margins. Colour shows only the shares between different series."""
     table = spillovers.table.iloc[:-1, :-1]
-    shares, k, names = table.to_numpy(), len(table), [text(name) for name in table.columns]
+    shares = table.to_numpy()
+    k = len(table)
+    names = [text(name) for name in table.columns]
     figure, axes = grid(1, 1, 3.5 + 0.45 * k, 2.2 + 0.42 * k)
-    ax, between = axes[0, 0], np.ma.masked_array(shares, np.eye(k, dtype=bool))
+    ax = axes[0, 0]
+    between = np.ma.masked_array(shares, np.eye(k, dtype=bool))
     darkest = max(between.filled(0).max(), 1.0)
     figure.colorbar(
         ax.imshow(between, cmap="Blues", vmin=0, vmax=darkest), label="share of squared responses, %"

@@ -29,7 +29,8 @@ def _shade(strength: float) -> str:
 
 def _outcomes(forecast: "Forecast", outcomes: Any) -> pd.DataFrame:
     """A row for each step that has an outcome: by date if the steps have dates, and in order otherwise."""
-    mean, past = forecast.mean, forecast.history.index
+    mean = forecast.mean
+    past = forecast.history.index
     given = read_input(outcomes, "outcomes", "x", ties=True)
     frame = in_order(given.frame)
     if not given.has_names or not set(frame.columns) & set(mean.columns):
@@ -50,7 +51,8 @@ def fan_chart(forecast: "Forecast", outcomes: pd.DataFrame | None = None, *, his
     `outcomes` are the rows after the origin. A table that begins earlier is cut there.
     """
     check_count("history", history, 0)
-    mean, past = forecast.mean, forecast.history.tail(history)
+    mean = forecast.mean
+    past = forecast.history.tail(history)
     steps = np.arange(1, len(mean) + 1)
     if outcomes is not None:
         outcomes = _outcomes(forecast, outcomes)
@@ -98,7 +100,8 @@ def joint_contours(forecast: "Forecast", x: Hashable = None, y: Hashable = None,
     heights = density(np.reshape(mesh, (2, -1))).reshape(mesh[0].shape)
     levels = [*np.quantile(density(draws[:, :2000]), 1 - np.array(list(_BANDS))), np.inf]
     figure, axes = grid(1, 1, 5, 4)
-    ax, shades = axes[0, 0], [_shade(strength) for strength in _BANDS.values()]
+    ax = axes[0, 0]
+    shades = [_shade(strength) for strength in _BANDS.values()]
     ax.contourf(*mesh, heights, levels=levels, colors=shades)
     (centre,) = ax.plot(*forecast.mean.iloc[step - 1][[x, y]], "o", color=INK, label="mean")
     regions = [Patch(color=shade, label=f"{level:.0%}") for level, shade in zip(_BANDS, shades, strict=True)]
@@ -110,8 +113,10 @@ def joint_contours(forecast: "Forecast", x: Hashable = None, y: Hashable = None,
 def cumulative_gains(gains: pd.DataFrame, score: str, about: str) -> Figure:
     """Running sums of each model's gain over the baseline that names the columns, for `Backtest.plot`."""
     figure, axes = grid(1, 1, 8, 3.6)
-    ax, baseline = axes[0, 0], gains.columns.name
-    time, rivals = time_axis(ax, gains.index), gains.drop(columns=baseline).cumsum()
+    ax = axes[0, 0]
+    baseline = gains.columns.name
+    time = time_axis(ax, gains.index)
+    rivals = gains.drop(columns=baseline).cumsum()
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.legend(ax.plot(time, rivals, linewidth=1.2) if rivals.size else [], map(text, rivals), frameon=False)
     ax.set(

@@ -31,7 +31,8 @@ def fitted(result: "Result") -> Figure:
 
 def detrending(data: pd.DataFrame, trend: pd.DataFrame) -> Figure:
     """The paper's figure: each series with its trend on the left, and divided by it on the right."""
-    given, smooth = read_input(data, "data", "x"), read_input(trend, "trend", "x")
+    given = read_input(data, "data", "x")
+    smooth = read_input(trend, "trend", "x")
     trend = in_order(by_name(matched(smooth, given), given.frame.columns, "trend", smooth.has_names))
     data = in_order(given.frame)
     figure, axes = grid(data.shape[1], 2, 5, 2.2, sharex=True)

@@ -24,9 +24,11 @@ from vmem_bayes.data.trends import MovingAverage
 from vmem_bayes.errors import FileFormatError
 from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.parameters.definition import Definition
-from vmem_bayes.parameters.priors import Prior
+from vmem_bayes.parameters.laws import LAWS, CopulaLaw, ResampledLaw
 from vmem_bayes.parameters.table import ParameterTable
-from vmem_bayes.parts.spec import Spec
+from vmem_bayes.parts.blocks import Block
+from vmem_bayes.parts.means import MEANS, mean_name
+from vmem_bayes.parts.priors import Prior
 from vmem_bayes.support.arguments import as_path, check_flag
 from vmem_bayes.support.limits import check_limit
 
@@ -59,7 +61,8 @@ def _index_from(values: np.ndarray, about: dict[str, Any]) -> pd.Index:
 
 
 def _sample_group(sample: ScaledData, labels: np.ndarray) -> xr.Dataset:
-    rows, by_row = sample.rows, ("row", "column")
+    rows = sample.rows
+    by_row = ("row", "column")
     arrays: dict[str, Any] = {
         "index": ("row", labels),
         "values": (by_row, rows.values),
@@ -85,9 +88,11 @@ def _moves_of_format_1(signs: np.ndarray, kind: str | None) -> dict[str, np.ndar
 
 def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> ScaledData:
     arrays = {str(name): np.array(variable, order="C") for name, variable in group.items()}
-    index, none = _index_from(arrays["index"], header["index"]), np.empty(0)
+    index = _index_from(arrays["index"], header["index"])
+    none = np.empty(0)
     exog = arrays.get("exog", np.empty((len(index), 0)))
-    names, exog_names = tuple(header["series"]), tuple(header["exog"])
+    names = tuple(header["series"])
+    exog_names = tuple(header["exog"])
     if "moves" not in arrays:
         arrays |= _moves_of_format_1(arrays["signs"], header["signs"])
     rows = Observations(index, names, arrays["values"], header["signs"], arrays["moves"], exog_names, exog)
@@ -103,26 +108,58 @@ def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> ScaledData:
     )
 
 
+def _saved_blocks(table: ParameterTable) -> dict[str, Block]:
+    """The blocks that a file holds, by their names in it."""
+    return {
+        block.saved_as or name: block
+        for name, block in table.reported_blocks.items()
+        if name in table.positions
+    }
+
+
 def _parameter_group(forecaster: Forecaster) -> xr.Dataset:
     """The unit-free parameters. Entries that a series' marginal does not have are 0."""
-    arrays = {}
-    for name, variable in forecaster.layout.variables.items():
-        values = forecaster.flats[:, variable.positions] * (1 if name == "corr" else variable.free)
-        arrays["omega" if name == "mean" else name] = (("vector", *variable.dims), values)
-    return xr.Dataset(arrays)
+    held = forecaster.table.unpack(forecaster.flats)
+    blocks = _saved_blocks(forecaster.table)
+    return xr.Dataset({name: (("vector", *block.dims), held[block.name]) for name, block in blocks.items()})
 
 
-def _flats_from(group: xr.Dataset, layout: ParameterTable) -> np.ndarray:
-    flats = np.tile(layout.blank(), (group.sizes["vector"], 1))
-    for name, variable in layout.variables.items():
-        kept = variable.free | (name == "corr")
-        flats[:, variable.positions[kept]] = group["omega" if name == "mean" else name].to_numpy()[:, kept]
-    return flats
+def _flats_from(group: xr.Dataset, table: ParameterTable) -> np.ndarray:
+    held = {block.name: group[name].to_numpy() for name, block in _saved_blocks(table).items()}
+    return table.pack(held, np.tile(table.blank(), (group.sizes["vector"], 1)))
+
+
+def _definition_entries(definition: Definition) -> dict[str, Any]:
+    return {
+        "mean": mean_name(definition.spec),
+        "spec": asdict(definition.spec),
+        "trend": asdict(definition.trend)
+        if isinstance(definition.trend, MovingAverage)
+        else definition.trend,
+        "seasonal": definition.seasonal,
+        "negative_share": definition.negative_share,
+        "priors": {key: asdict(prior) for key, prior in definition.priors.items()},
+    }
+
+
+def _definition_from(header: dict[str, Any]) -> Definition:
+    spec = MEANS[header["mean"]].spec_type(**header["spec"])
+    trend = MovingAverage(**header["trend"]) if isinstance(header["trend"], dict) else header["trend"]
+    priors = {
+        key: Prior(**prior | {"numbers": tuple(prior["numbers"])}) for key, prior in header["priors"].items()
+    }
+    return Definition(spec, trend, header["seasonal"], priors, header["negative_share"])
+
+
+def _header_from(tree: xr.DataTree) -> dict[str, Any]:
+    """With the entries that format 1 lacks."""
+    header = json.loads(tree["vmem_bayes"].attrs["header"])
+    law = CopulaLaw if header.get("parametric", True) else ResampledLaw
+    return {"mean": "linear", "law": law.name, "negative_share": "half", "sampler": {}} | header
 
 
 def write(
     path: str | os.PathLike[str],
-    options: Definition,
     forecaster: Forecaster,
     groups: dict[str, xr.Dataset],
     header: dict[str, Any],
@@ -130,7 +167,7 @@ def write(
 ) -> None:
     """Write beside `path` and then rename, so that a failure leaves what was there."""
     target = as_path(path)
-    rows = forecaster.sample.rows
+    rows = forecaster.history.rows
     overwrite = check_flag("overwrite", overwrite)
     if target.exists() and not overwrite:
         raise FileExistsError(f"{target} exists. Choose another name, or pass overwrite=True.")
@@ -138,24 +175,20 @@ def write(
         raise FileNotFoundError(f"There is no folder {target.parent}. Create it first.")
     labels, about_index = _index_parts(rows.index)
     header = header | {
-        "spec": asdict(options.spec),
-        "trend": asdict(options.trend) if isinstance(options.trend, MovingAverage) else options.trend,
-        "seasonal": options.seasonal,
-        "negative_share": options.negative_share,
-        "priors": {key: asdict(prior) for key, prior in options.priors.items()},
+        **_definition_entries(forecaster.table.definition),
         "series": rows.names,
         "exog": rows.exog_names,
         "signs": rows.sign_kind,
         "index": about_index,
-        "estimated_on": len(forecaster.layout.sample.rows),
-        "parametric": forecaster.layout.parametric,
+        "estimated_on": len(forecaster.table.training.rows),
+        "law": forecaster.table.law.name,
     }
     about = {"vmem_bayes_format": FORMAT, "vmem_bayes_version": __version__}
     tree = xr.DataTree.from_dict(
         {
             "/": xr.Dataset(attrs=about),
             "vmem_bayes": xr.Dataset(attrs={"header": json.dumps(header, default=np.generic.item)}),
-            "vmem_bayes/sample": _sample_group(forecaster.sample, labels),
+            "vmem_bayes/sample": _sample_group(forecaster.history, labels),
             "vmem_bayes/parameters": _parameter_group(forecaster),
             **groups,
         }
@@ -173,7 +206,6 @@ def write(
 @dataclass(frozen=True)
 class Contents:
     header: dict[str, Any]
-    options: Definition
     forecaster: Forecaster
     tree: xr.DataTree
 
@@ -192,15 +224,10 @@ def read(path: Path) -> Contents:
             )
         check_limit("bytes in a saved result", tree.nbytes, "Was it written by save()?")
         tree.load()
-    header = json.loads(tree["vmem_bayes"].attrs["header"])
-    trend = MovingAverage(**header["trend"]) if isinstance(header["trend"], dict) else header["trend"]
-    priors = {
-        key: Prior(**prior | {"numbers": tuple(prior["numbers"])}) for key, prior in header["priors"].items()
-    }
-    options = Definition(
-        Spec(**header["spec"]), trend, header["seasonal"], priors, header.get("negative_share", "half")
+    header = _header_from(tree)
+    history = _sample_from(tree["vmem_bayes/sample"].to_dataset(), header)
+    table = ParameterTable(
+        _definition_from(header), history.first(header["estimated_on"]), LAWS[header["law"]]
     )
-    sample = _sample_from(tree["vmem_bayes/sample"].to_dataset(), header)
-    layout = ParameterTable(options.spec, sample.first(header["estimated_on"]), header["parametric"])
-    flats = _flats_from(tree["vmem_bayes/parameters"].to_dataset(), layout)
-    return Contents(header, options, Forecaster(layout, flats, sample), tree)
+    flats = _flats_from(tree["vmem_bayes/parameters"].to_dataset(), table)
+    return Contents(header, Forecaster(table, flats, history), tree)

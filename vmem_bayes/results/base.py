@@ -11,7 +11,6 @@ import xarray as xr
 
 from vmem_bayes.data.labels import format_date
 from vmem_bayes.data.observations import read_new_rows
-from vmem_bayes.data.zeros import check_zeros
 from vmem_bayes.forecasting import future, prediction, responses
 from vmem_bayes.forecasting.forecast import Forecast
 from vmem_bayes.forecasting.forecaster import Forecaster
@@ -30,40 +29,39 @@ class Result(Displayed):
 
     model: "VMEM"
     forecaster: Forecaster
+    """The result as the rest of the package sees it. It is not part of the public interface."""
 
     @cached_property
     def _arrays(self) -> dict[str, np.ndarray]:
         """The named parameters, with a first axis over the parameter vectors."""
-        return self.forecaster.layout.arrays(self.forecaster.flats)
+        return self.forecaster.table.arrays(self.forecaster.flats)
 
     @property
     def params(self) -> xr.Dataset:
         """The parameters, or their posterior means. Restricted entries are 0."""
-        return self.forecaster.layout.dataset({name: a.mean(axis=0) for name, a in self._arrays.items()})
+        return self.forecaster.table.dataset({name: a.mean(axis=0) for name, a in self._arrays.items()})
 
     @property
     def data(self) -> pd.DataFrame:
         """The series, appended rows included."""
-        return self.forecaster.sample.rows.frame().copy()
+        return self.forecaster.history.rows.frame().copy()
 
     @property
     def trend(self) -> pd.DataFrame:
         """The slow level of each series: its trend, or its mean if the model has none."""
-        sample = self.forecaster.sample
+        sample = self.forecaster.history
         return sample.rows.frame(sample.level * sample.trend)
 
     @cached_property
     def _mean(self) -> np.ndarray:
-        return (
-            sum(self.forecaster.means(), np.zeros(())).T
-            / len(self.forecaster.flats)
-            * self.forecaster.sample.scale
-        )
+        forecaster = self.forecaster
+        total = sum(forecaster.means(), np.zeros(()))
+        return total.T / len(forecaster.flats) * forecaster.history.scale
 
     @property
     def conditional_mean(self) -> pd.DataFrame:
         """μ_t, with trend and seasonal factor. For a posterior, its mean over the draws."""
-        return self.forecaster.sample.rows.frame(self._mean.copy())
+        return self.forecaster.history.rows.frame(self._mean.copy())
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -104,15 +102,14 @@ class Result(Displayed):
         A model with signs adds them as ±1, in a column `return` or `sign` (`return_<series>` if each series
         has its own), so that the table can be fitted again. A posterior uses one draw of the parameters.
         """
-        n = len(self.forecaster.sample.rows) if n is None else n
+        n = len(self.forecaster.history.rows) if n is None else n
         return future.simulate(self.forecaster, n, dates, exog, generator(random_seed))
 
     def append(self, new_data: Any, *, returns: Any = None, signs: Any = None, exog: Any = None) -> Self:
         """A copy that has also seen `new_data` and forecasts from its end. Nothing is estimated again."""
-        ties = self.model._options.seasonal == "time_of_day"
-        rows = read_new_rows(self.forecaster.sample.rows, new_data, returns, signs, exog, ties=ties)
-        if self.forecaster.layout.parametric:
-            check_zeros(rows, self.forecaster.layout.marginals)
+        ties = self.model.table.definition.takes_ties
+        rows = read_new_rows(self.forecaster.history.rows, new_data, returns, signs, exog, ties=ties)
+        self.forecaster.table.law.check(rows)
         return replace(self, forecaster=self.forecaster.extended(rows))
 
     def predict(
@@ -126,7 +123,7 @@ class Result(Displayed):
     ) -> prediction.Prediction:
         """One-step forecasts through the rows that follow the sample. The seed matters only at zeros."""
         forecaster = self.append(new_data, returns=returns, signs=signs, exog=exog).forecaster
-        return prediction.predict(forecaster, len(self.forecaster.sample.rows), generator(random_seed))
+        return prediction.predict(forecaster, len(self.forecaster.history.rows), generator(random_seed))
 
     def _thinned(self, draws: int) -> Forecaster:
         check_count("draws", draws)
@@ -154,26 +151,17 @@ class Result(Displayed):
     def save(self, path: str | PathLike[str], *, overwrite: bool = True) -> None:
         """Write one netCDF file that `load` restores. It appears whole or not at all."""
         groups, header = self._saved()
-        archive.write(path, self.model._options, self.forecaster, groups, header, overwrite)
+        archive.write(path, self.forecaster, groups, header, overwrite)
 
     def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
         """The groups and header entries that are particular to this kind of result."""
         raise NotImplementedError
 
-    def _reported(self) -> list[Entry]:
-        """The rows of `summary`: the free parameters, with ω before the means."""
-        entries = self.forecaster.layout.entries
-        first = next(e for e, entry in enumerate(entries) if entry.name == "mean")
-        return [
-            *entries[:first],
-            *(Entry("omega", (i,)) for i in range(len(self.model.names))),
-            *entries[first:],
-        ]
-
     def _index(self, entries: list[Entry]) -> pd.Index:
-        return pd.Index([self.forecaster.layout.label(entry) for entry in entries], name="parameter")
+        return pd.Index([self.forecaster.table.label(entry) for entry in entries], name="parameter")
 
-    def _heading(self) -> list[str]:
-        rows, estimated_on = self.forecaster.sample.rows, len(self.forecaster.layout.sample.rows)
+    def heading(self) -> list[str]:
+        rows = self.forecaster.history.rows
+        estimated_on = len(self.forecaster.table.training.rows)
         appended = [f"{len(rows) - estimated_on:,} rows appended, to {format_date(rows.index[-1])}"]
         return [repr(self.model), *(appended if len(rows) > estimated_on else [])]

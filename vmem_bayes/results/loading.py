@@ -1,18 +1,20 @@
 """Restore a saved result."""
 
+from dataclasses import replace
 from os import PathLike
 
 from vmem_bayes.errors import FileFormatError, VMEMError
 from vmem_bayes.inference.estimate import Estimation
 from vmem_bayes.inference.nuts import Chains
 from vmem_bayes.model import VMEM
+from vmem_bayes.parameters.laws import CopulaLaw
 from vmem_bayes.results import FitResult, PointResult, Posterior, archive
 from vmem_bayes.support.arguments import as_path
 
 
 def _result(saved: archive.Contents) -> PointResult | Posterior:
     header, forecaster = saved.header, saved.forecaster
-    model = VMEM._restored(forecaster.layout.sample, saved.options)
+    model = VMEM.from_table(replace(forecaster.table, law_type=CopulaLaw))
     if header["kind"] == "fixed":
         return PointResult(model, forecaster)
     if header["kind"] == "fit":
@@ -23,7 +25,7 @@ def _result(saved: archive.Contents) -> PointResult | Posterior:
         group["theta"].to_numpy(),
         group.drop_dims("parameter"),
         header["interrupted"],
-        header.get("sampler", {}),
+        header["sampler"],
     )
     posterior = Posterior(model, forecaster, chains, header["targeting"], header["log_likelihood"])
     # The saved tree, with any groups that the user added, takes the place of the one built on demand.

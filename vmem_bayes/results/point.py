@@ -32,8 +32,8 @@ class PointResult(Result):
     @property
     def pointwise_loglik(self) -> pd.Series:
         """The log density of each row that the model was built on. NaN for GMM, which has no density."""
-        index, parametric = self.forecaster.layout.sample.rows.index, self.forecaster.layout.parametric
-        rows = next(log_densities(self.forecaster))[: len(index)] if parametric else np.nan
+        index = self.forecaster.table.training.rows.index
+        rows = next(log_densities(self.forecaster))[: len(index)]
         return pd.Series(rows, index, name="loglik")
 
     @cached_property
@@ -43,39 +43,39 @@ class PointResult(Result):
 
     def summary(self) -> pd.DataFrame:
         """One row for each parameter that is not restricted."""
-        entries = self._reported()
+        entries = self.forecaster.table.reported_entries
         return pd.DataFrame({"estimate": pick(self._arrays, entries)[0]}, self._index(entries))
 
     def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
         return {"params": self.params}, {"kind": "fixed"}
 
-    def _heading(self) -> list[str]:
-        return [*super()._heading(), f"At given parameters: log-likelihood {self.loglik:,.3f}"]
+    def heading(self) -> list[str]:
+        return [*super().heading(), f"At given parameters: log-likelihood {self.loglik:,.3f}"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class FitResult(PointResult):
     """A point estimate and its uncertainty."""
 
-    _estimation: Estimation
+    estimation: Estimation
 
     @property
     def method(self) -> str:
-        return self._estimation.method
+        return self.estimation.method
 
     @property
     def targeting(self) -> bool:
-        return self._estimation.targeting
+        return self.estimation.targeting
 
     @property
     def converged(self) -> bool:
         """Whether the estimate is a maximum: the gradient is zero, or points out of the admissible region."""
-        return self._estimation.converged
+        return self.estimation.converged
 
     @property
     def n_params(self) -> int:
         """As the paper counts them: targeted means are parameters too."""
-        return len(self.forecaster.layout.entries)
+        return len(self.forecaster.table.entries)
 
     @property
     def aic(self) -> float:
@@ -84,28 +84,25 @@ class FitResult(PointResult):
     @property
     def bic(self) -> float:
         """With the paper's penalty of ln(T·K) a parameter."""
-        return float(self.n_params * np.log(self.forecaster.layout.sample.rows.values.size) - 2 * self.loglik)
+        return float(
+            self.n_params * np.log(self.forecaster.table.training.rows.values.size) - 2 * self.loglik
+        )
 
     @cached_property
     def _covariance(self) -> np.ndarray:
         """Of the rows of `summary`, by the delta method."""
-        layout, entries = self.forecaster.layout, self._reported()
-        problem = Objective(layout, False, None)
-        theta, matrix = problem.theta(self.forecaster.flats[0]), self._estimation.covariance
-
-        def reported(point: np.ndarray) -> np.ndarray:
-            arrays = layout.in_user_units(problem.flat(point), point[problem.kinds == "mean"])
-            return pick(arrays, entries)
-
-        # Differences are exact here, because each is linear in any one entry.
-        slopes = jacobian(reported, theta, np.full(len(theta), 1e-3))
+        objective = Objective(self.forecaster.table, False, None)
+        theta = objective.theta(self.forecaster.flats[0])
+        matrix = self.estimation.covariance
+        # Differences are exact here, because each row is linear in any one entry.
+        slopes = jacobian(objective.reported, theta, np.full(len(theta), 1e-3))
         unknown = (slopes[~(np.diag(matrix) >= 0)] != 0).any(axis=0)
         return np.where(unknown | unknown[:, None], np.nan, slopes.T @ np.nan_to_num(matrix) @ slopes)
 
     @property
     def cov(self) -> pd.DataFrame:
         """The covariance of the estimates, labelled like `summary`."""
-        index = self._index(self._reported())
+        index = self._index(self.forecaster.table.reported_entries)
         return pd.DataFrame(self._covariance, index, index, copy=True)
 
     @property
@@ -117,11 +114,11 @@ class FitResult(PointResult):
     def std_errors(self) -> xr.Dataset:
         """Shaped like `params`. They are 0 for restricted entries and NaN for any at a bound."""
         arrays = {name: np.zeros(array.shape[1:]) for name, array in self._arrays.items()}
-        for entry, error in zip(self._reported(), self._errors, strict=True):
+        for entry, error in zip(self.forecaster.table.reported_entries, self._errors, strict=True):
             arrays[entry.name][entry.at] = error
-        if "corr" in arrays:
-            arrays["corr"] = arrays["corr"] + arrays["corr"].T
-        return self.forecaster.layout.dataset(arrays)
+        if correlation := self.forecaster.table.block_of_kind("correlation"):
+            arrays[correlation] = arrays[correlation] + arrays[correlation].T
+        return self.forecaster.table.dataset(arrays)
 
     def summary(self) -> pd.DataFrame:
         """Estimates and standard errors, with t statistics and two-sided p-values against 0."""
@@ -130,7 +127,8 @@ class FitResult(PointResult):
         return table.assign(std_error=self._errors, t=t, p_value=2 * special.ndtr(-np.abs(t)))
 
     def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
-        fit, labels = self._estimation, list(self._index(self.forecaster.layout.entries))
+        fit = self.estimation
+        labels = list(self._index(self.forecaster.table.entries))
         covariance = xr.Dataset(
             {"covariance": (("row", "column"), fit.covariance)}, {"row": labels, "column": labels}
         )
@@ -138,9 +136,9 @@ class FitResult(PointResult):
         groups = {"params": self.params, "std_errors": self.std_errors, "vmem_bayes/estimation": covariance}
         return groups, {"kind": "fit", "estimation": header}
 
-    def _heading(self) -> list[str]:
-        fit = self._estimation
+    def heading(self) -> list[str]:
+        fit = self.estimation
         how = [_METHOD_NAMES[fit.method], "targeted means" if fit.targeting else "free means"]
         how += [f"{fit.cov_type or 'no'} standard errors", *([] if fit.converged else ["NOT CONVERGED"])]
         criteria = [f"Log-likelihood {self.loglik:,.3f}, AIC {self.aic:,.2f}, BIC {self.bic:,.2f}"]
-        return [*Result._heading(self), ", ".join(how), *(criteria if fit.method != "gmm" else [])]
+        return [*Result.heading(self), ", ".join(how), *(criteria if fit.method != "gmm" else [])]

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from vmem_bayes.data.labels import time_coordinate
 from vmem_bayes.forecasting.prediction import log_densities
 from vmem_bayes.inference import diagnostics
 from vmem_bayes.inference.nuts import Chains
-from vmem_bayes.kernels.prior import log_prior
 from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.parameters.priors import group
-from vmem_bayes.parameters.table import pick, time_coordinate
+from vmem_bayes.parameters.table import pick
 from vmem_bayes.results.base import Result
 from vmem_bayes.support.arguments import check_share
 from vmem_bayes.support.limits import check_limit
@@ -27,48 +26,50 @@ AUTOMATIC_LOG_LIKELIHOOD = 25_000_000
 class Posterior(Result):
     """Draws of the parameters. Forecasts from it carry their uncertainty."""
 
-    _chains: Chains
+    chains: Chains
     targeting: bool
     _with_log_likelihood: bool
 
     @cached_property
-    def _problem(self) -> Objective:
-        return Objective(self.forecaster.layout, self.targeting, self.model._options.priors)
+    def _objective(self) -> Objective:
+        return Objective(self.forecaster.table, self.targeting, self.model.table.definition.priors)
 
-    def _by_chain(self, values: np.ndarray) -> np.ndarray:
-        return values.reshape(*self._chains.theta.shape[:2], *values.shape[1:])
+    def by_chain(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(*self.chains.theta.shape[:2], *values.shape[1:])
 
     def _draw_coords(self) -> dict[str, np.ndarray]:
-        chains, draws, _ = self._chains.theta.shape
+        chains, draws, _ = self.chains.theta.shape
         return {"chain": np.arange(chains), "draw": np.arange(draws)}
 
     def log_likelihood(self) -> xr.DataArray:
         """The log density of each row under each draw, computed anew."""
-        layout, count = self.forecaster.layout, len(self.forecaster.flats)
-        index = layout.sample.rows.index
+        table = self.forecaster.table
+        count = len(self.forecaster.flats)
+        index = table.training.rows.index
         check_limit("stored values", count * len(index), "Use fewer draws, or do without the log-likelihood.")
-        rows = log_densities(replace(self.forecaster, sample=layout.sample))
-        values = self._by_chain(np.fromiter(rows, np.dtype((float, len(index))), count))
+        rows = log_densities(replace(self.forecaster, history=table.training))
+        values = self.by_chain(np.fromiter(rows, np.dtype((float, len(index))), count))
         return xr.DataArray(values, self._draw_coords() | {"time": time_coordinate(index)}, name="x")
 
     @cached_property
     def idata(self) -> xr.DataTree:
         """For ArviZ. Besides the named arrays, `posterior` has `theta`: the free parameters, unit-free."""
-        layout, problem, theta = self.forecaster.layout, self._problem, self._chains.theta
+        table = self.forecaster.table
+        objective = self._objective
+        theta = self.chains.theta
         by_draw = ("chain", "draw")
-        posterior = layout.dataset(
-            {name: self._by_chain(a.copy()) for name, a in self._arrays.items()}, by_draw
+        posterior = table.dataset(
+            {name: self.by_chain(a.copy()) for name, a in self._arrays.items()}, by_draw
         )
         posterior["theta"] = xr.DataArray(
-            theta.copy(), {"parameter": list(self._index(problem.entries))}, (*by_draw, "parameter")
+            theta.copy(), {"parameter": list(self._index(objective.entries))}, (*by_draw, "parameter")
         )
-        parts = problem.structure, problem.coordinates, problem.table
-        prior = [[log_prior(point, *parts)[0] for point in chain] for chain in theta]
-        rows = layout.sample.rows
+        prior = [[objective.log_prior(point)[0] for point in chain] for chain in theta]
+        rows = table.training.rows
         coords = {"time": time_coordinate(rows.index), "series": list(rows.names)}
         groups = {
             "posterior": posterior.assign_coords(self._draw_coords()),
-            "sample_stats": self._chains.statistics.assign_coords(self._draw_coords()),
+            "sample_stats": self.chains.statistics.assign_coords(self._draw_coords()),
             "observed_data": xr.Dataset({"x": (("time", "series"), rows.values.copy())}, coords),
             "log_prior": xr.Dataset({"theta": (by_draw, prior)}, self._draw_coords()),
         }
@@ -79,45 +80,49 @@ class Posterior(Result):
     @cached_property
     def diagnostics(self) -> pd.Series:
         """Divergences, the worst R-hat and bulk effective sample size, and the gradients a draw."""
-        labels = list(self._index(self._problem.entries))
-        return diagnostics.overview(self._chains.theta, self._chains.statistics, labels)
+        labels = list(self._index(self._objective.entries))
+        return diagnostics.overview(self.chains.theta, self.chains.statistics, labels)
 
     def summary(self) -> pd.DataFrame:
         """Each parameter's mean, standard deviation, 90% interval and diagnostics."""
-        entries = self._reported()
+        entries = self.forecaster.table.reported_entries
         draws = pick(self._arrays, entries)
         low, high = np.quantile(draws, [0.05, 0.95], axis=0)
-        table = pd.DataFrame({"mean": draws.mean(axis=0), "sd": draws.std(axis=0), "5%": low, "95%": high})
-        moving = np.flatnonzero([not (self.targeting and entry.name == "mean") for entry in entries])
-        mixing = diagnostics.mixing(self._by_chain(draws[:, moving])).set_axis(moving)
+        summary = pd.DataFrame({"mean": draws.mean(axis=0), "sd": draws.std(axis=0), "5%": low, "95%": high})
+        targeted = self.forecaster.table.block_of_kind("joint") if self.targeting else None
+        moving = np.flatnonzero([entry.name != targeted for entry in entries])
+        mixing = diagnostics.mixing(self.by_chain(draws[:, moving])).set_axis(moving)
         mixing = mixing.round({"ess_bulk": 0, "ess_tail": 0})
-        return table.join(mixing).set_axis(self._index(entries))
+        return summary.join(mixing).set_axis(self._index(entries))
 
     def cross_effects(self, level: float = 0.9) -> pd.DataFrame:
         """Each coefficient of one series in another's equation, and the probability that it is positive."""
         check_share("level", level)
-        entries = [entry for entry in self._problem.entries if group(entry).endswith("_cross")]
+        entries = [entry for entry in self._objective.entries if entry.group.endswith("_cross")]
         draws = pick(self._arrays, entries) if entries else np.empty((1, 0))
-        table = {"mean": draws.mean(axis=0)}
-        table |= {f"{100 * q:g}%": np.quantile(draws, q, axis=0) for q in ((1 - level) / 2, (1 + level) / 2)}
-        return pd.DataFrame(table | {"p_positive": (draws > 0).mean(axis=0)}, self._index(entries))
+        summary = {"mean": draws.mean(axis=0)}
+        summary |= {
+            f"{100 * q:g}%": np.quantile(draws, q, axis=0) for q in ((1 - level) / 2, (1 + level) / 2)
+        }
+        return pd.DataFrame(summary | {"p_positive": (draws > 0).mean(axis=0)}, self._index(entries))
 
     def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
         groups = {name: child.to_dataset() for name, child in self.idata.children.items()}
-        labels = {"parameter": list(self._index(self._problem.entries))}
-        theta = xr.Dataset({"theta": (("chain", "draw", "parameter"), self._chains.theta)}, labels)
-        groups["vmem_bayes/chains"] = theta.merge(self._chains.statistics)
+        labels = {"parameter": list(self._index(self._objective.entries))}
+        theta = xr.Dataset({"theta": (("chain", "draw", "parameter"), self.chains.theta)}, labels)
+        groups["vmem_bayes/chains"] = theta.merge(self.chains.statistics)
         options = {
             "targeting": self.targeting,
             "log_likelihood": self._with_log_likelihood,
-            "sampler": self._chains.settings,
+            "sampler": self.chains.settings,
         }
-        return groups, {"kind": "posterior", "interrupted": self._chains.interrupted, **options}
+        return groups, {"kind": "posterior", "interrupted": self.chains.interrupted, **options}
 
-    def _heading(self) -> list[str]:
-        found, (chains, draws, _) = self.diagnostics, self._chains.theta.shape
+    def heading(self) -> list[str]:
+        found = self.diagnostics
+        chains, draws, _ = self.chains.theta.shape
         return [
-            *super()._heading(),
+            *super().heading(),
             f"Posterior from {chains} chains of {draws:,} draws: {found['divergences']} divergences, largest "
             f"R-hat {found['largest r_hat']:.3f}, smallest bulk ESS {found['smallest ess_bulk']:,.0f}",
         ]

@@ -13,6 +13,15 @@ from vmem_bayes.errors import SpecError
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 
+class _DefaultTrue(int):
+    def __repr__(self) -> str:
+        return "True"
+
+
+TRUE_BY_DEFAULT: Any = _DefaultTrue(1)
+"""A default of True that can be told from a True that the caller passed."""
+
+
 def check_choice(what: str, value: Any, choices: Sequence[Any]) -> None:
     """Refuse a `value` that is not one of `choices`."""
     if not (isinstance(value, str | None) and value in choices):

@@ -34,17 +34,17 @@ def table_text(table: pd.DataFrame, most_rows: int | None = None) -> str:
 class Displayed:
     """A few lines of heading above `summary()`."""
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         raise NotImplementedError
 
     def summary(self) -> pd.DataFrame:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return "\n".join([*self._heading(), "", table_text(self.summary(), _MOST_ROWS)])
+        return "\n".join([*self.heading(), "", table_text(self.summary(), _MOST_ROWS)])
 
     def _repr_html_(self) -> str:
-        first, *rest = map(html.escape, self._heading())
+        first, *rest = map(html.escape, self.heading())
         table = self.summary().to_html(float_format=number, na_rep="", max_rows=_MOST_ROWS, border=0)
         heading = "<br>".join([f"<b>{first}</b>", *rest])
         # The classes keep MathJax from reading a pair of dollar signs in names as mathematics.

@@ -7,14 +7,26 @@ last digits of a result from one executor to the next.
 import functools
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
-_controller = functools.cache(ThreadpoolController)
 _lock = threading.Lock()
-_limits = ExitStack()
+_counts_before: list[int] = []
 _users = 0
+
+
+@functools.cache
+def _libraries() -> list[LibController]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+def _set_threads(counts: list[int]) -> None:
+    for library, count in zip(_libraries(), counts, strict=True):
+        library.set_num_threads(count)
+        # threadpoolctl obeys only the thread that last set OpenBLAS's count, until that thread lets go.
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
 
 
 @contextmanager
@@ -23,7 +35,8 @@ def one_blas_thread() -> Iterator[None]:
     global _users
     with _lock:
         if _users == 0:
-            _limits.enter_context(_controller().limit(limits=1, user_api="blas"))
+            _counts_before[:] = [library.num_threads for library in _libraries()]
+            _set_threads([1] * len(_counts_before))
         _users += 1
     try:
         yield
@@ -31,4 +44,4 @@ def one_blas_thread() -> Iterator[None]:
         with _lock:
             _users -= 1
             if _users == 0:
-                _limits.close()
+                _set_threads(_counts_before)

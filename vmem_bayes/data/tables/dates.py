@@ -124,7 +124,8 @@ def _read_days(cells: pd.Series, days: pd.Series, dayfirst: bool | None) -> pd.S
         parsed = np.array([_day(spelling, order) for spelling in spellings], dtype="datetime64[us]")
         return pd.Series(parsed[codes], index=cells.index)
 
-    dmy, mdy = read("dmy"), read("mdy")
+    dmy = read("dmy")
+    mdy = read("mdy")
     refuse(cells, dmy.isna() & mdy.isna(), _NOT_A_DATE)
     if dayfirst is not None:
         chosen = dmy if dayfirst else mdy

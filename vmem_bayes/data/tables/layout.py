@@ -126,13 +126,15 @@ def _read_header(rows: list[Row], names_dates: list[bool], key: int) -> tuple[in
         raise FileFormatError("the data have no names. Add a header row such as date,close,volume.")
     names = [tidy(name) for name in header]
     names[0] = names[0].removeprefix("# ")
-    above, below = rows[at - 1] if at else [], rows[at + 1] if at + 1 < len(rows) else []
+    above = rows[at - 1] if at else []
+    below = rows[at + 1] if at + 1 < len(rows) else []
     named = [name for name in names if name]
 
     if len(named) == 1 < len(header) and names_dates[at] and above:  # Price / Ticker / Date
         levels = rows[max(at - 2, 0) : at]
     elif _labels(below) and not below[key] and any(below[1:]):  # Date,Close,Close / ,IBM,MSFT
-        levels, at = [header, below], at + 1
+        levels = [header, below]
+        at = at + 1
     elif _labels(above) > 1 and (len(set(named)) < len(named) or {tidy(above[0]), names[0]} <= _LEVEL_NAMES):
         levels = [above, header]
     else:
@@ -144,7 +146,8 @@ def _read_header(rows: list[Row], names_dates: list[bool], key: int) -> tuple[in
     if tidy(levels[0][0]) in _LEVEL_NAMES:
         fields[0] = symbols[0] = ""
     if names[key] not in _LEVEL_NAMES:
-        fields[key], symbols[key] = names[key], ""
+        fields[key] = names[key]
+        symbols[key] = ""
     return at, fields, symbols
 
 
@@ -156,7 +159,8 @@ def _are_units(names: Row, symbols: Row) -> bool:
 
 def _two_levels(upper: Row, lower: Row, titles: list[str]) -> tuple[Row, Row]:
     """Fields and symbols from two header rows in either order."""
-    upper, lower = [tidy(name) for name in upper], [tidy(name) for name in lower]
+    upper = [tidy(name) for name in upper]
+    lower = [tidy(name) for name in lower]
     for n in range(1, len(upper)):  # A merged cell has its text in its first column only.
         if lower[n] and not upper[n]:
             upper[n] = upper[n - 1]

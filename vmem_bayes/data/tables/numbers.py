@@ -67,10 +67,12 @@ def find_decimal(columns: Iterable[pd.Series], comma_separated: bool) -> str | N
     One file has one mark, so 12.5 in one column settles 1,234 in another. Where cells disagree the
     majority wins, and the others are refused when their column is read.
     """
-    lead, commas = 0, False
+    lead = 0
+    commas = False
     for cells in filter(is_text, columns):
         bare = _bare(cells[cells.str.contains("[.,．，]")])
-        point, comma = _readable(bare, "."), _readable(bare, ",")
+        point = _readable(bare, ".")
+        comma = _readable(bare, ",")
         lead += point.sum() - comma.sum()
         commas |= (comma & bare.str.contains(",")).any()
     if lead:
@@ -89,7 +91,8 @@ def read_column(column: pd.Series, decimal: str | None) -> pd.Series:
         return _floats(cells).reindex(column.index)
 
     bare = _bare(cells)
-    point, comma = _readable(bare, "."), _readable(bare, ",")
+    point = _readable(bare, ".")
+    comma = _readable(bare, ",")
     numeric = point | comma
     if 2 * numeric.sum() < len(cells):
         if numeric.any():

@@ -85,10 +85,14 @@ def _unpack(data: bytes) -> bytes:
 
 def _grid(records: Records, unit: str) -> pd.DataFrame:
     """Trimmed text cells by line. A cell past the end of a short record is NaN, an empty one is ''."""
-    blocks, height, width = [], 0, 0
+    blocks = []
+    height = 0
+    width = 0
     for batch in batched(records, 5000):
-        lines, rows = [line for line, _ in batch], [row for _, row in batch]
-        height, width = height + len(rows), max(width, *map(len, rows))
+        lines = [line for line, _ in batch]
+        rows = [row for _, row in batch]
+        height = height + len(rows)
+        width = max(width, *map(len, rows))
         check_size(4 * height * width)
         blocks.append(pd.DataFrame(dict(enumerate(zip_longest(*rows))), index=lines, dtype="str"))
     if not blocks:

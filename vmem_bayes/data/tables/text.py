@@ -43,7 +43,8 @@ def _unicode_form(data: bytes) -> str | None:
         if data.startswith("\ufeff".encode(name)):
             return name
     # Digits and separators have a zero byte in UTF-16, whose side gives the byte order.
-    even, odd = data[:_SAMPLE:2].count(0), data[1:_SAMPLE:2].count(0)
+    even = data[:_SAMPLE:2].count(0)
+    odd = data[1:_SAMPLE:2].count(0)
     if abs(even - odd) > len(data[:_SAMPLE]) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     if data.isascii() or b"\0" in data:
@@ -63,7 +64,8 @@ def _code_page(data: bytes) -> str:
     lines = islice((line for line in io.BytesIO(data) if not line.isascii()), 5000)
     words = (word for line in lines for word in re.split(rb"[\s,;\"]+", line) if not word.isascii())
     sample = b" ".join(dict.fromkeys(words))
-    western, central = sample.decode("cp1252", "replace"), sample.decode("cp1250", "replace")
+    western = sample.decode("cp1252", "replace")
+    central = sample.decode("cp1250", "replace")
     agreed = all(a == b or a in "£¥" for a, b in zip(western, central, strict=True))
     if agreed and not re.search(r"[^\0-\x7f\xa0€£¥–—’°äöüÄÖÜßéÉáíóúçôâîë]|[^\0-\x7f\xa0]{3}", western):
         return "cp1252"

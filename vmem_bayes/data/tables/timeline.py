@@ -90,7 +90,8 @@ def read_stamps(table: Table, positions: list[int], dayfirst: bool | None) -> pd
 
 def oldest_first(frame: pd.DataFrame) -> pd.DataFrame:
     """Sort by time. A newest-first file is reversed first, so trades that share a stamp keep their order."""
-    later, earlier = frame.index[1:], frame.index[:-1]
+    later = frame.index[1:]
+    earlier = frame.index[:-1]
     if (later < earlier).sum() > (later > earlier).sum():
         frame = frame.iloc[::-1]
     return frame.sort_index(kind="stable")

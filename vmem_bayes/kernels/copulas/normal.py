@@ -1,28 +1,39 @@
-"""The Normal copula: q = z and g₁(x) = g₂(x) = exp(−x/2)."""
+"""The Normal copula of Cipollini, Engle and Gallo, section 2.2: q = z and g₁(x) = g₂(x) = exp(−x/2)."""
 
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.compiler import step
+from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula
+from vmem_bayes.kernels.jit import step
 
 
 @step
-def margins(z: Array, nu: float, weights: Array, q: Array, shift: Array, rows: Array, dz: Array) -> float:
-    for i in range(z.shape[0]):
-        for t in range(z.shape[1]):
-            q[0, i, t], q[1, i, t], q[2, i, t] = z[i, t], 1.0, 0.0
-        for t in range(z.shape[1]):
-            rows[t] += 0.5 * z[i, t] * z[i, t]
+def _quantiles(
+    z: Array, nu: float, weights: Array, q: Array, shift: Array, pointwise: Array, dz: Array
+) -> float:
+    k, n = z.shape
+    for i in range(k):
+        for t in range(n):
+            q[VALUE, i, t] = z[i, t]
+            q[BY_ARGUMENT, i, t] = 1.0
+            q[BY_NU, i, t] = 0.0
+        for t in range(n):
+            pointwise[t] += 0.5 * z[i, t] * z[i, t]
             dz[i, t] = weights[t] * z[i, t]
     return 0.0
 
 
 @step
-def generator(distance: Array, shift: Array, dimension: int, nu: float, out: Array) -> None:
+def _generator(distance: Array, shift: Array, dimension: int, nu: float, out: Array) -> None:
     for t in range(distance.size):
-        out[0, t], out[1, t], out[2, t] = -0.5 * distance[t], -0.5, 0.0
+        out[VALUE, t] = -0.5 * distance[t]
+        out[BY_ARGUMENT, t] = -0.5
+        out[BY_NU, t] = 0.0
 
 
 @step
-def couple(rng: np.random.Generator, z: Array, nu: float) -> None:
+def _couple(rng: np.random.Generator, z: Array, nu: float) -> None:
     """Correlated normals already have this copula."""
+
+
+log_density, draw = copula(__name__, _quantiles, _generator, _couple)

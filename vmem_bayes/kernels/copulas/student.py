@@ -1,11 +1,13 @@
-"""The Student-t copula: q = T⁻¹(Φ(z)), g₁(x) = (1 + x/ν)^−(ν+K)/2 and g₂(x) = (1 + x/ν)^−(ν+1)/2."""
+"""The Student-t copula of Cipollini, Engle and Gallo, section 2.2:
 
-import math
+q = T⁻¹(Φ(z)),    g₁(x) = (1 + x/ν)^−(ν+K)/2,    g₂(x) = (1 + x/ν)^−(ν+1)/2.
+"""
 
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.compiler import leaf, step
+from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula
+from vmem_bayes.kernels.jit import leaf, math, step
 from vmem_bayes.kernels.numerics.chebyshev import tabulated
 from vmem_bayes.kernels.numerics.elementary import fill, log
 from vmem_bayes.kernels.numerics.special import (
@@ -20,6 +22,8 @@ from vmem_bayes.kernels.numerics.special import (
 
 _LARGEST_LOG_Q = 100.0
 _LARGEST_REACH = 36.0
+_SERIES_PER_LOG = 16
+"""One logarithm serves as many series as cannot overflow their product."""
 
 
 @step
@@ -32,6 +36,7 @@ def _is_outer(log_q: float, nu: float) -> bool:
 def _log_quantile(z: float, law: Student) -> tuple[float, float, float]:
     """ln q for z > 0, and its derivatives in z and ν, by Halley's method."""
     nu = law[0]
+    # A first guess: ln(1 + q²/ν) is about z² / ν.
     growth = z * z * (nu + 0.5) / (nu * nu + 0.06 * z * z * min(nu, 1.0)) * (nu / (nu + 0.02))
     log_q = 0.5 * (math.log(nu) + growth + math.log(-math.expm1(-growth)))
     outer = z > 2.7 or _is_outer(log_q, nu)
@@ -39,7 +44,8 @@ def _log_quantile(z: float, law: Student) -> tuple[float, float, float]:
     slope = d_nu = move = 0.0
     for _ in range(100):
         mass, slope, d_nu, density_dq, density_dnu = student_mass(law, log_q, outer)
-        move, bend = (target - mass) / slope, density_dq - slope
+        move = (target - mass) / slope
+        bend = density_dq - slope
         move /= max(0.5, 1.0 + 0.5 * move * bend)
         log_q += move
         if not abs(move) * max(1.0, abs(slope)) > 1e-6:
@@ -57,7 +63,9 @@ def _stretch(z2: float, code: int, law: Student, out: Array) -> None:
     z = max(math.sqrt(z2), 1e-10)
     log_q, dz, d_nu = _log_quantile(z, law)
     ratio = math.exp(log_q - math.log(z))
-    out[0], out[1], out[2] = ratio, ratio * z * dz, ratio * d_nu
+    out[VALUE] = ratio
+    out[BY_ARGUMENT] = ratio * z * dz
+    out[BY_NU] = ratio * d_nu
 
 
 _stretches = tabulated(_stretch)
@@ -65,13 +73,16 @@ _stretches = tabulated(_stretch)
 
 @leaf
 def _far_margin(
-    i: int, t: int, z: float, law: Student, weight: float, q: Array, shift: Array, rows: Array, dz: Array
+    i: int, t: int, z: float, law: Student, weight: float, q: Array, shift: Array, pointwise: Array, dz: Array
 ) -> float:
-    """`margins` for one entry so far out that q can overflow, and the work is in logs."""
-    nu, (log_q, log_dz, log_dnu) = law[0], _log_quantile(abs(z), law)
-    sign, rest = math.copysign(1.0, z), nu * math.exp(-2.0 * log_q)
-    spread, share = 2.0 * log_q - math.log(nu) + math.log1p(rest), (nu + 1.0) / (1.0 + rest)
-    rows[t] += 0.5 * (nu + 1.0) * spread
+    """`_quantiles` for one entry so far out that q can overflow, and the work is in logs."""
+    nu = law[0]
+    log_q, log_dz, log_dnu = _log_quantile(abs(z), law)
+    sign = math.copysign(1.0, z)
+    rest = nu * math.exp(-2.0 * log_q)
+    spread = 2.0 * log_q - math.log(nu) + math.log1p(rest)
+    share = (nu + 1.0) / (1.0 + rest)
+    pointwise[t] += 0.5 * (nu + 1.0) * spread
     dz[i, t] = weight * sign * share * log_dz
     if log_q - shift[t] > _LARGEST_LOG_Q:
         shrink = math.exp(shift[t] + _LARGEST_LOG_Q - log_q)
@@ -80,7 +91,9 @@ def _far_margin(
             for j in range(q.shape[1]):
                 q[f, j, t] *= shrink
     size = math.exp(log_q - shift[t])
-    q[0, i, t], q[1, i, t], q[2, i, t] = sign * size, size * log_dz, sign * size * log_dnu
+    q[VALUE, i, t] = sign * size
+    q[BY_ARGUMENT, i, t] = size * log_dz
+    q[BY_NU, i, t] = sign * size * log_dnu
     return weight * (0.5 * spread + share * (log_dnu - 0.5 / nu))
 
 
@@ -96,68 +109,90 @@ def _near_margins(
     product: Array,
     dz: Array,
 ) -> float:
-    """`margins` for one series, from its stretches. It multiplies `product` by 1 + q²/ν and takes no log."""
-    inverse, d_nu = 1.0 / nu, 0.0
+    """`_quantiles` for one series, from its stretches.
+
+    It multiplies `product` by 1 + q²/ν and takes no log.
+    """
+    inverse = 1.0 / nu
+    d_nu = 0.0
     for t in range(z.size):
         near = z[t] if z[t] * z[t] <= reach else 0.0
-        value, value_nu = q[t] * near, q_nu[t] * near
+        value = q[t] * near
+        value_nu = q_nu[t] * near
         factor = 1.0 + value * value * inverse
         slope = weights[t] * (1.0 + inverse) * value / factor
-        q[t], q_nu[t], product[t], dz[t] = value, value_nu, product[t] * factor, slope * q_z[t]
+        q[t] = value
+        q_nu[t] = value_nu
+        product[t] = product[t] * factor
+        dz[t] = slope * q_z[t]
         d_nu += slope * (value_nu - 0.5 * inverse * value)
     return d_nu
 
 
 @step
-def margins(z: Array, nu: float, weights: Array, q: Array, shift: Array, rows: Array, dz: Array) -> float:
-    (k, n), law = z.shape, student(nu)
+def _quantiles(
+    z: Array, nu: float, weights: Array, q: Array, shift: Array, pointwise: Array, dz: Array
+) -> float:
+    k, n = z.shape
+    law = student(nu)
     # Within this reach q/z stays below about e⁴, and a polynomial keeps its digits.
     reach = min(8.0 * nu, _LARGEST_REACH)
-    z2, far = np.empty((k, n)), np.zeros(k, np.int64)
+    z2 = np.empty((k, n))
+    far = np.zeros(k, np.int64)
     for i in range(k):
         count = 0
         for t in range(n):
             square = z[i, t] * z[i, t]
             z2[i, t] = square if square <= reach else 0.0
-            count += square > reach
+            if square > reach:
+                count += 1
         far[i] = count
     _stretches(z2.reshape(k * n), 0, law, q.reshape((3, k * n)))
 
-    product, half, d_nu = np.empty(n), 0.5 * (nu + 1.0), 0.0
+    product = np.empty(n)
+    half = 0.5 * (nu + 1.0)
+    d_nu = 0.0
     for i in range(k):
-        if i % 16 == 0:  # One logarithm serves as many series as cannot overflow their product.
+        if i % _SERIES_PER_LOG == 0:
             fill(product, 1.0)
-        d_nu += _near_margins(z[i], nu, reach, weights, q[0, i], q[1, i], q[2, i], product, dz[i])
-        if i % 16 == 15 or i == k - 1:
+        d_nu += _near_margins(
+            z[i], nu, reach, weights, q[VALUE, i], q[BY_ARGUMENT, i], q[BY_NU, i], product, dz[i]
+        )
+        if (i + 1) % _SERIES_PER_LOG == 0 or i == k - 1:
             for t in range(n):
                 spread = log(product[t])
-                rows[t] += half * spread
+                pointwise[t] += half * spread
                 d_nu += 0.5 * weights[t] * spread
     for i in range(k):
-        for t in range(n if far[i] else 0):
+        if far[i] == 0:
+            continue
+        for t in range(n):
             if z[i, t] * z[i, t] > reach:
-                d_nu += _far_margin(i, t, z[i, t], law, weights[t], q, shift, rows, dz)
+                d_nu += _far_margin(i, t, z[i, t], law, weights[t], q, shift, pointwise, dz)
     return d_nu
 
 
 @leaf
-def generator(distance: Array, shift: Array, dimension: int, nu: float, out: Array) -> None:
+def _generator(distance: Array, shift: Array, dimension: int, nu: float, out: Array) -> None:
     joint, joint_slope = log_gamma_ratio(0.5 * nu, 0.5 * dimension)
     single, single_slope = log_gamma_ratio(0.5 * nu, 0.5)
     # The paper prints Γ((ν+1)/2) once in the constant's denominator. It belongs there once per series.
-    constant, slope = joint - dimension * single, 0.5 * (joint_slope - dimension * single_slope)
-    half, inverse = 0.5 * (nu + dimension), 1.0 / nu
+    constant = joint - dimension * single
+    slope = 0.5 * (joint_slope - dimension * single_slope)
+    half = 0.5 * (nu + dimension)
+    inverse = 1.0 / nu
     for t in range(distance.size):
         # A shifted row's distance is over e^200, so the 1 is lost either way.
         factor = 1.0 + distance[t] * inverse
-        spread, decay = log(factor) + 2.0 * shift[t], half * inverse / factor
-        out[0, t] = constant - half * spread
-        out[1, t] = -decay
-        out[2, t] = slope - 0.5 * spread + decay * distance[t] * inverse
+        spread = log(factor) + 2.0 * shift[t]
+        decay = half * inverse / factor
+        out[VALUE, t] = constant - half * spread
+        out[BY_ARGUMENT, t] = -decay
+        out[BY_NU, t] = slope - 0.5 * spread + decay * distance[t] * inverse
 
 
 @step
-def couple(rng: np.random.Generator, z: Array, nu: float) -> None:
+def _couple(rng: np.random.Generator, z: Array, nu: float) -> None:
     law = student(nu)
     for t in range(z.shape[1]):
         log_radius = -0.5 * math.log(2.0 * rng.standard_gamma(0.5 * nu) / nu)
@@ -167,3 +202,6 @@ def couple(rng: np.random.Generator, z: Array, nu: float) -> None:
             mass = student_mass(law, log_q, outer)[0]
             both_tails = mass if outer else math.log1p(-math.exp(mass))
             z[i, t] = math.copysign(normal_quantile(both_tails - math.log(2.0)), z[i, t])
+
+
+log_density, draw = copula(__name__, _quantiles, _generator, _couple)

@@ -1,76 +1,82 @@
 """Unit-mean distributions for ε, written in y = ln ε.
 
-A marginal is a module with two steps:
+A marginal is a module with three functions, which are called here with its code first. Each fills `out` in
+the same order: a value, its derivative in y, and its derivative in each shape.
 
 `log_density(y, eps, shape, out)`
-    fills row 0 of `out` with the log density of ln ε, row 1 with its derivative in y, and one more row
-    with its derivative in each shape;
-`log_tail(y, shape, out)`
-    fills `out` in the same order for the log of either tail, and returns whether it chose the upper one.
+    the log density of ln ε, with a column for each point;
+`log_tail(y, shape, out) -> upper`
+    the log of either tail at one point. It returns whether it chose the upper one;
+`mean_log(shape, out)`
+    E ln ε.
 
 Normal scores, quantiles and random draws follow from these.
 """
 
-import importlib
-import math
-
 import numpy as np
+from numba import types
 
-from vmem_bayes.kernels.arrays import ZERO_SLOT, Array
-from vmem_bayes.kernels.compiler import leaf, switch
+from vmem_bayes.kernels.arrays import MATRIX, NUMBER, VECTOR, Array, switches
+from vmem_bayes.kernels.jit import leaf, math, step
 from vmem_bayes.kernels.numerics.chebyshev import tabulated
+from vmem_bayes.kernels.numerics.elementary import fill, is_finite
 from vmem_bayes.kernels.numerics.special import LOG_ROOT_2PI, normal_quantile
-from vmem_bayes.parts.families import MARGINALS
+from vmem_bayes.parts.marginals import MARGINALS, MOST_SHAPES
 
-_MODULES = [importlib.import_module(f"{__name__}.{entry.module}") for entry in MARGINALS.values()]
-N_SHAPES = np.array([len(entry.shapes) for entry in MARGINALS.values()])
-_BOUNDS = np.zeros((len(MARGINALS), ZERO_SLOT, 2))
-for _code, _entry in enumerate(MARGINALS.values()):
-    _BOUNDS[_code, : len(_entry.shapes)] = [(shape.lower, shape.upper) for shape in _entry.shapes]
+VALUE, SLOPE, FIRST_SHAPE = range(3)
+MOST_TERMS = FIRST_SHAPE + MOST_SHAPES
+_FAR_TAIL = -300.0
 
-log_density = switch([module.log_density for module in _MODULES])
-_log_tail = switch([module.log_tail for module in _MODULES])
+_switch = switches("marginal", MARGINALS)
+log_density = _switch("log_density", types.void, VECTOR, VECTOR, VECTOR, MATRIX)
+log_tail = _switch("log_tail", types.boolean, NUMBER, VECTOR, VECTOR)
+mean_log = _switch("mean_log", types.void, VECTOR, VECTOR)
 
 
-@leaf
-def is_valid(code: int, shape: Array) -> bool:
-    """Whether the shapes define a distribution."""
-    valid = 0.0 <= shape[ZERO_SLOT] < 1.0
-    for s in range(N_SHAPES[code]):
-        valid = valid and _BOUNDS[code, s, 0] < shape[s] < _BOUNDS[code, s, 1]
-    return valid
+@step
+def has_mean(code: int, shape: Array) -> bool:
+    """Whether the shapes leave the distribution a finite mean, which is then scaled to 1."""
+    out = np.empty(MOST_TERMS)
+    log_tail(code, 0.0, shape, out)
+    return is_finite(out[VALUE])
 
 
 @leaf
 def _normal_score(y: float, code: int, shape: Array, out: Array) -> None:
     """z = Φ⁻¹(F(e^y)), then its derivatives in y and in each shape."""
-    sign = -1.0 if _log_tail(code, y, shape, out) else 1.0
-    z = normal_quantile(out[0])
+    fill(out, 0.0)
+    sign = -1.0 if log_tail(code, y, shape, out) else 1.0
+    z = normal_quantile(out[VALUE])
     # The ratio of tail to density. Far out, their logs are too large to subtract.
-    mills = math.exp(out[0] + 0.5 * z * z + LOG_ROOT_2PI) if z > -300.0 else -1.0 / (z + 1.0 / z)
-    out[0] = sign * z
-    for k in range(1, 2 + N_SHAPES[code]):
-        out[k] *= sign * mills
+    mills = math.exp(out[VALUE] + 0.5 * z * z + LOG_ROOT_2PI) if z > _FAR_TAIL else -1.0 / (z + 1.0 / z)
+    out[VALUE] = sign * z
+    for term in range(SLOPE, MOST_TERMS):
+        out[term] *= sign * mills
 
 
 @leaf
 def _log_quantile(z: float, code: int, shape: Array, out: Array) -> None:
     """The y whose normal score is z, by Newton's method inside a shrinking bracket."""
-    y, low, high = 0.0, -math.inf, math.inf
+    y = 0.0
+    low = -math.inf
+    high = math.inf
     for _ in range(200):
         _normal_score(y, code, shape, out)
-        gap = z - out[0]
+        gap = z - out[VALUE]
         if gap > 0.0:
             low = y
         else:
             high = y
         reach = 1.0 + abs(y)
-        move = max(-reach, min(reach, gap / out[1]))
+        move = max(-reach, min(reach, gap / out[SLOPE]))
         if abs(gap) < 1e-8:
             y += move
             break
-        y = y + move if low < y + move < high else 0.5 * (max(low, y - reach) + min(high, y + reach))
-    out[0] = y
+        if low < y + move < high:
+            y += move
+        else:
+            y = 0.5 * (max(low, y - reach) + min(high, y + reach))
+    out[VALUE] = y
 
 
 normal_scores = tabulated(_normal_score)

@@ -4,19 +4,19 @@ The narrow one has shape φ. The wide one has probability w, shape r φ with r <
 and m times the narrow one's mean. The shapes are (φ, w, r, m).
 """
 
-import math
-
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.compiler import inlined_step, step
+from vmem_bayes.kernels.jit import inlined_step, math, part
+from vmem_bayes.kernels.marginals import FIRST_SHAPE, SLOPE, VALUE
 from vmem_bayes.kernels.numerics.elementary import exp, log
-from vmem_bayes.kernels.numerics.special import gamma_constant, gamma_tail
+from vmem_bayes.kernels.numerics.special import gamma_constant, gamma_tail, polygammas
 
-Part = tuple[float, float, float]
+_PHI, _WEIGHT, _SHAPE, _MEAN = range(FIRST_SHAPE, FIRST_SHAPE + 4)
+Term = tuple[float, float, float]
 Shapes = tuple[float, float, float, float]
 
 
 @inlined_step
-def _mix(narrow: Part, wide: Part, shapes: Shapes) -> tuple[float, float, float, float, float, float]:
+def _mix(narrow: Term, wide: Term, shapes: Shapes) -> tuple[float, float, float, float, float, float]:
     """Join two weighted log terms, each with its derivatives in ln ε and in its own shape."""
     phi, w, r, m = shapes
     gap = wide[0] - narrow[0]
@@ -36,30 +36,54 @@ def _mix(narrow: Part, wide: Part, shapes: Shapes) -> tuple[float, float, float,
     )
 
 
-@step
+@part
 def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
     phi, w, r, m = shapes = (shape[0], shape[1], shape[2], shape[3])
     rate1 = 1.0 + w * (m - 1.0)
     rate2 = rate1 / m
-    shift1, shift2 = math.log(rate1), math.log(rate2)
+    shift1 = math.log(rate1)
+    shift2 = math.log(rate2)
     constant1, slope1 = gamma_constant(phi)
     constant2, slope2 = gamma_constant(r * phi)
-    constant1, constant2 = constant1 + math.log1p(-w), constant2 + math.log(w)
+    constant1 = constant1 + math.log1p(-w)
+    constant2 = constant2 + math.log(w)
     for t in range(y.size):
-        gap1, gap2 = 1.0 - rate1 * eps[t], 1.0 - rate2 * eps[t]
-        deviance1, deviance2 = y[t] + shift1 + gap1, y[t] + shift2 + gap2
+        gap1 = 1.0 - rate1 * eps[t]
+        gap2 = 1.0 - rate2 * eps[t]
+        deviance1 = y[t] + shift1 + gap1
+        deviance2 = y[t] + shift2 + gap2
         narrow = (constant1 + phi * deviance1, phi * gap1, slope1 + deviance1)
         wide = (constant2 + r * phi * deviance2, r * phi * gap2, slope2 + deviance2)
-        out[0, t], out[1, t], out[2, t], out[3, t], out[4, t], out[5, t] = _mix(narrow, wide, shapes)
+        out[VALUE, t], out[SLOPE, t], out[_PHI, t], out[_WEIGHT, t], out[_SHAPE, t], out[_MEAN, t] = _mix(
+            narrow, wide, shapes
+        )
 
 
-@step
+@part
 def log_tail(y: float, shape: Array, out: Array) -> bool:
     phi, w, r, m = shapes = (shape[0], shape[1], shape[2], shape[3])
     upper = y > 0.0
     y += math.log1p(w * (m - 1.0))
     tail1, dy1, slope1 = gamma_tail(phi, y, upper)
     tail2, dy2, slope2 = gamma_tail(r * phi, y - math.log(m), upper)
-    narrow, wide = (tail1 + math.log1p(-w), dy1, slope1), (tail2 + math.log(w), dy2, slope2)
-    out[0], out[1], out[2], out[3], out[4], out[5] = _mix(narrow, wide, shapes)
+    narrow = (tail1 + math.log1p(-w), dy1, slope1)
+    wide = (tail2 + math.log(w), dy2, slope2)
+    out[VALUE], out[SLOPE], out[_PHI], out[_WEIGHT], out[_SHAPE], out[_MEAN] = _mix(narrow, wide, shapes)
     return upper
+
+
+@part
+def mean_log(shape: Array, out: Array) -> None:
+    phi, w, r, m = shape[0], shape[1], shape[2], shape[3]
+    divisor = 1.0 + w * (m - 1.0)
+    narrow, narrow_slope, _ = polygammas(phi)
+    wide, wide_slope, _ = polygammas(r * phi)
+    narrow -= math.log(phi)
+    narrow_slope -= 1.0 / phi
+    wide += math.log(m / (r * phi))
+    wide_slope -= 1.0 / (r * phi)
+    out[VALUE] = (1.0 - w) * narrow + w * wide - math.log(divisor)
+    out[_PHI] = (1.0 - w) * narrow_slope + w * r * wide_slope
+    out[_WEIGHT] = wide - narrow - (m - 1.0) / divisor
+    out[_SHAPE] = w * phi * wide_slope
+    out[_MEAN] = w / m - w / divisor

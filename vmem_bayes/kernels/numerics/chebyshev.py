@@ -4,15 +4,13 @@ The function is computed exactly at Chebyshev nodes over the range of the points
 the last coefficients vanish. Points too far out for that are computed exactly, so accuracy never gives way.
 """
 
-import math
 from typing import Any
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.polynomial.chebyshev import cheb2poly
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.compiler import Compiled, inlined_step, leaf, step
+from vmem_bayes.kernels.jit import fixed_tuple, inlined_step, leaf, math, step
 from vmem_bayes.kernels.numerics.elementary import dot, extent, fill, polynomial, total
 
 VALUE_TOLERANCE = 1e-13
@@ -30,6 +28,12 @@ _SHORT = 16
 _POWERS = np.array([np.pad(cheb2poly(np.eye(k + 1)[k]), (0, _SHORT - 1 - k)) for k in range(_SHORT)])
 """Each Chebyshev polynomial in powers of x."""
 _LARGEST_GROWTH = 8.0
+_MOST_FUNCTIONS = 8
+_ATTEMPTS = 4
+_FIRST_REACH = 6.0
+"""If the whole range takes too many terms, it is cut to this many standard deviations, then to half, and so
+on.
+"""
 
 
 @leaf
@@ -57,14 +61,16 @@ def _clenshaw(c: Array, terms: int, s2: Array, b1: Array, b2: Array, out: Array)
     for t in range(out.size):
         u = s2[t] * c3 + c2
         v = s2[t] * u + (c1 - c3)
-        b1[t], b2[t] = s2[t] * v + (c0 - u), v
+        b1[t] = s2[t] * v + (c0 - u)
+        b2[t] = v
     for k in range(top - 8, 0, -4):
         c3, c2, c1, c0 = c[k + 3], c[k + 2], c[k + 1], c[k]
         for t in range(out.size):
             v = s2[t] * b1[t] + (c3 - b2[t])
             u = s2[t] * v + (c2 - b1[t])
             v = s2[t] * u + (c1 - v)
-            b1[t], b2[t] = s2[t] * v + (c0 - u), v
+            b1[t] = s2[t] * v + (c0 - u)
+            b2[t] = v
     c3, c2, c1, c0 = c[3], c[2], c[1], c[0]
     for t in range(out.size):
         v = s2[t] * b1[t] + (c3 - b2[t])
@@ -96,10 +102,12 @@ def _horner(a: tuple[float, ...], middle: float, stretch: float, points: Array, 
 @step
 def _evaluate(c: Array, terms: int, low: float, high: float, points: Array, out: Array) -> None:
     """A short series takes half the operations in powers, and one pass if its length is a constant."""
-    middle, stretch, a = 0.5 * (low + high), 2.0 / (high - low), np.empty(_SHORT)
+    middle = 0.5 * (low + high)
+    stretch = 2.0 / (high - low)
+    a = np.empty(_SHORT)
     length = 10 if terms <= 10 else 12 if terms <= 12 else _SHORT
     if terms <= _SHORT and _in_powers(c, length, a):
-        powers = to_fixed_tuple(a[::-1], _SHORT)
+        powers = fixed_tuple(a[::-1], _SHORT)
         if length == 10:
             _horner(powers[-10:], middle, stretch, points, out)
         elif length == 12:
@@ -107,7 +115,9 @@ def _evaluate(c: Array, terms: int, low: float, high: float, points: Array, out:
         else:
             _horner(powers, middle, stretch, points, out)
         return
-    s2, b1, b2 = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    s2 = np.empty(_BLOCK)
+    b1 = np.empty(_BLOCK)
+    b2 = np.empty(_BLOCK)
     for first in range(0, points.size, _BLOCK):
         block = points[first : first + _BLOCK]
         for t in range(block.size):
@@ -115,47 +125,68 @@ def _evaluate(c: Array, terms: int, low: float, high: float, points: Array, out:
         _clenshaw(c, terms, s2, b1, b2, out[first : first + _BLOCK])
 
 
-def tabulated(exact: Any) -> Compiled:
+def tabulated(exact: Any) -> Any:
     """Turn `exact(point, code, shape, out)` into the same function of a vector of points.
 
     `exact` writes a value and then its derivatives into `out`. The new function writes one row of `out`
     for each of them; fewer rows leave the later ones out.
     """
 
-    def many(points: Array, code: int, shape: Any, out: Array) -> None:
-        n, functions = points.size, out.shape[0]
-        one = np.empty(8)
-        values = np.empty((functions, _LAST_DEGREE + 1))
-        c, terms = np.empty((functions, _LAST_DEGREE + 4)), np.empty(functions, np.int64)
-        least, greatest = extent(points)
-        low, high = least, greatest
-        fitted = False
-        for attempt in range(4 if n > _FEW_POINTS and greatest - least > 1e-6 else 0):
-            if attempt > 0:
-                mean = total(points) / n
-                reach = math.sqrt(dot(points, points) / n - mean * mean) * 12.0 / 2.0**attempt
-                low, high = max(least, mean - reach), min(greatest, mean + reach)
-            degree = _FIRST_DEGREE
-            while not fitted and degree <= _LAST_DEGREE:
-                stride = _LAST_DEGREE // degree
-                for j in range(0, _LAST_DEGREE + 1, stride):
-                    if degree == _FIRST_DEGREE or j % (2 * stride) != 0:  # The others are known.
-                        exact(low + 0.5 * (high - low) * (1.0 + _NODES[j]), code, shape, one)
-                        for f in range(functions):
-                            values[f, j] = one[f]
-                fitted = True
-                for f in range(functions):
-                    tolerance = VALUE_TOLERANCE if f == 0 else DERIVATIVE_TOLERANCE
-                    terms[f] = _fit(values[f], degree, tolerance, _LARGEST_SIZE if f == 0 else math.inf, c[f])
-                    fitted = fitted and terms[f] > 0
-                degree *= 2
+    def fit(low: float, high: float, code: int, shape: Any, c: Array, terms: Array) -> bool:
+        """Fill `c` and `terms` for each function on (low, high).
+
+        Returns whether a series is accurate there.
+        """
+        one = np.empty(_MOST_FUNCTIONS)
+        values = np.empty((len(c), _LAST_DEGREE + 1))
+        degree = _FIRST_DEGREE
+        while degree <= _LAST_DEGREE:
+            stride = _LAST_DEGREE // degree
+            for j in range(0, _LAST_DEGREE + 1, stride):
+                is_new_node = degree == _FIRST_DEGREE or j % (2 * stride) != 0
+                if is_new_node:
+                    exact(low + 0.5 * (high - low) * (1.0 + _NODES[j]), code, shape, one)
+                    for f in range(len(c)):
+                        values[f, j] = one[f]
+            terms[0] = _fit(values[0], degree, VALUE_TOLERANCE, _LARGEST_SIZE, c[0])
+            fitted = terms[0] > 0
+            for f in range(1, len(c)):
+                terms[f] = _fit(values[f], degree, DERIVATIVE_TOLERANCE, math.inf, c[f])
+                fitted = fitted and terms[f] > 0
             if fitted:
-                for f in range(functions):
-                    _evaluate(c[f], terms[f], low, high, points, out[f])
-                break
-        if fitted and low == least and high == greatest:
-            return
-        for t in range(n):
+                return True
+            degree *= 2
+        return False
+
+    fit.__qualname__ = f"fit_{exact.__name__}"
+    fit_step = step(fit)
+
+    def many(points: Array, code: int, shape: Any, out: Array) -> None:
+        functions = len(out)
+        c = np.empty((functions, _LAST_DEGREE + 4))
+        terms = np.empty(functions, np.int64)
+        least, greatest = extent(points)
+        low = least
+        high = greatest
+        fitted = False
+        if points.size > _FEW_POINTS and greatest - least > 1e-6:
+            for attempt in range(_ATTEMPTS):
+                if attempt > 0:
+                    mean = total(points) / points.size
+                    spread = math.sqrt(dot(points, points) / points.size - mean * mean)
+                    reach = spread * _FIRST_REACH / 2.0 ** (attempt - 1)
+                    low = max(least, mean - reach)
+                    high = min(greatest, mean + reach)
+                fitted = fit_step(low, high, code, shape, c, terms)
+                if fitted:
+                    break
+        if fitted:
+            for f in range(functions):
+                _evaluate(c[f], terms[f], low, high, points, out[f])
+            if low == least and high == greatest:
+                return
+        one = np.empty(_MOST_FUNCTIONS)
+        for t in range(points.size):
             if not (fitted and low <= points[t] <= high):
                 exact(points[t], code, shape, one)
                 for f in range(functions):

@@ -1,11 +1,9 @@
 """Linear algebra for small matrices. Failure is a value, because a sampler must be able to step back."""
 
-import math
-
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.compiler import step
+from vmem_bayes.kernels.jit import math, step
 from vmem_bayes.kernels.numerics.elementary import dot
 
 
@@ -44,7 +42,8 @@ def apply(a: Array, v: Array) -> Array:
 def inverse(matrix: Array) -> tuple[Array, float]:
     """The inverse and ln |det|, by Gauss-Jordan elimination with pivoting."""
     n = matrix.shape[0]
-    a, result = matrix.copy(), np.zeros((n, n))
+    a = matrix.copy()
+    result = np.zeros((n, n))
     for i in range(n):
         result[i, i] = 1.0
     log_det = 0.0

@@ -3,14 +3,7 @@
 SciPy has neither the derivatives nor tails beyond 1e-308, and both are needed.
 """
 
-import math
-from typing import Any
-
-import llvmlite.binding
-from numba import types
-from numba.extending import get_cython_function_address
-
-from vmem_bayes.kernels.compiler import inlined_step, ordered_step
+from vmem_bayes.kernels.jit import from_scipy, inlined_step, math, ordered_step
 
 LOG_ROOT_2PI = 0.5 * math.log(2.0 * math.pi)
 _PRECISION = 1e-16
@@ -21,14 +14,7 @@ Lentz = tuple[float, float, float, float, float, float]
 Student = tuple[float, float, float]
 
 
-def _from_scipy(name: str) -> Any:
-    """One of SciPy's scalar functions, called by symbol so that callers can be cached."""
-    address = get_cython_function_address("scipy.special.cython_special", name)
-    llvmlite.binding.add_symbol(f"vmem_bayes_{name}", address)
-    return types.ExternalFunction(f"vmem_bayes_{name}", types.float64(types.float64, types.intc))
-
-
-_ndtri_exp = _from_scipy("ndtri_exp")
+_ndtri_exp = from_scipy("ndtri_exp")
 
 
 @ordered_step
@@ -57,7 +43,9 @@ def stirling(a: float) -> tuple[float, float]:
 
     Densities are written with this remainder because their large terms then cancel on paper.
     """
-    b, rising, harmonic = a, 1.0, 0.0
+    b = a
+    rising = 1.0
+    harmonic = 0.0
     while b < 10.0:
         rising *= b
         harmonic += 1.0 / b
@@ -67,12 +55,37 @@ def stirling(a: float) -> tuple[float, float]:
     for n in range(len(_STIRLING_SERIES) - 1, -1, -1):
         value = value * r * r + _STIRLING_SERIES[n]
         slope = slope * r * r - (2 * n + 1) * _STIRLING_SERIES[n]
-    value, slope = value * r, slope * r * r
+    value = value * r
+    slope = slope * r * r
     if b > a:
-        log_a, log_b = math.log(a), math.log(b)
+        log_a = math.log(a)
+        log_b = math.log(b)
         value += (b - 0.5) * log_b - (a - 0.5) * log_a - (b - a) - math.log(rising)
         slope += log_b - log_a - 0.5 * (r - 1.0 / a) - harmonic
     return value, slope
+
+
+@ordered_step
+def polygammas(a: float) -> tuple[float, float, float]:
+    """The first three derivatives of ln Γ at a > 0, from Stirling's series once a is raised past 10."""
+    first = second = third = 0.0
+    while a < 10.0:
+        first -= 1.0 / a
+        second += 1.0 / a**2
+        third -= 2.0 / a**3
+        a += 1.0
+    r = 1.0 / a
+    first += math.log(a) - 0.5 * r
+    second += r + 0.5 * r * r
+    third -= r * r + r * r * r
+    power = r * r
+    for n in range(len(_STIRLING_SERIES)):
+        term = _STIRLING_SERIES[n] * (2 * n + 1) * power
+        first -= term
+        second += term * (2 * n + 2) * r
+        third -= term * (2 * n + 2) * (2 * n + 3) * r * r
+        power *= r * r
+    return first, second, third
 
 
 @ordered_step
@@ -99,12 +112,16 @@ def _lentz(state: Lentz, a: float, da: float, b: float, db: float) -> tuple[Lent
     The state is f and d ln f, then Lentz's two ratios, inverted, each with its own d ln.
     """
     f, df, c, dc, d, dd = state
-    c_new, d_new = b + a * c, b + a * d
-    c_inverse, d_inverse = 1.0 / c_new, 1.0 / d_new
+    c_new = b + a * c
+    d_new = b + a * d
+    c_inverse = 1.0 / c_new
+    d_inverse = 1.0 / d_new
     dc = -(db + c * (da + a * dc)) * c_inverse
     dd = -(db + d * (da + a * dd)) * d_inverse
     ratio = c_new * d_inverse
-    done = not (abs(ratio - 1.0) > 4.0 * _PRECISION or abs(dd - dc) > 1e-14 * abs(df))
+    value_moves = abs(ratio - 1.0) > 4.0 * _PRECISION
+    derivative_moves = abs(dd - dc) > 1e-14 * abs(df)
+    done = not (value_moves or derivative_moves)
     return (f * ratio, df + dd - dc, c_inverse, dc, d_inverse, dd), done
 
 
@@ -114,7 +131,8 @@ def gamma_tail(a: float, y: float, upper: bool) -> tuple[float, float, float]:
     excess = math.expm1(y)
     x = a * math.exp(y)
     constant, constant_slope = gamma_constant(a)
-    log_density, density_slope = constant + a * (y - excess), constant_slope + y - excess
+    log_density = constant + a * (y - excess)
+    density_slope = constant_slope + y - excess
     beyond = x > a + 1.0
     if beyond:
         b = 1.0 + a * excess
@@ -123,7 +141,8 @@ def gamma_tail(a: float, y: float, upper: bool) -> tuple[float, float, float]:
             state, done = _lentz(state, n * (a - n), float(n), b + 2.0 * n, excess)
             if done:
                 break
-        hazard, slope = state[0], density_slope - state[1]
+        hazard = state[0]
+        slope = density_slope - state[1]
     else:
         series = term = 1.0
         weighted = weight = 0.0
@@ -135,7 +154,8 @@ def gamma_tail(a: float, y: float, upper: bool) -> tuple[float, float, float]:
             weighted += term * weight
             if not term > _PRECISION * series:
                 break
-        hazard, slope = a / series, density_slope + (weighted / series - 1.0) / a
+        hazard = a / series
+        slope = density_slope + (weighted / series - 1.0) / a
     log_tail = log_density - math.log(hazard)
     dy = -hazard if beyond else hazard
     if beyond == upper:
@@ -149,7 +169,9 @@ def _beta_fraction(a: float, da: float, b: float, db: float, x: float, dx: float
     """The fraction f in I_x(a, b) = x^a (1 − x)^b / (a B(a, b) f), and d ln f. `dx` is d ln x."""
     state = (1.0, 0.0, 1.0, 0.0, 0.0, 0.0)
     for m in range(_MAX_TERMS):
-        low, mid, high = a + 2 * m, a + 2 * m + 1, a + 2 * m + 2
+        low = a + 2 * m
+        mid = a + 2 * m + 1
+        high = a + 2 * m + 2
         scale = -x / (low * mid)
         odd = (a + m) * (a + b + m) * scale
         d_odd = (da * (a + b + m) + (a + m) * (da + db)) * scale + odd * (dx - da / low - da / mid)
@@ -178,7 +200,8 @@ def student_mass(law: Student, log_q: float, outer: bool) -> tuple[float, float,
     nu, constant, constant_slope = law
     odds = 2.0 * log_q - math.log(nu)
     spread = max(odds, 0.0) + math.log1p(math.exp(-abs(odds)))  # ln(1 + q²/ν)
-    inside, outside = math.exp(-spread), math.exp(odds - spread)
+    inside = math.exp(-spread)
+    outside = math.exp(odds - spread)
     log_density = constant - LOG_ROOT_2PI + log_q - 0.5 * (nu + 1.0) * spread  # of ln T
     slope = 0.5 * (constant_slope - spread + (nu + 1.0) * outside / nu)
     rise = 1.0 - (nu + 1.0) * outside

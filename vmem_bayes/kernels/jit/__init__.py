@@ -1,0 +1,47 @@
+"""How kernels are compiled. Nothing outside this folder touches Numba's internals.
+
+There are two back ends with the same names. `native` links kernels to one another and caches them on disk,
+which takes private parts of Numba. `plain` uses only its public interface, and compiles in every process.
+
+| Decorator | For a function that |
+|---|---|
+| `kernel` | Python calls |
+| `part` | belongs to a mean, a marginal or a copula, and is reached through a `switch` |
+| `leaf_part` | is such a function and allocates nothing |
+| `step` | only compiled code calls. It is copied into its callers |
+| `leaf` | is a step that counts no references, so it may neither make, return nor be returned an array |
+| `finite_leaf` | is a leaf that sees only finite numbers, which lets its comparisons vectorise |
+| `ordered_step` | loses accuracy if its operations are reordered |
+| `inlined_step` | is an ordered step that must be inlined for its callers' loops to vectorise |
+
+Compiled code takes `math` from here, so that it also runs as plain Python under NUMBA_DISABLE_JIT=1.
+"""
+
+import importlib
+import sys
+from typing import Any
+
+from vmem_bayes.kernels.jit.requirements import why_not_native
+from vmem_bayes.kernels.jit.sources import SOURCE_DIGEST as SOURCE_DIGEST
+
+_reason = why_not_native()
+if _reason:
+    print(f"vmem-bayes: {_reason}, so it runs on plain Numba, which is slower.", file=sys.stderr)
+_backend: Any = importlib.import_module(f"{__name__}.{'plain' if _reason else 'native'}")
+
+kernel = _backend.kernel
+part = _backend.part
+leaf_part = _backend.leaf_part
+step = _backend.step
+leaf = _backend.leaf
+finite_leaf = _backend.finite_leaf
+ordered_step = _backend.ordered_step
+inlined_step = _backend.inlined_step
+switch = _backend.switch
+Linked = _backend.Linked
+c_function = _backend.c_function
+from_scipy = _backend.from_scipy
+bits_of = _backend.bits_of
+from_bits = _backend.from_bits
+fixed_tuple = _backend.fixed_tuple
+math = _backend.math

@@ -1,0 +1,45 @@
+"""What a mean may leave out. Each function here is the form for a mean that has no use for it."""
+
+from vmem_bayes.kernels.arrays import Array, Structure
+from vmem_bayes.kernels.jit import part
+
+
+@part
+def is_admissible(flat: Array, st: Structure) -> bool:
+    """Whether the parameters define a process. That μ is positive in the sample is checked elsewhere."""
+    return True
+
+
+@part
+def log_prior(flat: Array, st: Structure, numbers: Array, gradient: Array) -> float:
+    """A term of at most 0 that joins the parameters in the prior. Its gradient is added to `gradient`."""
+    return 0.0
+
+
+@part
+def complete(flat: Array, st: Structure) -> None:
+    """Turn the parameters that are estimated into those that the filter reads, in place."""
+
+
+@part
+def pull_back_complete(flat: Array, st: Structure, gradient: Array) -> None:
+    """Turn a gradient in the result of `complete` into one in its argument `flat`, in place."""
+
+
+@part
+def constrain(flat: Array, st: Structure) -> float:
+    """Turn the coordinates in a block of the kind "joint" into its values, in place.
+
+    Returns the log Jacobian.
+    """
+    return 0.0
+
+
+@part
+def pull_back_constrain(flat: Array, st: Structure, d_jacobian: float, gradient: Array) -> None:
+    """Turn a gradient in the result of `constrain` into one in its argument `flat`, in place."""
+
+
+@part
+def unconstrain(flat: Array, st: Structure) -> None:
+    """The inverse of `constrain`."""

@@ -1,0 +1,190 @@
+"""Stationarity and long-run means of the linear mean, after Cipollini, Engle and Gallo, section 2 and
+appendix.
+
+    A = I − Σ_l (α_l + β_l + γ_l E[s]),    B = I − Σ_l β_l,    ω = A · (long-run mean).
+
+The long-run means are estimated in place of ω, as 1 + A⁻¹ B η. The data pin down η, the level of μ in the
+sample, whatever the persistence, while the long-run mean grows ever less certain as persistence nears 1. In η
+that funnel is a cylinder. Regressors are centred, so they add nothing to the long run.
+"""
+
+import numpy as np
+
+from vmem_bayes.kernels.arrays import Array, Structure
+from vmem_bayes.kernels.jit import leaf, part, step
+from vmem_bayes.kernels.means.linear_layout import BETA, coefficients, expected_share, term_and_lag
+from vmem_bayes.kernels.numerics.elementary import all_positive, copy, dot
+from vmem_bayes.kernels.numerics.matrices import apply, inverse, product, transposed
+
+PROCESS, FILTER = range(2)
+"""The two recursions that must be stable: that of E[x], whose matrix is A, and that of μ, whose matrix is B.
+"""
+_FADE_WIDTHS = (0.05, 0.15)
+_SQUARINGS = 40
+"""After so many, the powers of a matrix have died out if its spectral radius is below 1 − 1e-12."""
+
+
+@leaf
+def _weight(st: Structure, m: int, column: int, recursion: int) -> float:
+    """How much of a column of matrix `m` enters a recursion."""
+    term, _ = term_and_lag(st, m)
+    if recursion == FILTER and term != BETA:
+        return 0.0
+    return expected_share(st, term, column)
+
+
+@step
+def _complement(dynamics: Array, st: Structure, recursion: int) -> Array:
+    """A or B."""
+    result = np.zeros((st.n_series, st.n_series))
+    for j in range(st.n_series):
+        result[j, j] = 1.0
+        for m in range(len(dynamics)):
+            weight = _weight(st, m, j, recursion)
+            for i in range(st.n_series):
+                result[i, j] -= weight * dynamics[m, i, j]
+    return result
+
+
+@leaf
+def _pull_back_complement(d_matrix: Array, st: Structure, recursion: int, d_dynamics: Array) -> None:
+    for j in range(st.n_series):
+        for m in range(len(d_dynamics)):
+            weight = _weight(st, m, j, recursion)
+            for i in range(st.n_series):
+                d_dynamics[m, i, j] -= weight * d_matrix[i, j]
+
+
+@step
+def _companion(dynamics: Array, st: Structure, recursion: int) -> Array:
+    k = st.n_series
+    lags = st.counts[BETA] if recursion == FILTER else st.memory
+    result = np.zeros((k * lags, k * lags))
+    for m in range(len(dynamics)):
+        _, lag = term_and_lag(st, m)
+        if lag <= lags:
+            for j in range(k):
+                weight = _weight(st, m, j, recursion)
+                for i in range(k):
+                    result[i, (lag - 1) * k + j] += weight * dynamics[m, i, j]
+    for i in range(k, k * lags):
+        result[i, i - k] = 1.0
+    return result
+
+
+@step
+def _is_stable(dynamics: Array, st: Structure, recursion: int) -> bool:
+    """Whether the powers of the companion matrix die out."""
+    power = _companion(dynamics, st, recursion)
+    for _ in range(_SQUARINGS):
+        cells = power.reshape(power.size)
+        squared_norm = dot(cells, cells)
+        if squared_norm <= 0.25:
+            return True
+        if not squared_norm < 1e200:
+            return False
+        power = product(power, power)
+    return False
+
+
+@part
+def is_admissible(flat: Array, st: Structure) -> bool:
+    """Whether the process is stationary with a positive mean, and its filter is stable."""
+    p = coefficients(flat, st)
+    if not (_is_stable(p.dynamics, st, PROCESS) and _is_stable(p.dynamics, st, FILTER)):
+        return False
+    a_inverse, _ = inverse(_complement(p.dynamics, st, PROCESS))
+    return all_positive(apply(a_inverse, p.omega))
+
+
+@part
+def log_prior(flat: Array, st: Structure, powers: Array, gradient: Array) -> float:
+    """Σ power · ln(σ / √(σ² + width²)) over the singular values σ of A and of B.
+
+    It is near 0 far from a unit root and falls to −inf at one, and unlike the spectral radius it is smooth.
+    """
+    dynamics = coefficients(flat, st).dynamics
+    value = 0.0
+    for recursion in (PROCESS, FILTER):
+        power = powers[recursion]
+        if power == 0.0:
+            continue
+        matrix = _complement(dynamics, st, recursion)
+        gram = product(transposed(matrix), matrix)
+        for i in range(st.n_series):
+            gram[i, i] += _FADE_WIDTHS[recursion] ** 2
+        matrix_inverse, log_det = inverse(matrix)
+        gram_inverse, gram_log_det = inverse(gram)
+        value += power * (log_det - 0.5 * gram_log_det)
+        slope = product(matrix, gram_inverse)
+        for i in range(st.n_series):
+            for j in range(st.n_series):
+                slope[i, j] = power * (matrix_inverse[j, i] - slope[i, j])
+        _pull_back_complement(slope, st, recursion, coefficients(gradient, st).dynamics)
+    return value
+
+
+@part
+def complete(flat: Array, st: Structure) -> None:
+    """ω takes the place of the long-run mean."""
+    p = coefficients(flat, st)
+    copy(p.omega, apply(_complement(p.dynamics, st, PROCESS), p.omega))
+
+
+@part
+def pull_back_complete(flat: Array, st: Structure, gradient: Array) -> None:
+    p = coefficients(flat, st)
+    g = coefficients(gradient, st)
+    long_run_mean = p.omega
+    d_a = product(g.omega.reshape((st.n_series, 1)), long_run_mean.reshape((1, st.n_series)))
+    _pull_back_complement(d_a, st, PROCESS, g.dynamics)
+    copy(g.omega, apply(transposed(_complement(p.dynamics, st, PROCESS)), g.omega))
+
+
+@step
+def _gain(dynamics: Array, st: Structure) -> tuple[Array, Array, Array, float]:
+    """A⁻¹ B, A⁻¹, B⁻¹ and ln |det A⁻¹ B|."""
+    b = _complement(dynamics, st, FILTER)
+    a_inverse, a_log_det = inverse(_complement(dynamics, st, PROCESS))
+    b_inverse, b_log_det = inverse(b)
+    return product(a_inverse, b), a_inverse, b_inverse, b_log_det - a_log_det
+
+
+@part
+def constrain(flat: Array, st: Structure) -> float:
+    """The long-run mean takes the place of η."""
+    p = coefficients(flat, st)
+    gain, _, _, log_det = _gain(p.dynamics, st)
+    excess = apply(gain, p.omega)
+    for i in range(st.n_series):
+        p.omega[i] = 1.0 + excess[i]
+    return log_det
+
+
+@part
+def pull_back_constrain(flat: Array, st: Structure, d_jacobian: float, gradient: Array) -> None:
+    k = st.n_series
+    p = coefficients(flat, st)
+    g = coefficients(gradient, st)
+    eta = p.omega
+    gain, a_inverse, b_inverse, _ = _gain(p.dynamics, st)
+    excess = apply(gain, eta)
+    through_a = apply(transposed(a_inverse), g.omega)
+    d_a = np.empty((k, k))
+    d_b = np.empty((k, k))
+    for i in range(k):
+        for j in range(k):
+            d_a[i, j] = -through_a[i] * excess[j] - d_jacobian * a_inverse[j, i]
+            d_b[i, j] = through_a[i] * eta[j] + d_jacobian * b_inverse[j, i]
+    _pull_back_complement(d_a, st, PROCESS, g.dynamics)
+    _pull_back_complement(d_b, st, FILTER, g.dynamics)
+    copy(g.omega, apply(transposed(gain), g.omega))
+
+
+@part
+def unconstrain(flat: Array, st: Structure) -> None:
+    p = coefficients(flat, st)
+    for i in range(st.n_series):
+        p.omega[i] -= 1.0
+    gain_inverse, _ = inverse(_gain(p.dynamics, st)[0])
+    copy(p.omega, apply(gain_inverse, p.omega))

@@ -1,0 +1,38 @@
+"""From checked rows and a definition to a model's table of parameters."""
+
+from collections import Counter
+from dataclasses import replace
+
+from vmem_bayes.data.labels import format_names
+from vmem_bayes.data.observations import Observations
+from vmem_bayes.data.scaled import prepare, unscaled
+from vmem_bayes.errors import DataError
+from vmem_bayes.parameters.definition import Definition
+from vmem_bayes.parameters.priors import declare
+from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parts.means import resolve
+from vmem_bayes.support.limits import check_limit
+
+
+def build_table(rows: Observations, definition: Definition) -> ParameterTable:
+    """Check that the model and the rows suit one another, and estimate the rows' scale."""
+    definition = replace(definition, spec=resolve(definition.spec, rows))
+    outline = ParameterTable(definition, unscaled(rows))
+    _check_size(outline)
+    definition = replace(definition, priors=declare(outline, definition.priors))
+    training = prepare(rows, definition.trend, definition.seasonal, definition.negative_share)
+    table = ParameterTable(definition, training)
+    table.mean.check_data(definition.negative_share)
+    return table
+
+
+def _check_size(table: ParameterTable) -> None:
+    rows = table.training.rows
+    check_limit("parameters", len(table.entries), "Use diagonal terms, fewer lags or fewer series.")
+    by_equation = Counter(entry.series for entry in table.entries if entry.name in table.mean_blocks)
+    needed = table.mean.fewest_rows(max(by_equation.values()) + 1)  # The marginal has at least one more.
+    if len(rows) < needed:
+        raise DataError(
+            f"{len(rows)} rows of {format_names(rows.names)} are too few: this model needs {needed} at the "
+            "very least, and hundreds to be of use. Give more rows or a simpler model."
+        )

@@ -1,0 +1,95 @@
+"""How a part declares its parameters.
+
+Packing, counting, labels, priors, starts and saving all follow from this.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from vmem_bayes.parts.priors import Prior
+
+At = tuple[int, ...]
+"""A place in a block."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """What is known of one free number before it is estimated. All is on the scale of series with mean 1."""
+
+    group: str
+    """The key in `priors=` that governs it."""
+    prior: Prior
+    start: float | Callable[[np.ndarray], float] = 0.0
+    """A starting value, or a function that gives one from its series' residuals."""
+    lower: float = -math.inf
+    upper: float = math.inf
+    domain: tuple[float, float] | None = None
+    """The values that define a model, if they reach beyond the bounds of estimation."""
+    null: float | None = None
+    """The value at which it drops out of the model, if that is not its start."""
+    at_upper: str = ""
+    """The advice for an estimate at the upper bound."""
+    awkward: bool = False
+    """Whether it bends the posterior, so that a sampler needs short steps."""
+    tested: bool = True
+    """Whether a test against zero makes sense."""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One named array of parameters."""
+
+    name: str
+    coords: Mapping[str, Sequence[Hashable]]
+    """The labels along each dimension."""
+    free: Mapping[At, Parameter]
+    restricted: Any = 0.0
+    """The values of the other entries."""
+    units: Any = 1.0
+    """What turns the unit-free array into the data's units."""
+    kind: Literal["plain", "correlation", "joint", "derived", "hidden"] = "plain"
+    """A "correlation" is a matrix whose free entries lie below its diagonal. A "joint" block has coordinates
+    that the mean's kernels define, and is what targeting holds at 1. A "derived" one follows from the others,
+    and is
+    only reported. A "hidden" one is only for the kernels."""
+    saved_as: str | None = None
+    """Its name in a saved file, if the kernels hold something else in its place."""
+    offsets: np.ndarray | None = field(default=None, repr=False)
+    """Where its entries lie within its part of the flat vector. By default, blocks follow one another."""
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(self.coords)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in self.coords.values())
+
+    @cached_property
+    def estimated(self) -> np.ndarray:
+        """Which entries are free, or mirror one that is."""
+        mask = np.zeros(self.shape, bool)
+        for at in self.free:
+            mask[at] = True
+        return mask | mask.T if self.kind == "correlation" else mask
+
+    @cached_property
+    def stored(self) -> np.ndarray:
+        """Which entries have a place in the flat vector. A series that lacks a shape has no slot for it."""
+        return np.ones(self.shape, bool) if self.offsets is None else self.estimated
+
+
+def where(mask: Any, parameter: Parameter | Callable[..., Parameter]) -> dict[At, Parameter]:
+    """The free entries of a block: one `parameter` for all that `mask` marks, or a function of their place."""
+    places = [tuple(at) for at in np.argwhere(mask).tolist()]
+    return {at: parameter if isinstance(parameter, Parameter) else parameter(*at) for at in places}
+
+
+def by_series(name: str, names: Sequence[Hashable], parameter: Parameter, **options: Any) -> Block:
+    """A block with one free entry for each series."""
+    return Block(name, {"series": names}, where(np.ones(len(names)), parameter), **options)

@@ -1,0 +1,81 @@
+"""The table of copulas. An entry's position is its code in the kernels, so new ones go last."""
+
+import math
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from scipy import special
+
+from vmem_bayes.parts.blocks import Block, Parameter, where
+from vmem_bayes.parts.priors import Prior
+from vmem_bayes.parts.protocols import Arrays, Copula
+
+_KERNELS = "vmem_bayes.kernels.copulas"
+_CORRELATION = Parameter("corr", Prior("LKJ", (2.0,)), null=0.0)
+LARGEST_NU = 1000.0
+NU = Parameter(
+    "nu",
+    Prior("Gamma", (2.0, 10.0)),
+    start=12.0,
+    lower=1.0,
+    upper=LARGEST_NU,
+    domain=(0.0, math.inf),
+    null=LARGEST_NU,
+    at_upper="The Normal copula fits as well.",
+    tested=False,
+)
+
+
+def correlations(names: Sequence[Hashable], free: bool = True) -> Block:
+    """R, or the identity if it is not `free`."""
+    below_diagonal = np.tri(len(names), k=-1, dtype=bool) & free
+    coords = {"series": names, "other_series": names}
+    return Block("corr", coords, where(below_diagonal, _CORRELATION), np.eye(len(names)), kind="correlation")
+
+
+class Normal(Copula):
+    kernels = f"{_KERNELS}.normal"
+    nested = (("corr",),)
+
+    def blocks(self, names: Sequence[Hashable]) -> list[Block]:
+        return [correlations(names)]
+
+    def conditional_scores(self, arrays: Arrays, given: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        rho = arrays["corr"][:, :, None]
+        return rho * given[:, None] + np.sqrt(np.maximum(1 - rho**2, 0)) * nodes
+
+
+class Independent(Copula):
+    """The Normal copula with R = I. The likelihood skips it."""
+
+    kernels = Normal.kernels
+
+    def blocks(self, names: Sequence[Hashable]) -> list[Block]:
+        return [correlations(names, free=False)]
+
+
+class Student(Copula):
+    kernels = f"{_KERNELS}.student"
+    nested = (("nu",), ("corr", "nu"))
+
+    def blocks(self, names: Sequence[Hashable]) -> list[Block]:
+        return [correlations(names), Block("nu", {}, {(): NU})]
+
+    def conditional_scores(self, arrays: Arrays, given: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """Given one t variable, another is t with one more degree of freedom, shifted and scaled."""
+        rho = arrays["corr"][:, :, None]
+        nu = arrays["nu"]
+        known = _t_quantile(nu, given)[:, None]
+        scale = np.sqrt(np.maximum(1 - rho**2, 0) * (nu + known**2) / (nu + 1))
+        q = rho * known + scale * _t_quantile(nu + 1, nodes)
+        return -np.sign(q) * special.ndtri(special.stdtr(nu, -np.abs(q)))
+
+
+def _t_quantile(nu: float, score: np.ndarray) -> np.ndarray:
+    """Through the lower tail, which keeps its digits."""
+    return -np.sign(score) * special.stdtrit(nu, special.ndtr(-np.abs(score)))
+
+
+COPULAS: dict[str, Copula] = {"independent": Independent(), "normal": Normal(), "t": Student()}
+INDEPENDENT = list(COPULAS).index("independent")
+LABEL_COPULAS = {"I": "independent", "N": "normal", "T": "t"}

@@ -1,0 +1,37 @@
+"""The table of means.
+
+An entry's position is its code in the kernels, and its key is its name in saved files.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from vmem_bayes.data.observations import Observations
+from vmem_bayes.parts.choices import marginal_names, ordered
+from vmem_bayes.parts.linear import LinearMean
+from vmem_bayes.parts.protocols import Mean
+from vmem_bayes.support.arguments import check_choice
+
+MEANS: dict[str, type[Mean]] = {"linear": LinearMean}
+
+
+def as_spec(spec: Any) -> Any:
+    """A specification as it is, or the one that a label stands for."""
+    if isinstance(spec, tuple(mean.spec_type for mean in MEANS.values())):
+        return spec
+    labels = {label: meant for mean in MEANS.values() for label, meant in mean.labels.items()}
+    check_choice("model", spec, list(labels))
+    return labels[spec]
+
+
+def mean_name(spec: Any) -> str:
+    """The key of the mean that a specification or a label is for."""
+    return next(name for name, mean in MEANS.items() if isinstance(as_spec(spec), mean.spec_type))
+
+
+def resolve(spec: Any, rows: Observations) -> Any:
+    """A specification or a label as it applies to `rows`."""
+    resolved = MEANS[mean_name(spec)].resolve(as_spec(spec), rows, from_label=isinstance(spec, str))
+    resolved = replace(resolved, marginals=ordered("marginals", resolved.marginals, rows.names))
+    marginal_names(resolved.marginals, len(rows.names))
+    return resolved if len(rows.names) > 1 else replace(resolved, copula="independent")

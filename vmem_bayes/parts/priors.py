@@ -1,0 +1,59 @@
+"""A prior as plain data, which can be saved, printed and handed to the kernels."""
+
+import math
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A family that the kernels know and its numbers, cut to (lower, upper); or "LKJ" or "Fade"."""
+
+    family: str
+    numbers: tuple[float, ...] = ()
+    lower: float = -math.inf
+    upper: float = math.inf
+    size: int = field(default=2, compare=False)
+    """The number of series, which only a printed LKJ prior needs."""
+
+    def __repr__(self) -> str:
+        """As it would be typed in PyMC, between ``pm.`` and ``.dist``. The fade is a plain number."""
+        if self.family == "Fade":
+            return f"{self.numbers[0]:g}"
+        name, positional, named = self._in_pymc()
+        arguments = [f"{value:g}" for value in positional] + [
+            f"{key}={value:g}" for key, value in named.items()
+        ]
+        return f"{name}({', '.join(arguments)})"
+
+    def _in_pymc(self) -> tuple[str, tuple[float, ...], dict[str, float]]:
+        limits = {"lower": self.lower, "upper": self.upper}
+        limits = {side: value for side, value in limits.items() if math.isfinite(value)}
+        match self.family, self.numbers:
+            case "Flat", _ if len(limits) == 2:
+                return "Uniform", (self.lower, self.upper), {}
+            case "Flat", _ if limits:
+                return "HalfFlat", (), {}
+            case "Normal", (mu, sigma) if limits == {"lower": 0} and mu == 0:
+                return "HalfNormal", (sigma,), {}
+            case "Normal", (mu, sigma) if limits:
+                return "TruncatedNormal", (mu, sigma), limits
+            case "StudentT", (nu, _, sigma) if limits:
+                return "HalfStudentT", (), {"nu": nu, "sigma": sigma}
+            case "StudentT", (nu, mu, sigma):
+                return "StudentT", (), {"nu": nu, "mu": mu, "sigma": sigma}
+            case "Gamma", (shape, scale):
+                return "Gamma", (), {"alpha": shape, "beta": 1 / scale}
+            case "LKJ", (eta,):
+                return "LKJCorr", (), {"n": self.size, "eta": eta}
+        return self.family, self.numbers, {}
+
+
+FLAT = Prior("Flat")
+
+
+def normal(mean: float, sd: float) -> Prior:
+    return Prior("Normal", (mean, sd))
+
+
+def lognormal(median: float, sd_of_log: float) -> Prior:
+    return Prior("LogNormal", (math.log(median), sd_of_log))

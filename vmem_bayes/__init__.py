@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "model": ["VMEM"],
     "parts.spec": ["Spec"],
+    "parts.component_spec": ["ComponentSpec"],
     "results.loading": ["load"],
     "results": ["FitResult", "PointResult", "Posterior", "Result"],
     "forecasting.forecast": ["Forecast"],
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from vmem_bayes.forecasting.forecast import Forecast as Forecast
     from vmem_bayes.graph.distribution import CopulaVMEM as CopulaVMEM
     from vmem_bayes.model import VMEM as VMEM
+    from vmem_bayes.parts.component_spec import ComponentSpec as ComponentSpec
     from vmem_bayes.parts.spec import Spec as Spec
     from vmem_bayes.results import FitResult as FitResult
     from vmem_bayes.results import PointResult as PointResult

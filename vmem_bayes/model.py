@@ -51,7 +51,8 @@ class VMEM:
         are sorted.
     spec
         A `Spec`, or one of the paper's labels: ``"D"``, ``"A"`` (full α₁) or ``"AB"`` (full α₁ and β), then
-        ``"-I"``, ``"-N"`` or ``"-T"`` for the copula.
+        ``"-I"``, ``"-N"`` or ``"-T"`` for the copula. Or the component model, which forecasts better and
+        takes NaN as a missing value: ``"C-T"``, ``"C-N"``, ``"C-I"`` or a `ComponentSpec`.
     returns, signs
         The source of asymmetry: x⁽⁻⁾ is x where the return is negative, or x times a sign of ±1. One column
         for all series, or one per series.
@@ -67,6 +68,9 @@ class VMEM:
     negative_share
         The share of negative returns or signs that the model expects. ``"half"`` is the paper's convention,
         and ``"sample"`` takes each series' share in the data, which suits series with many zero returns.
+    calendar
+        A market's name in `exchange_calendars`, such as ``"XNYS"`` or ``"24/7"``. Forecasts then carry their
+        dates, and the component model gets effects for weekdays and for events such as early closes.
 
     References
     ----------
@@ -95,11 +99,13 @@ class VMEM:
         exog: Any = None,
         seasonal: Literal["time_of_day", "weekday"] | None = None,
         negative_share: Literal["half", "sample"] = "half",
+        calendar: str | None = None,
     ) -> None:
-        definition = Definition(spec, trend, seasonal, {} if priors is None else priors, negative_share)
-        self.table = build_table(
-            read_rows(data, returns, signs, exog, ties=definition.takes_ties), definition
+        definition = Definition(
+            spec, trend, seasonal, {} if priors is None else priors, negative_share, calendar
         )
+        rows = read_rows(data, returns, signs, exog, ties=definition.takes_ties, gaps=definition.takes_gaps)
+        self.table = build_table(rows, definition)
 
     @classmethod
     def from_table(cls, table: ParameterTable) -> Self:
@@ -296,6 +302,8 @@ class VMEM:
         extras = {
             "trend": definition.trend,
             "seasonal": definition.seasonal,
+            "calendar": definition.calendar,
+            "missing values": int(np.isnan(rows.values).sum()),
             "exog": format_names(rows.exog_names),
             "negative share": "of the sample" if definition.negative_share == "sample" else None,
         }

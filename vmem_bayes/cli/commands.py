@@ -29,7 +29,7 @@ _FLAGS = {
     r"date_column=False": "--date-column none",
     r"date_column=": "--date-column ",
     r"align\(\)|align=True": "--align",
-    r"Spec\(marginals='(\w+)'\)": r"--marginals \1",
+    r"marginals='(\w+)' in the specification": r"--marginals \1",
     r"(fit\(method='gmm'\)|method='map')": r"\1 in Python",
     r"trend=None": "--trend none",
     r"\b(columns|symbol|dayfirst|decimal|encoding|sheet|returns|dates)=": r"--\1 ",

@@ -17,9 +17,12 @@ from vmem_bayes.errors import DataError
 
 def future_dates(history: ScaledData, steps: int, dates: Any) -> pd.Index | None:
     if dates is None:
+        if history.calendar:
+            return history.calendar.following(history.rows.index, steps)
         if history.season:
             raise DataError(
-                f"The seasonal factor needs the times of the next {steps} rows. Pass them as dates=."
+                f"The seasonal factor needs the times of the next {steps} rows. Pass them as dates=, or give "
+                "the model a calendar=."
             )
         return None
     labels = to_pandas(dates, "dates")
@@ -30,7 +33,10 @@ def future_dates(history: ScaledData, steps: int, dates: Any) -> pd.Index | None
     index = read_input(pd.Series(0, pd.Index(labels)), "dates", "", ties=ties).frame.index
     if index.dtype.kind != "O" and not index.is_monotonic_increasing:
         raise DataError("dates must run from the earliest to the latest.")
-    return following(index, history.rows.index, "dates")
+    index = following(index, history.rows.index, "dates")
+    if history.calendar:
+        history.calendar.warn_of_unknown_days(index)
+    return index
 
 
 def future_regressors(rows: Observations, steps: int, dates: pd.Index | None, exog: Any) -> np.ndarray:

@@ -27,26 +27,43 @@ def check_finite(frame: pd.DataFrame) -> None:
     refuse_cells(frame, ~np.isfinite(frame.to_numpy()), "missing or infinite value(s)", remedy)
 
 
-def check_values(frame: pd.DataFrame) -> None:
-    """Every value is a number that a multiplicative model can produce."""
+def refuse_gaps(frame: pd.DataFrame) -> None:
+    remedy = (
+        "The component model, 'C-T', takes gaps as they are. For this one, fill them in or drop those rows; "
+        "align() drops incomplete rows and reports them."
+    )
+    refuse_cells(frame, np.isnan(frame.to_numpy()), "missing value(s)", remedy)
+
+
+def check_values(frame: pd.DataFrame, gaps: bool) -> None:
+    """Every value is a number that a multiplicative model can produce, or with `gaps` is missing."""
+    values = frame.to_numpy()
     remedy = "The model is for positive series: exponentiate logs, and pass returns as returns=."
-    refuse_cells(frame, frame.to_numpy() < 0, "negative value(s)", remedy)
-    check_finite(frame)
+    refuse_cells(frame, values < 0, "negative value(s)", remedy)
+    refuse_cells(frame, np.isinf(values), "infinite value(s)", "Correct them or drop those rows.")
+    if not gaps:
+        refuse_gaps(frame)
 
 
 def check_distinct(frame: pd.DataFrame, by_rank: bool) -> None:
     """No column is constant or follows from the others. With `by_rank`, none rises and falls with another."""
     values = frame.to_numpy()
-    size = np.abs(values).max(axis=0)
-    if (constant := np.ptp(values, axis=0) <= 1e-12 * size).any():
+    size = np.nanmax(np.abs(values), axis=0)
+    if (constant := np.nanmax(values, axis=0) - np.nanmin(values, axis=0) <= 1e-12 * size).any():
         raise DataError(f"Column {format_names(frame.columns[constant])} is constant. Leave it out.")
-    if values.shape[1] == 1:
-        return
-    eigenvalues, vectors = np.linalg.eigh(np.corrcoef(values / size, rowvar=False))
-    tied = frame.columns[np.abs(vectors[:, 0]) > 1e-6] if eigenvalues[0] < 1e-11 else []
-    orders: dict[bytes, Hashable] = {}
-    for name, column in zip(frame.columns, values.T, strict=True) if by_rank else ():
-        twin = orders.setdefault(np.argsort(column, kind="stable").tobytes(), name)
-        tied = tied if twin == name else [twin, name]
+    k = values.shape[1]
+    complete = values[~np.isnan(values).any(axis=1)] / size
+    tied: Any = []
+    # With no more rows than columns, some always follow from the others.
+    if 1 < k < len(complete) - 1 and np.ptp(complete, axis=0).all():
+        eigenvalues, vectors = np.linalg.eigh(np.corrcoef(complete, rowvar=False))
+        if eigenvalues[0] < 1e-11:
+            tied = frame.columns[np.abs(vectors[:, 0]) > 1e-6]
+    if by_rank and k > 1:
+        first_with_order: dict[bytes, Hashable] = {}
+        for name, column in zip(frame.columns, values.T, strict=True):
+            twin = first_with_order.setdefault(np.argsort(column, kind="stable").tobytes(), name)
+            if twin != name:
+                tied = [twin, name]
     if len(tied):
         raise DataError(f"Columns {format_names(tied)} carry the same information. Leave one of them out.")

@@ -116,10 +116,10 @@ def _numbers(column: pd.Series, name: Hashable, index: pd.Index) -> np.ndarray:
     return column.to_numpy(float, na_value=np.nan)
 
 
-def matched(other: Input, data: Input, may_lack: Any = None) -> pd.DataFrame:
+def matched(other: Input, data: Input, may_lack: Any = ()) -> pd.DataFrame:
     """`other` on the rows of `data`: by label if both have labels, otherwise by position.
 
-    The row labelled `may_lack` need not be there.
+    The rows labelled `may_lack` need not be there.
     """
     index = data.frame.index
     if not (data.has_row_labels and other.has_row_labels):
@@ -129,12 +129,12 @@ def matched(other: Input, data: Input, may_lack: Any = None) -> pd.DataFrame:
         return other.frame.set_axis(index)
     wanted = index
     if data.row_numbers is not None and not is_dated(labels):
-        may_lack = None if may_lack is None else data.row_numbers[index == may_lack][0]
+        may_lack = data.row_numbers[index.isin(may_lack)]
         wanted = data.row_numbers
     if wanted.has_duplicates or labels.has_duplicates:
         return _by_tied_stamps(other.frame.set_axis(labels), other.what, index)
     absent = wanted[labels.get_indexer(wanted) < 0]
-    if missing := [label for label in absent if label != may_lack]:
+    if missing := list(absent[~absent.isin(may_lack)]):
         raise DataError(
             f"{other.what} has no row for {len(missing):,} of the data's dates, from "
             f"{format_date(min(missing))} to {format_date(max(missing))}. Give it the same index, or pass an "

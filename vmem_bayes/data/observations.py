@@ -61,14 +61,26 @@ class Observations:
         return replace(self, index=self.index.append(new.index), **parts)
 
 
-def read_rows(data: Any, returns: Any, signs: Any, exog: Any, *, ties: bool = False) -> Observations:
-    """Check and align what a user passed. With `ties`, rows may share a time stamp."""
+def read_rows(
+    data: Any, returns: Any, signs: Any, exog: Any, *, ties: bool = False, gaps: bool = False
+) -> Observations:
+    """Check and align what a user passed.
+
+    With `ties`, rows may share a time stamp, and with `gaps` values may be NaN.
+    """
     kind, moves, regressors = _companions(returns, signs, exog, ties)
-    return _aligned(read_input(data, "data", "x", ties=ties), kind, moves, regressors, None)
+    return _aligned(read_input(data, "data", "x", ties=ties), kind, moves, regressors, None, gaps)
 
 
 def read_new_rows(
-    after: Observations, data: Any, returns: Any, signs: Any, exog: Any, *, ties: bool = False
+    after: Observations,
+    data: Any,
+    returns: Any,
+    signs: Any,
+    exog: Any,
+    *,
+    ties: bool = False,
+    gaps: bool = False,
 ) -> Observations:
     """Rows that follow a sample, and must be of its kind."""
     kind, moves, regressors = _companions(returns, signs, exog, ties)
@@ -82,7 +94,7 @@ def read_new_rows(
             raise DataError(
                 "The sample's rows are labelled, so pass the new rows as a DataFrame with their dates."
             )
-        rows = _aligned(given, kind, moves, regressors, after)
+        rows = _aligned(given, kind, moves, regressors, after, gaps)
         return replace(rows, index=following(rows.index, after.index, "new_data"))
 
     _refuse_repeat(given.frame.to_numpy(), after)
@@ -97,7 +109,7 @@ def read_new_rows(
     moves = _renumbered(moves, given, numbers)
     regressors = _renumbered(regressors, given, numbers)
     given = replace(given, frame=given.frame.set_axis(numbers), has_row_labels=True)
-    return _aligned(given, kind, moves, regressors, after)
+    return _aligned(given, kind, moves, regressors, after, gaps)
 
 
 def _companions(
@@ -114,20 +126,29 @@ def _companions(
 
 
 def _aligned(
-    given: Input, kind: str | None, moves: Input | None, regressors: Input | None, after: Observations | None
+    given: Input,
+    kind: str | None,
+    moves: Input | None,
+    regressors: Input | None,
+    after: Observations | None,
+    gaps: bool,
 ) -> Observations:
     order = time_order(given.frame.index)
     frame = given.frame.iloc[order]
     names = tuple(frame.columns)
-    checks.check_values(frame)
+    checks.check_values(frame, gaps)
     dated = [other for other in (moves, regressors) if other and is_dated(other.frame.index)]
     if len(dated) == 2 and not given.has_row_labels:
         matched(*dated)  # Undated series go with both by position, so both must be of the same dates.
 
     move_values = np.zeros(frame.shape)
     if moves and kind:
-        first = frame.index[0] if after is None else None
-        move_values = read_moves(matched(moves, given, first).iloc[order], kind, names, after is None)
+        # A return is unknown for a sample's first row, for a missing value and for the row after one.
+        missing = frame.isna().to_numpy()
+        missing_before = np.ones(len(names), bool) if after is None else np.isnan(after.values[-1])
+        excused = missing | np.vstack([missing_before, missing[:-1]])
+        aligned = matched(moves, given, frame.index[excused.any(axis=1)]).iloc[order]
+        move_values = read_moves(aligned, kind, names, excused)
     exog = matched(regressors, given).iloc[order] if regressors else pd.DataFrame(index=frame.index)
     if after is not None:
         exog = like_exog(exog, after, regressors is not None and regressors.has_names, "the new rows")

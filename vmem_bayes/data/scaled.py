@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from vmem_bayes.data import checks
+from vmem_bayes.data.calendars import Calendar
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.seasons import Season, fit_season
 from vmem_bayes.data.signs import mean_sign, sign_variable
@@ -27,6 +28,7 @@ class ScaledData:
     exog_sd: np.ndarray
     mean_sign: np.ndarray
     """E[s] for each series."""
+    calendar: Calendar | None = None
 
     @cached_property
     def signs(self) -> np.ndarray:
@@ -46,6 +48,8 @@ class ScaledData:
 
     def extended(self, new: Observations) -> "ScaledData":
         """With more rows, and nothing estimated again. The trend stays at its last value."""
+        if self.calendar:
+            self.calendar.warn_of_unknown_days(new.index)
         trend = np.pad(self.trend, ((0, len(new)), (0, 0)), mode="edge")
         return replace(self, rows=self.rows.followed_by(new), trend=trend)
 
@@ -68,7 +72,7 @@ def prepare(rows: Observations, trend: Trend, seasonal: str | None, negative_sha
     season = fit_season(frame, seasonal)
     adjusted = frame if season is None else frame / season.at(rows.index)
     smooth = fit_trend(adjusted, trend)
-    level = (adjusted.to_numpy() / smooth).mean(axis=0)
+    level = np.nanmean(adjusted.to_numpy() / smooth, axis=0)
     expected_sign = mean_sign(rows.moves, rows.sign_kind, negative_share)
     return ScaledData(
         rows, level, smooth, season, rows.exog.mean(axis=0), rows.exog.std(axis=0), expected_sign

@@ -58,7 +58,13 @@ def fit_season(frame: pd.DataFrame, kind: str | None) -> Season | None:
     if kind == "weekday" or not _is_regular(frame.index, position):
         return Season(kind, *_binned(relative, position, bins))
     bins = min(bins, max(1, len(distinct) // _BARS_PER_BIN))
-    factors = [_bar_factors(relative[[name]], position, bins) for name in frame]
+    factors = []
+    for name in frame:
+        seen = relative[name].notna().to_numpy()
+        bars = np.unique(position[seen])
+        factors.append(
+            np.interp(distinct, bars, _bar_factors(relative.loc[seen, [name]], position[seen], bins))
+        )
     return Season(kind, distinct, np.column_stack(factors))
 
 
@@ -83,7 +89,7 @@ def _binned(frame: pd.DataFrame, position: np.ndarray, bins: int) -> tuple[np.nd
     groups = frame.groupby(group)
     remedy = "Leave those times out, or use seasonal=None."
     refuse_cells(frame, groups.transform("max") == 0, "row(s) at times when it is always zero", remedy)
-    return pd.Series(position).groupby(group).mean().to_numpy(), groups.mean().to_numpy()
+    return pd.Series(position).groupby(group).mean().to_numpy(), groups.mean().fillna(1.0).to_numpy()
 
 
 def _bar_factors(column: pd.DataFrame, position: np.ndarray, bins: int) -> np.ndarray:

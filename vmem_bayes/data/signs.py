@@ -23,16 +23,16 @@ _PLAIN_GAP = 0.05
 _PLAIN_ERRORS = 4.0
 
 
-def read_moves(frame: pd.DataFrame, kind: str, names: Sequence[Hashable], first_may_lack: bool) -> np.ndarray:
-    """The return or the sign for each row and series. NaN stands for an unknown first one."""
+def read_moves(frame: pd.DataFrame, kind: str, names: Sequence[Hashable], excused: np.ndarray) -> np.ndarray:
+    """The return or the sign for each row and series. It may be NaN, for unknown, where that is `excused`."""
     if frame.shape[1] > 1:
         if own := [name for name in (kind, kind[:-1]) if name in frame and name not in names]:
             raise DataError(f"{kind}= got a whole table. Pass its column {own[0]!r} alone.")
         frame = _one_for_each(frame, kind, names)
     values = frame.to_numpy()
-    unknown = np.zeros(values.shape, bool)
-    if first_may_lack:
-        unknown[0] = np.isnan(values[0])
+    unknown = np.isnan(values) & (
+        excused if values.shape == excused.shape else excused.any(axis=1, keepdims=True)
+    )
     check_finite(frame.mask(unknown, 0.0))
     if kind == "signs":
         remedy = "signs= takes +1 and -1 only; pass returns as returns=."
@@ -78,7 +78,7 @@ def mean_sign(moves: np.ndarray, kind: str | None, negative_share: str) -> np.nd
 
 def warn_of_lopsided_signs(moves: np.ndarray, kind: str, negative_share: str) -> None:
     """Say so if the signs cannot identify γ, or plainly disagree with a share of one half."""
-    count = (~np.isnan(moves)).sum(axis=0)
+    count = np.maximum((~np.isnan(moves)).sum(axis=0), 1)
     shares = (moves < 0).sum(axis=0) / count
     furthest = np.abs(shares - 0.5).argmax()
     share = shares[furthest]

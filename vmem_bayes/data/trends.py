@@ -102,6 +102,7 @@ def fit_trend(frame: pd.DataFrame, trend: Trend) -> np.ndarray:
         return np.exp(np.column_stack([spline(column) for column in logs.to_numpy().T]))
     average = trend if isinstance(trend, MovingAverage) else MovingAverage()
     smooth = logs.rolling(average.window, center=average.centered, min_periods=1).mean()
+    smooth = smooth.mask(frame.isna(), smooth.ffill().bfill())  # Where a value is missing, any level will do.
     remedy = "Use a longer or centered window, or trend='spline'."
     refuse_cells(frame, smooth.isna(), "moving-average window(s) that hold only zeros", remedy)
     return np.exp(smooth.to_numpy())

@@ -12,10 +12,11 @@ _PLAIN_DISAGREEMENT = 4.0
 """Standard errors by which shared zeros must differ from chance."""
 
 
-def check_zeros(rows: Observations, allowed: Sequence[bool]) -> None:
+def check_zeros(rows: Observations, marginals: Sequence[str], allowed: Sequence[bool]) -> None:
     """Refuse zeros in the series whose marginals give them no probability."""
     if (refused := (rows.values == 0) & ~np.array(allowed)).any():
-        remedy = "Use Spec(marginals='zero_gamma') for it, or fit(method='gmm'), which needs no distribution."
+        with_zeros = f"zero_{marginals[refused.any(axis=0).argmax()]}"
+        remedy = f"Give it marginals={with_zeros!r} in the specification, or use fit(method='gmm')."
         refuse_cells(rows.frame(), refused, "exact zero(s)", remedy)
 
 

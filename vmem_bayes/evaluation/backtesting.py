@@ -144,11 +144,13 @@ def backtest(
     by_asset = isinstance(data, Mapping) and not is_xarray(data)
     ties = any(candidate and candidate.definition.takes_ties for candidate in candidates.values())
 
+    gaps = any(candidate and candidate.definition.takes_gaps for candidate in candidates.values())
+
     def windows_of(asset: Hashable, table: Any) -> Iterator[Window]:
         beside = {"returns": returns, "signs": signs, "exog": exog}
         if by_asset:
             beside = {what: _of_asset(what, given, asset, data) for what, given in beside.items()}
-        rows = read_rows(table, **beside, ties=ties)
+        rows = read_rows(table, **beside, ties=ties, gaps=gaps)
         first = rows_before(rows.index, start)
         end = len(rows) - steps[0] + 1
         if first < (window or 0) or first + steps[-1] > len(rows):

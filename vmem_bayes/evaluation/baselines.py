@@ -13,18 +13,20 @@ from scipy import optimize, stats
 
 from vmem_bayes.data.checks import refuse_cells
 from vmem_bayes.data.observations import Observations
+from vmem_bayes.data.scaled import prepare
 from vmem_bayes.errors import DataError
 from vmem_bayes.evaluation.log_baselines import (
     FEWEST_TARGETS,
     FIRST_FULL_ROW,
     HAR_WINDOWS,
+    carried_forward,
     from_log_regression,
     trailing_means,
 )
 from vmem_bayes.evaluation.outlook import Outlook, from_forecaster
 from vmem_bayes.model import VMEM
-from vmem_bayes.parameters.building import build_table
 from vmem_bayes.parameters.definition import Definition
+from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.parts.spec import Spec
 
 Baseline = Callable[[Observations, np.ndarray, int, int, np.random.Generator], Outlook]
@@ -38,18 +40,21 @@ def har(values: np.ndarray, known: int, horizon: int) -> np.ndarray:
     forecasts are positive; it is ordinary least squares whenever they come out so.
     """
     forecasts = np.empty(values.shape)
-    for i, level in enumerate(values[:known].mean(axis=0)):
-        series = values[:, i] / level
-        terms = np.column_stack([np.ones(len(series)), trailing_means(series[:, None], HAR_WINDOWS)])
-        weights, _ = optimize.nnls(
-            terms[FIRST_FULL_ROW : known - horizon], series[FIRST_FULL_ROW + horizon : known]
+    filled = carried_forward(values)
+    for i, level in enumerate(np.nanmean(values[:known], axis=0)):
+        terms = np.column_stack(
+            [np.ones(len(values)), trailing_means(filled[:, i, None] / level, HAR_WINDOWS)]
         )
+        past_terms = terms[FIRST_FULL_ROW : known - horizon]
+        targets = values[FIRST_FULL_ROW + horizon : known, i] / level
+        complete = ~np.isnan(targets + past_terms.sum(axis=1))
+        weights, _ = optimize.nnls(past_terms[complete], targets[complete])
         forecasts[:, i] = terms @ weights * level
     return forecasts
 
 
 def random_walk(values: np.ndarray, known: int, horizon: int) -> np.ndarray:
-    return values
+    return carried_forward(values)
 
 
 def _with_gamma_errors(
@@ -63,7 +68,10 @@ def _with_gamma_errors(
     """Point forecasts as densities, with errors fitted to the rows before the first origin."""
     first_target = FIRST_FULL_ROW + horizon
     known = int(origins[0]) - first_target
-    if known < FEWEST_TARGETS:
+    if (
+        known < FEWEST_TARGETS
+        or np.sum(~np.isnan(rows.values[: origins[0]]), axis=0).min() < first_target + FEWEST_TARGETS
+    ):
         raise DataError(
             f"It needs {first_target + FEWEST_TARGETS} rows before the first forecast. Start later."
         )
@@ -77,14 +85,16 @@ def _with_gamma_errors(
     errors = Observations(targets.index, rows.names, ratios, None, np.zeros(ratios.shape), (), ratios[:, :0])
 
     marginals = ["gamma" if column.all() else "zero_gamma" for column in ratios[:known].T]
-    constant_mean = Definition(Spec((), (), (), "normal", marginals))
-    fit = VMEM.from_table(build_table(errors[:known], constant_mean)).fit(cov=None)
+    constant_mean = Definition(Spec((), (), (), "normal" if len(marginals) > 1 else "independent", marginals))
+    fit = VMEM.from_table(ParameterTable(constant_mean, prepare(errors[:known], None, None, "half"))).fit(
+        cov=None
+    )
     scored = np.arange(known + horizon - 1, len(errors))
     found = from_forecaster(fit.forecaster.extended(errors[known:]), scored, [1], draws, rng)[1]
     return found._replace(
         mean=forecasts[scored],
         draws=found.draws * forecasts[scored, None],
-        failed=not_positive[scored].any(axis=1),
+        failed=~(forecasts[scored] > 0).all(axis=1),
     )
 
 
@@ -92,12 +102,12 @@ def sample_mean(
     rows: Observations, origins: np.ndarray, horizon: int, draws: int, rng: np.random.Generator
 ) -> Outlook:
     """The last resort, which any rows allow: independent Gammas with the past's moments and share of zeros."""
-    past = rows.values[: origins[0]]
+    past = rows[: origins[0]].frame()
     outcomes = rows.values[origins[origins + horizon <= len(rows)] + horizon - 1]
-    positives = np.maximum((past > 0).sum(axis=0), 1)
-    zero_prob = (past == 0).mean(axis=0)
-    mean = np.maximum(past.sum(axis=0) / positives, np.finfo(float).tiny)
-    variance = np.maximum(((past / mean) ** 2).sum(axis=0) / positives - 1, 1e-12)
+    positives = np.maximum((past > 0).sum().to_numpy(), 1)
+    zero_prob = (past == 0).sum().to_numpy() / np.maximum(past.count().to_numpy(), 1)
+    mean = np.maximum(past.sum().to_numpy() / positives, np.finfo(float).tiny)
+    variance = np.maximum(((past / mean) ** 2).sum().to_numpy() / positives - 1, 1e-12)
     law = stats.gamma(1 / variance, scale=mean * variance)
     positive = np.where(outcomes > 0, outcomes, mean)
     with np.errstate(divide="ignore"):
@@ -106,9 +116,9 @@ def sample_mean(
         )
     levels = rng.random((len(outcomes), draws, len(mean)))
     return Outlook(
-        mean=np.tile(past.mean(axis=0), (len(outcomes), 1)),
+        mean=np.tile(mean * (1 - zero_prob), (len(outcomes), 1)),
         draws=law.ppf(np.maximum(levels - zero_prob, 0) / np.maximum(1 - zero_prob, 1e-12)),
-        joint_density=density.sum(axis=1),
+        joint_density=np.where(np.isnan(outcomes), 0.0, density).sum(axis=1),
         marginal_density=density,
         below=zero_prob + (1 - zero_prob) * law.cdf(outcomes),
         failed=np.zeros(len(outcomes), bool),

@@ -126,6 +126,7 @@ def ljung_box(
         estimated = isinstance(residuals, FitResult | Posterior)
         default = sum(entry.name in table.mean.lag_blocks for entry in table.entries) if estimated else 0
         residuals = residuals.residuals
+        residuals = residuals.fillna(residuals.mean())  # A gap then adds nothing to any autocovariance.
         fitted = default if fitted is None else fitted
     frame = in_order(as_frame(residuals, "residuals", "x"))
     check_finite(frame)

@@ -28,6 +28,11 @@ def trailing_means(values: np.ndarray, windows: tuple[int, ...]) -> np.ndarray:
     return np.hstack([pd.DataFrame(values).rolling(n).mean() for n in windows])
 
 
+def carried_forward(values: np.ndarray) -> np.ndarray:
+    """With each gap filled by the last value before it, as a regression needs."""
+    return pd.DataFrame(values).ffill().to_numpy()
+
+
 def _leverage(rows: Observations) -> np.ndarray:
     if rows.sign_kind is None:
         return np.empty((len(rows), 0))
@@ -43,12 +48,28 @@ def _target_weekdays(rows: Observations, horizon: int) -> np.ndarray:
 
 
 def _least_squares(terms: np.ndarray, targets: np.ndarray, used: slice) -> tuple[np.ndarray, int]:
-    """Fitted values on every row from a regression on the `used` rows, and its rank."""
-    spread = terms[used].std(axis=0)
+    """Fitted values on every row from a regression on the complete ones among the `used`, and its rank."""
+    complete = ~np.isnan(targets + terms[used].sum(axis=1))
+    if complete.sum() < FEWEST_TARGETS:
+        raise DataError(f"It needs {FEWEST_TARGETS} complete rows to estimate on. Start later.")
+    known_terms = terms[used][complete]
+    known = targets[complete]
+    spread = known_terms.std(axis=0)
     moving = spread > 0
-    standard = (terms[:, moving] - terms[used, moving].mean(axis=0)) / spread[moving]
-    weights, _, rank, _ = np.linalg.lstsq(standard[used], targets - targets.mean(), rcond=1e-10)
-    return targets.mean() + standard @ weights, int(rank) + 1
+    standard = (terms[:, moving] - known_terms[:, moving].mean(axis=0)) / spread[moving]
+    weights, _, rank, _ = np.linalg.lstsq(standard[used][complete], known - known.mean(), rcond=1e-10)
+    return known.mean() + standard @ weights, int(rank) + 1
+
+
+def _normal_log_density(gaps: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Of each row's entries that are not NaN. It is −inf for a row with an infinite one."""
+    densities = np.zeros(len(gaps))
+    present = ~np.isnan(gaps)
+    for pattern in np.unique(present[present.any(axis=1)], axis=0):
+        rows = (present == pattern).all(axis=1)
+        law = stats.multivariate_normal(cov=covariance[np.ix_(pattern, pattern)])
+        densities[rows] = law.logpdf(np.nan_to_num(gaps[rows][:, pattern], neginf=0.0))
+    return np.where(np.isinf(gaps).any(axis=1), -np.inf, densities)
 
 
 def from_log_regression(
@@ -65,40 +86,42 @@ def from_log_regression(
     past = rows[:known].frame()
     refuse_cells(past, past == 0, "exact zero(s)", "A regression in logs cannot take them.")
     logs = np.log(np.where(rows.values > 0, rows.values, np.nan))
+    filled = carried_forward(rows.values)
+    past_logs = np.log(np.where(filled > 0, filled, np.nan))
     used = slice(FIRST_FULL_ROW, known - horizon)
     targets = logs[FIRST_FULL_ROW + horizon : known]
     if joint:
         shared = np.hstack(
-            [trailing_means(logs, HAR_WINDOWS), _leverage(rows), _target_weekdays(rows, horizon)]
+            [trailing_means(past_logs, HAR_WINDOWS), _leverage(rows), _target_weekdays(rows, horizon)]
         )
         designs = [shared] * logs.shape[1]
     else:
-        designs = [trailing_means(column[:, None], HAR_WINDOWS) for column in logs.T]
+        designs = [trailing_means(column[:, None], HAR_WINDOWS) for column in past_logs.T]
     if len(targets) < FEWEST_TARGETS:
         raise DataError(
             f"It needs {FIRST_FULL_ROW + horizon + FEWEST_TARGETS} rows before the first forecast."
         )
     fits = [_least_squares(terms, column, used) for terms, column in zip(designs, targets.T, strict=True)]
     fitted = np.column_stack([values for values, _ in fits])
-    degrees_of_freedom = len(targets) - max(rank for _, rank in fits)
+    errors = targets - fitted[used]
+    errors = errors[~np.isnan(errors).any(axis=1)]
+    degrees_of_freedom = len(errors) - max(rank for _, rank in fits)
     if degrees_of_freedom <= logs.shape[1]:
         raise DataError(f"{known:,} rows are too few for a regression on so many series. Start later.")
-    errors = targets - fitted[used]
     covariance = errors.T @ errors / degrees_of_freedom
 
     origins = origins[origins + horizon <= len(rows)]
     centres = fitted[origins - 1]
     failed = np.isnan(centres).any(axis=1)  # A recent row is zero.
     centres[failed] = 0.0
-    gaps = np.nan_to_num(logs[origins + horizon - 1] - centres, nan=-np.inf, neginf=-np.inf)
-    possible = np.isfinite(gaps).all(axis=1)
-    joint_density = stats.multivariate_normal(cov=covariance).logpdf(np.where(possible[:, None], gaps, 0.0))
+    outcomes = origins + horizon - 1
+    gaps = np.where(rows.values[outcomes] == 0, -np.inf, logs[outcomes] - centres)
     marginal = stats.norm(scale=np.sqrt(np.diag(covariance)))
     noise = rng.standard_normal((len(origins), draws, logs.shape[1])) @ np.linalg.cholesky(covariance).T
     return Outlook(
         mean=np.exp(centres) * np.exp(errors).mean(axis=0),
         draws=np.exp(centres[:, None] + noise),
-        joint_density=np.where(possible, joint_density, -np.inf),
+        joint_density=_normal_log_density(gaps, covariance),
         marginal_density=marginal.logpdf(gaps),
         below=marginal.cdf(gaps),
         failed=failed,

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from vmem_bayes.data.calendars import check_calendar
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.trends import Trend
 from vmem_bayes.errors import DataError, DataWarning, VMEMError, collected_warnings, warn
@@ -42,10 +43,12 @@ class Candidate:
     priors: Mapping[str, Any] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     negative_share: str = "half"
+    calendar: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, [*METHODS, "nuts"])
         _ = self.definition  # Making it checks the rest.
+        check_calendar(self.calendar)
         check_kind("options", self.options, Mapping, "a dict of arguments for fit or sample")
         estimator = VMEM.sample if self.method == "nuts" else VMEM.fit
         for name in self.options:
@@ -56,7 +59,7 @@ class Candidate:
     @property
     def definition(self) -> Definition:
         priors = {} if self.priors is None else self.priors
-        return Definition(self.spec, self.trend, self.seasonal, priors, self.negative_share)
+        return Definition(self.spec, self.trend, self.seasonal, priors, self.negative_share, self.calendar)
 
 
 @dataclass(frozen=True)
@@ -127,7 +130,8 @@ def _scored(window: Window, horizon: int, found: Outlook) -> tuple[pd.DataFrame,
     rows = window.rows
     origins = window.origins[: len(found.mean)]
     actual = rows.values[origins + horizon - 1]
-    level = rows.values[: origins[0]].mean(axis=0)
+    level = rows[: origins[0]].frame().mean().to_numpy()
+    present = ~np.isnan(actual)
     level = np.where(level > 0, level, 1.0)
     log_actual = np.log(np.where(actual > 0, actual, 1.0))
     keys = pd.DataFrame(
@@ -141,7 +145,10 @@ def _scored(window: Window, horizon: int, found: Outlook) -> tuple[pd.DataFrame,
     )
     # Pairing each path with one other estimates the spread term without bias, in linear time.
     energy = scoringrules.es_ensemble(
-        actual / level, found.draws / level, estimator="akr_circperm", backend="numpy"
+        np.where(present, actual / level, 0.0),
+        np.where(present[:, None], found.draws / level, 0.0),
+        estimator="akr_circperm",
+        backend="numpy",
     )
     columns = {
         "actual": actual,
@@ -160,7 +167,7 @@ def _scored(window: Window, horizon: int, found: Outlook) -> tuple[pd.DataFrame,
         energy=energy,
         log_scale=np.where(actual > 0, np.log(level), 0.0).sum(axis=1),
     )
-    return by_series, joint
+    return by_series[present.ravel()], joint[present.any(axis=1)]
 
 
 def _forecasters(window: Window, horizon: int, own: Outlook | None) -> Iterator[Outlook]:
@@ -181,7 +188,7 @@ def _with_fallbacks(window: Window, horizon: int, own: Outlook | None) -> tuple[
     for found in _forecasters(window, horizon, own):
         taken = np.flatnonzero(waiting & ~found.failed)
         tables = _scored(window, horizon, found)
-        parts.append([table.loc[taken].assign(fallback=found is not own) for table in tables])
+        parts.append([table[table.index.isin(taken)].assign(fallback=found is not own) for table in tables])
         waiting &= found.failed
         if not waiting.any():
             break

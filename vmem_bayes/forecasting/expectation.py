@@ -1,25 +1,57 @@
 """The forecast of the mean, E_t[x_{t+h}], which is the same for any seed.
 
-If μ is linear in past values, it is the skeleton: the path on which every innovation is 1. For any other mean
-it is an average over paths from a fixed seed.
+If μ is linear in past values, it is the skeleton: the path on which every innovation is 1.
+
+If ln μ is linear in past logs, each future row multiplies the later means by a factor that depends on that
+row alone. Rows are independent, so the forecast is the skeleton times the product of those factors'
+expectations. They do not depend on the origin, and are averages over a fixed, stratified set of innovations.
+
+For any other mean it is an average over paths from a fixed seed.
 """
 
 import math
+from itertools import islice
 
 import numpy as np
 
 from vmem_bayes.forecasting.paths import Departures
+from vmem_bayes.parameters.laws import CopulaLaw
+from vmem_bayes.parts.marginals import MARGINALS
 
 _CELLS_AT_ONCE = 2_000_000
 _FIXED_PATHS = 16_384
 _FIXED_SEED = 0
+_STRATA = 2048
+_MOST_VECTORS = 32
+"""The factors differ little between a posterior's draws, so only this many are used for them."""
 
 
 def expected(departures: Departures, horizon: int) -> np.ndarray:
     """By origin, step and series, averaged over the parameter vectors."""
-    if departures.table.mean.linear_in == "levels":
+    table = departures.table
+    if table.mean.linear_in == "levels" or horizon == 1:
         return _mean_skeleton(departures, horizon)
+    has_zeros = any(MARGINALS[name].zeros for name in table.law.marginals)
+    if table.mean.linear_in == "logs" and isinstance(table.law, CopulaLaw) and not has_zeros:
+        factors = [_factors(table.law, flat, horizon) for flat in departures.thinned(_MOST_VECTORS).flats]
+        return _mean_skeleton(departures, horizon) * np.mean(factors, axis=0)
     return _by_simulation(departures, horizon)
+
+
+def _factors(law: CopulaLaw, flat: np.ndarray, horizon: int) -> np.ndarray:
+    """The forecast over the skeleton, by step and series."""
+    k = len(law.marginals)
+    rng = np.random.default_rng(_FIXED_SEED)
+    eps = law.stratified(flat, _STRATA, rng).T
+    pool = law.table.mean.driver_pool()
+    strata = ((np.arange(_STRATA) + 0.5) / _STRATA * len(pool)).astype(int)
+    drivers = rng.permutation(pool[np.argsort(pool[:, 0])[strata]])
+    # The last path is the skeleton itself.
+    ratios = Departures.at_rest(law.table, flat[None], _STRATA + 1).responses(
+        np.vstack([eps, np.ones(k)]), np.vstack([drivers, np.full(k, np.nan)])
+    )
+    each_row = [ratio[0].mean(axis=0) for ratio in islice(ratios, horizon - 1)]
+    return np.cumprod([np.ones(k), *each_row], axis=0)
 
 
 def _mean_skeleton(departures: Departures, horizon: int) -> np.ndarray:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from vmem_bayes.data.ahead import future_dates, future_regressors
 from vmem_bayes.data.scaled import ScaledData
-from vmem_bayes.errors import NegativeMeanWarning, warn
+from vmem_bayes.errors import NegativeMeanWarning, collected_warnings, warn
 from vmem_bayes.forecasting.expectation import expected
 from vmem_bayes.forecasting.forecast import Forecast
 from vmem_bayes.forecasting.forecaster import Forecaster
@@ -38,19 +38,24 @@ def _steps_ahead(forecaster: Forecaster, steps: int, dates: Any, exog: Any) -> _
     return _StepsAhead(index, history.level * history.trend[-1] * seasonal, departures)
 
 
-def check_request(history: ScaledData, horizon: int, draws: int, dates: Any) -> None:
-    """Refuse a forecast that cannot be made, before any work."""
+def _check_sizes(history: ScaledData, horizon: int, draws: int) -> None:
     check_count("horizon", horizon)
     check_count("draws", draws)
     check_limit("steps", horizon, "Use a shorter horizon.")
     check_size(draws, horizon, len(history.rows.names))
-    future_dates(history, horizon, dates)
+
+
+def check_request(history: ScaledData, horizon: int, draws: int, dates: Any) -> None:
+    """Refuse a forecast that cannot be made, before any work."""
+    _check_sizes(history, horizon, draws)
+    with collected_warnings():  # The forecast itself gives them.
+        future_dates(history, horizon, dates)
 
 
 def forecast(
     forecaster: Forecaster, horizon: int, draws: int, dates: Any, exog: Any, rng: np.random.Generator
 ) -> Forecast:
-    check_request(forecaster.history, horizon, draws, dates)
+    _check_sizes(forecaster.history, horizon, draws)
     rows = forecaster.history.rows
     ahead = _steps_ahead(forecaster, horizon, dates, exog)
 

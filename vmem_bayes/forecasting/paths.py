@@ -1,5 +1,6 @@
 """Paths from any origins, in unit-free terms: simulated ones, and skeletons without noise."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from vmem_bayes.kernels import paths
 from vmem_bayes.kernels.arrays import KernelData
 from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.support.limits import check_limit
+
+_STEPS_AT_ONCE = 11
 
 
 class Paths(NamedTuple):
@@ -45,10 +48,10 @@ class Departures:
         return cls(forecaster.table, forecaster.flats, states, exog, origins)
 
     @classmethod
-    def at_rest(cls, table: ParameterTable, flats: np.ndarray, copies: int, horizon: int) -> "Departures":
+    def at_rest(cls, table: ParameterTable, flats: np.ndarray, copies: int) -> "Departures":
         """From `copies` of the long-run state, with the regressors at their centre."""
         flats = table.pack(table.mean.at_rest(table.unpack(flats)), flats)
-        exog = np.zeros((len(table.data.exog), horizon + 1))
+        exog = np.zeros((len(table.data.exog), _STEPS_AT_ONCE + 1))
         no_rows = KernelData(table.data.x[:, :0].copy(), table.data.derived[:, :0].copy(), exog)
         origins = np.zeros(copies, np.int64)
         return cls(table, flats, paths.states_at(flats, table.structure, no_rows, origins), exog, origins)
@@ -78,6 +81,18 @@ class Departures:
             self.flats, self.table.structure, states, self.exog, self.origins, *first_step, horizon
         )
         return mu, replace(self, states=states)
+
+    def responses(self, eps: np.ndarray, drivers: np.ndarray | float = np.nan) -> Iterator[np.ndarray]:
+        """From the long-run state, μ over that of the last origin at steps 1, 2, …, by vector, origin and
+        series.
+        """
+        departures = self
+        first_eps: np.ndarray | float = eps
+        while True:
+            mu, departures = departures.skeletons(_STEPS_AT_ONCE + 1, first_eps, drivers)
+            yield from (mu[:, :-1, 1:] / mu[:, -1:, 1:]).transpose(2, 0, 1, 3)
+            first_eps = 1.0
+            drivers = np.nan
 
     def simulated(
         self, horizon: int, each: int, rng: np.random.Generator, driver_rng: np.random.Generator, batch: int

@@ -19,7 +19,7 @@ class Prediction(Displayed):
 
     mean: pd.DataFrame
     log_score: pd.Series
-    """The joint log predictive density. NaN for a GMM fit, which has no density."""
+    """The joint log predictive density of the series that are present. NaN if none is, and for a GMM fit."""
     pit: pd.DataFrame
     """P(X ≤ outcome) for each series, randomised at zero. Uniform if the forecasts are calibrated."""
 
@@ -68,6 +68,7 @@ def predict(forecaster: Forecaster, first: int, rng: np.random.Generator) -> Pre
             NegativeMeanWarning,
         )
     count = len(forecaster.flats)
+    score[np.isnan(x).all(axis=0)] = np.nan
     return Prediction(
         rows.frame(mean.T / count * forecaster.history.scale[first:]),
         pd.Series(score - np.log(count) + log_jacobian(rows.values), rows.index, name="log_score"),

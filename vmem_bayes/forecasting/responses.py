@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LONGEST_HALF_LIFE = 20_000
-_STEPS_AT_ONCE = 16
 
 
 def _impulses(law: Law, flat: np.ndarray, size: float, spread: bool) -> np.ndarray:
@@ -42,13 +41,9 @@ def _responses(forecaster: Forecaster, size: float, spread: bool) -> Iterator[np
     impulses = np.array([_impulses(table.law, flat, size, spread) for flat in forecaster.flats])
     yield impulses
     # A path for each shock, and last the baseline.
-    first_eps: np.ndarray | float = 1 + np.pad(impulses.swapaxes(1, 2), ((0, 0), (0, 1), (0, 0)))
-    departures = Departures.at_rest(table, forecaster.flats, len(table.names) + 1, _STEPS_AT_ONCE)
-    while True:
-        mu, departures = departures.skeletons(_STEPS_AT_ONCE + 1, first_eps)
-        shocked, baseline = mu[:, :-1, 1:], mu[:, -1:, 1:]
-        yield from (shocked / baseline - 1).transpose(2, 0, 3, 1)
-        first_eps = 1.0
+    first_eps = 1 + np.pad(impulses.swapaxes(1, 2), ((0, 0), (0, 1), (0, 0)))
+    for ratios in Departures.at_rest(table, forecaster.flats, len(table.names) + 1).responses(first_eps):
+        yield ratios.swapaxes(1, 2) - 1
 
 
 def interval(draws: xr.DataArray, level: float) -> pd.DataFrame:

@@ -3,6 +3,10 @@
 from collections import Counter
 from dataclasses import replace
 
+import numpy as np
+
+from vmem_bayes.data.calendars import calendar_for, check_calendar
+from vmem_bayes.data.checks import refuse_gaps
 from vmem_bayes.data.labels import format_names
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.scaled import prepare, unscaled
@@ -17,11 +21,15 @@ from vmem_bayes.support.limits import check_limit
 def build_table(rows: Observations, definition: Definition) -> ParameterTable:
     """Check that the model and the rows suit one another, and estimate the rows' scale."""
     definition = replace(definition, spec=resolve(definition.spec, rows))
-    outline = ParameterTable(definition, unscaled(rows))
+    if not definition.takes_gaps:
+        refuse_gaps(rows.frame())
+    check_calendar(definition.calendar)
+    calendar = calendar_for(definition.calendar, rows.index)
+    outline = ParameterTable(definition, replace(unscaled(rows), calendar=calendar))
     _check_size(outline)
     definition = replace(definition, priors=declare(outline, definition.priors))
     training = prepare(rows, definition.trend, definition.seasonal, definition.negative_share)
-    table = ParameterTable(definition, training)
+    table = ParameterTable(definition, replace(training, calendar=calendar))
     table.mean.check_data(definition.negative_share)
     return table
 
@@ -31,6 +39,12 @@ def _check_size(table: ParameterTable) -> None:
     check_limit("parameters", len(table.entries), "Use diagonal terms, fewer lags or fewer series.")
     by_equation = Counter(entry.series for entry in table.entries if entry.name in table.mean_blocks)
     needed = table.mean.fewest_rows(max(by_equation.values()) + 1)  # The marginal has at least one more.
+    observed = np.sum(~np.isnan(rows.values), axis=0)
+    if observed.min() < min(needed, len(rows)):
+        raise DataError(
+            f"Column {rows.names[observed.argmin()]!r} has {observed.min()} value(s), and this model needs "
+            f"{needed} at the very least. Leave it out, or give more rows."
+        )
     if len(rows) < needed:
         raise DataError(
             f"{len(rows)} rows of {format_names(rows.names)} are too few: this model needs {needed} at the "

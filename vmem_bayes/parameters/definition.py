@@ -21,6 +21,7 @@ class Definition:
     priors: Mapping[str, Any] = field(default_factory=dict)
     """Only those that replace a default."""
     negative_share: str = "half"
+    calendar: str | None = None
 
     def __post_init__(self) -> None:
         mean_name(self.spec)

@@ -86,7 +86,7 @@ class CopulaLaw(Law):
         return COPULAS[self.copula].blocks(self.table.names)
 
     def check(self, rows: Observations) -> None:
-        check_zeros(rows, [MARGINALS[name].zeros for name in self.marginals])
+        check_zeros(rows, self.marginals, [MARGINALS[name].zeros for name in self.marginals])
 
     def pool(self, flat: np.ndarray) -> np.ndarray:
         return np.empty((0, len(self.marginals)))
@@ -109,7 +109,8 @@ class CopulaLaw(Law):
         z, density = likelihood.each_series(flat, self.table.structure, x, usable_mu)
         density = np.where(x > 0, density + np.log1p(-zero_prob), special.xlogy(1, zero_prob))
         below = np.where(x > 0, zero_prob + (1 - zero_prob) * special.ndtr(z), zero_prob)
-        return np.where(possible, density, -np.inf), np.where(possible, below, 1.0)
+        missing = np.where(np.isnan(x), np.nan, 0.0)
+        return np.where(possible, density, -np.inf) + missing, np.where(possible, below, 1.0) + missing
 
     def at_scores(self, flat: np.ndarray, series: int, z: np.ndarray) -> np.ndarray:
         """The unit-mean values of one series' positive part that have these normal scores."""
@@ -117,6 +118,15 @@ class CopulaLaw(Law):
         return innovations.quantiles(np.ravel(z).copy(), code, self.table.shapes(flat)[series]).reshape(
             z.shape
         )
+
+    def stratified(self, flat: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
+        """n draws of a positive ε by series, moved so that each series has one in every n-th of its
+        distribution.
+        """
+        ranks = innovations.draw_scores(rng, flat, self.table.structure, n).argsort(axis=1).argsort(axis=1)
+        grid = special.ndtri((np.arange(n) + 0.5) / n)
+        grid /= grid.std()  # The midpoints alone leave a little of the variance out.
+        return np.array([self.at_scores(flat, i, grid)[order] for i, order in enumerate(ranks)])
 
     def positive_quantiles(self, flat: np.ndarray, series: int, levels: np.ndarray) -> np.ndarray:
         zero_prob = self.table.shapes(flat)[series, ZERO_SLOT]

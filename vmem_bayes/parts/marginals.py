@@ -1,4 +1,4 @@
-"""The table of marginals. An entry's position is its code in the kernels, so new ones go last."""
+"""The table of marginals. An entry's position is its code in the kernels, and each has a form with zeros."""
 
 import math
 from collections.abc import Callable, Hashable, Sequence
@@ -48,6 +48,15 @@ def _lognormal_start(residuals: np.ndarray) -> float:
     return math.sqrt(math.log1p(_variance(residuals)))
 
 
+def _sd_of_log(residuals: np.ndarray) -> float:
+    return float(np.log(residuals[residuals > 0]).std()) + 1e-6
+
+
+def _q_start(residuals: np.ndarray) -> float:
+    """Large enough for the mean to exist."""
+    return max(2.5, 4 * _sd_of_log(residuals) ** 2)
+
+
 def _share_of_zeros(residuals: np.ndarray) -> float:
     return float(np.mean(residuals[~np.isnan(residuals)] == 0))
 
@@ -67,11 +76,18 @@ def _phi(
 ZERO_PROB = _shape(
     "zero_prob", Prior("Beta", (1.0, 1.0)), _share_of_zeros, upper=1.0, domain=(-math.ulp(0), 1.0)
 )
-_GAMMA = Family(f"{_KERNELS}.gamma", (_phi(5.0, 1.5, _gamma_start),))
 
-MARGINALS: dict[str, Marginal] = {
-    "gamma": _GAMMA,
-    "zero_gamma": replace(_GAMMA, zeros=True),
+
+def _tail_shape(name: str, median: float, start: Any, at_upper: str) -> Parameter:
+    """p or q of the GB2 family. As either grows, its tail thins toward that of a simpler family."""
+    return _shape(
+        name, lognormal(median, 1.0), start, 0.02, 10_000.0, domain=(0.0, math.inf), at_upper=at_upper
+    )
+
+
+_SD_OF_LOG = _phi(0.5, 1.0, _sd_of_log)
+_POSITIVE = {
+    "gamma": Family(f"{_KERNELS}.gamma", (_phi(5.0, 1.5, _gamma_start),)),
     "weibull": Family(f"{_KERNELS}.weibull", (_phi(2.0, 1.0, _weibull_start),)),
     "lognormal": Family(f"{_KERNELS}.lognormal", (_phi(0.5, 1.0, _lognormal_start),)),
     "inverse_gamma": Family(
@@ -86,6 +102,27 @@ MARGINALS: dict[str, Marginal] = {
             _shape("mix_mean", lognormal(1.0, 0.5), 1.3),
         ),
     ),
+    "generalized_gamma": Family(
+        f"{_KERNELS}.generalized_gamma",
+        (_SD_OF_LOG, _tail_shape("shape_p", 10.0, 4.0, "The simpler 'lognormal' marginal fits as well.")),
+    ),
+    "burr": Family(
+        f"{_KERNELS}.burr",
+        (_SD_OF_LOG, _tail_shape("shape_q", 2.0, _q_start, "The simpler 'weibull' marginal fits as well.")),
+    ),
+    "gb2": Family(
+        f"{_KERNELS}.gb2",
+        (
+            _SD_OF_LOG,
+            _tail_shape("shape_p", 4.0, 2.5, "Try the simpler 'inverse_gamma' or 'lognormal' marginal."),
+            _tail_shape("shape_q", 3.0, _q_start, "The simpler 'generalized_gamma' marginal fits as well."),
+        ),
+    ),
+}
+MARGINALS: dict[str, Marginal] = {
+    f"{prefix}{name}": replace(family, zeros=bool(prefix))
+    for name, family in _POSITIVE.items()
+    for prefix in ("", "zero_")
 }
 
 

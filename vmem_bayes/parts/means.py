@@ -8,11 +8,12 @@ from typing import Any
 
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.parts.choices import marginal_names, ordered
+from vmem_bayes.parts.component import ComponentMean
 from vmem_bayes.parts.linear import LinearMean
 from vmem_bayes.parts.protocols import Mean
 from vmem_bayes.support.arguments import check_choice
 
-MEANS: dict[str, type[Mean]] = {"linear": LinearMean}
+MEANS: dict[str, type[Mean]] = {"linear": LinearMean, "component": ComponentMean}
 
 
 def as_spec(spec: Any) -> Any:

@@ -14,6 +14,7 @@ import pandas as pd
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.scaled import ScaledData
 from vmem_bayes.data.signs import sign_variable, symmetric_signs
+from vmem_bayes.errors import SpecError
 from vmem_bayes.parts.blocks import Block, Parameter
 from vmem_bayes.parts.priors import Prior
 
@@ -191,7 +192,7 @@ class Mean(Protocol):
         """With a "joint" block: uncorrelated terms, by series and row, whose average is the sample mean's
         error.
         """
-        raise NotImplementedError
+        raise SpecError("This mean gives no standard errors under targeting. Use targeting=False.")
 
     # Forecasts.
 
@@ -201,3 +202,10 @@ class Mean(Protocol):
     def at_rest(self, held: Arrays) -> Arrays:
         """Parameters whose state before the first row is the long-run state, from which responses set out."""
         return held
+
+    def split(self, held: Arrays, states: np.ndarray) -> tuple[Any, Any]:
+        """From each row's state, the slow level and the calendar factor in its μ.
+
+        The rest is the short run.
+        """
+        return 1.0, 1.0

@@ -30,8 +30,9 @@ class Spec:
     copula
         ``"independent"``, ``"normal"`` or ``"t"``.
     marginals
-        One name, or one per series in a list or a dict: ``"gamma"``, ``"zero_gamma"``, ``"weibull"``,
-        ``"lognormal"``, ``"inverse_gamma"`` or ``"gamma_mixture"``.
+        One name, or one per series in a list or a dict: ``"gamma"``, ``"weibull"``, ``"lognormal"``,
+        ``"inverse_gamma"``, ``"gamma_mixture"``, ``"generalized_gamma"``, ``"burr"`` or ``"gb2"``. With
+        ``"zero_"`` before it, each allows exact zeros.
     """
 
     alpha: Sequence[Any] = ("full", "diagonal")

@@ -25,7 +25,7 @@ def residual_acf(result: "Result", lags: int = 30) -> Figure:
     residuals = result.residuals
     n, k = residuals.shape
     names = [text(name) for name in residuals]
-    z = ((residuals - residuals.mean()) / residuals.std(ddof=0)).to_numpy()
+    z = ((residuals - residuals.mean()) / residuals.std(ddof=0)).fillna(0.0).to_numpy()
     steps = np.arange(1, min(lags, n - 1) + 1)
     correlations = np.array([z[lag:].T @ z[:-lag] / n for lag in steps])
     figure, axes = grid(k, k, max(2.6, 7 / k), max(1.9, 3 / k), sharex=True, sharey=True)

@@ -16,6 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from vmem_bayes import __version__
+from vmem_bayes.data.calendars import Calendar
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.scaled import ScaledData
 from vmem_bayes.data.seasons import Season
@@ -76,7 +77,19 @@ def _sample_group(sample: ScaledData, labels: np.ndarray) -> xr.Dataset:
         arrays |= {"exog_mean": ("regressor", sample.exog_mean), "exog_sd": ("regressor", sample.exog_sd)}
     if season := sample.season:
         arrays |= {"season_at": ("knot", season.positions), "season": (("knot", "column"), season.factors)}
+    if calendar := sample.calendar:
+        arrays |= {"closes": ("day", calendar.closes), "early_close": ("day", calendar.early)}
+        return xr.Dataset(arrays, attrs={"zone": calendar.zone, "first_day": str(calendar.first_day)})
     return xr.Dataset(arrays)
+
+
+def _calendar_from(group: xr.Dataset, name: str | None) -> Calendar | None:
+    if name is None:
+        return None
+    first_day = np.datetime64(group.attrs["first_day"], "D")
+    return Calendar(
+        name, group.attrs["zone"], first_day, group["closes"].to_numpy(), group["early_close"].to_numpy()
+    )
 
 
 def _moves_of_format_1(signs: np.ndarray, kind: str | None) -> dict[str, np.ndarray]:
@@ -105,6 +118,7 @@ def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> ScaledData:
         arrays.get("exog_mean", none),
         arrays.get("exog_sd", none),
         arrays["mean_sign"],
+        _calendar_from(group, header["calendar"]),
     )
 
 
@@ -137,6 +151,7 @@ def _definition_entries(definition: Definition) -> dict[str, Any]:
         if isinstance(definition.trend, MovingAverage)
         else definition.trend,
         "seasonal": definition.seasonal,
+        "calendar": definition.calendar,
         "negative_share": definition.negative_share,
         "priors": {key: asdict(prior) for key, prior in definition.priors.items()},
     }
@@ -148,14 +163,20 @@ def _definition_from(header: dict[str, Any]) -> Definition:
     priors = {
         key: Prior(**prior | {"numbers": tuple(prior["numbers"])}) for key, prior in header["priors"].items()
     }
-    return Definition(spec, trend, header["seasonal"], priors, header["negative_share"])
+    return Definition(spec, trend, header["seasonal"], priors, header["negative_share"], header["calendar"])
 
 
 def _header_from(tree: xr.DataTree) -> dict[str, Any]:
     """With the entries that format 1 lacks."""
     header = json.loads(tree["vmem_bayes"].attrs["header"])
     law = CopulaLaw if header.get("parametric", True) else ResampledLaw
-    return {"mean": "linear", "law": law.name, "negative_share": "half", "sampler": {}} | header
+    return {
+        "mean": "linear",
+        "law": law.name,
+        "negative_share": "half",
+        "calendar": None,
+        "sampler": {},
+    } | header
 
 
 def write(

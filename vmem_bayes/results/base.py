@@ -11,12 +11,12 @@ import xarray as xr
 
 from vmem_bayes.data.labels import format_date
 from vmem_bayes.data.observations import read_new_rows
-from vmem_bayes.forecasting import future, prediction, responses
+from vmem_bayes.forecasting import components, future, prediction, responses
 from vmem_bayes.forecasting.forecast import Forecast
 from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.parameters.table import Entry
 from vmem_bayes.results import archive
-from vmem_bayes.support.arguments import Seed, check_count, generator
+from vmem_bayes.support.arguments import Seed, check_count, check_share, generator
 from vmem_bayes.support.display import Displayed
 
 if TYPE_CHECKING:
@@ -68,6 +68,29 @@ class Result(Displayed):
         """x_t / μ_t, which should be independent over time with mean 1."""
         return self.data / self._mean
 
+    def components(self, quantile: float | None = None, *, draws: int = 200) -> pd.DataFrame:
+        """The conditional mean as the product of a slow level, a calendar factor and a short-run factor.
+
+        In a linear model the first two are the trend and the seasonal factor.
+
+        Parameters
+        ----------
+        quantile
+            For a posterior, the quantile over the draws to give in place of their mean.
+        draws
+            How many of a posterior's draws to use.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each series and component. The slow level has the data's units.
+        """
+        if quantile is not None:
+            check_share("quantile", quantile)
+        values = components.component_draws(self._thinned(draws))
+        summary = values.mean(axis=0) if quantile is None else np.quantile(values, quantile, axis=0)
+        return components.as_table(self.forecaster, summary)
+
     def pit(self, *, random_seed: Seed = None) -> pd.DataFrame:
         """The probability integral transform of each observation. The seed matters only at exact zeros."""
         return prediction.predict(self.forecaster.thinned(500), 0, generator(random_seed)).pit
@@ -88,7 +111,8 @@ class Result(Displayed):
         draws
             The number of paths. Each has its own future signs and, from a posterior, its own parameters.
         dates
-            Labels for the steps. A model with a seasonal factor needs them.
+            Labels for the steps. A model with a calendar knows them, and one with only a seasonal factor
+            needs them.
         exog
             The regressors for each step, if the model has any.
         """
@@ -107,8 +131,9 @@ class Result(Displayed):
 
     def append(self, new_data: Any, *, returns: Any = None, signs: Any = None, exog: Any = None) -> Self:
         """A copy that has also seen `new_data` and forecasts from its end. Nothing is estimated again."""
-        ties = self.model.table.definition.takes_ties
-        rows = read_new_rows(self.forecaster.history.rows, new_data, returns, signs, exog, ties=ties)
+        definition = self.model.table.definition
+        allowed = {"ties": definition.takes_ties, "gaps": definition.takes_gaps}
+        rows = read_new_rows(self.forecaster.history.rows, new_data, returns, signs, exog, **allowed)
         self.forecaster.table.law.check(rows)
         return replace(self, forecaster=self.forecaster.extended(rows))
 

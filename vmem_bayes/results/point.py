@@ -78,15 +78,17 @@ class FitResult(PointResult):
         return len(self.forecaster.table.entries)
 
     @property
+    def _n_values(self) -> int:
+        return int(np.sum(~np.isnan(self.forecaster.table.training.rows.values)))
+
+    @property
     def aic(self) -> float:
         return 2 * self.n_params - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """With the paper's penalty of ln(T·K) a parameter."""
-        return float(
-            self.n_params * np.log(self.forecaster.table.training.rows.values.size) - 2 * self.loglik
-        )
+        return float(self.n_params * np.log(self._n_values) - 2 * self.loglik)
 
     @cached_property
     def _covariance(self) -> np.ndarray:

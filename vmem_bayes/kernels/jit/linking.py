@@ -5,6 +5,7 @@ So nothing is optimised twice, and a kernel gives the same bits in every process
 """
 
 import functools
+import gc
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -92,5 +93,15 @@ def pipeline(function: Callable[..., Any], code: type[_Code]) -> type:
             library = code(context.codegen(), full_name(function))
             library.enable_object_caching()
             super().__init__(typing_context, context, library, *rest)
+
+        def compile_extra(self, function: Callable[..., Any]) -> Any:
+            """Compiling makes so many objects that collecting them on the way takes a tenth of its time."""
+            was_enabled = gc.isenabled()
+            gc.disable()
+            try:
+                return super().compile_extra(function)
+            finally:
+                if was_enabled:
+                    gc.enable()
 
     return Pipeline

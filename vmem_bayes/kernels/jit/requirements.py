@@ -15,7 +15,7 @@ _INTERNALS = {
         "JITCodeLibrary._optimize_final_module",
         "JITCodeLibrary.add_linking_library",
     ],
-    "numba.core.compiler": ["Compiler"],
+    "numba.core.compiler": ["Compiler.compile_extra"],
     "numba.core.cpu": ["CPUTargetOptions._nrt"],
     "numba.core.dispatcher": ["Dispatcher._compile_for_args", "Dispatcher.get_call_template"],
     "numba.core.serialize": ["dumps"],

@@ -108,3 +108,31 @@ def feed_back(matrices: Array, m: Array, direction: int) -> None:
         _three_together(matrices[0], m, direction)
     elif len(matrices) > 0:
         _any_size(matrices, m, direction)
+
+
+@leaf
+def smooth(m: Array, decays: Array, first: int, stride: int, present: Array, direction: int) -> None:
+    """The recursion of a moving average, on every `stride`-th row of `m` from `first`, three at a time.
+
+    Each row carries its own share `decays` from one column to the next, or all of it where the earlier of the
+    two is not `present`.
+    """
+    count = m.shape[1]
+    last_row = first + (len(m) - 1 - first) // stride * stride
+    for row0 in range(first, len(m), _MOST_IN_REGISTERS * stride):
+        row1 = min(row0 + stride, last_row)
+        row2 = min(row1 + stride, last_row)
+        m0, m1, m2 = m[row0], m[row1], m[row2]
+        decay0, decay1, decay2 = decays[row0], decays[row1], decays[row2]
+        t = _column(count, 0, direction)
+        last0, last1, last2 = m0[t], m1[t], m2[t]
+        for n in range(1, count):
+            before = t
+            t = _column(count, n, direction)
+            moves = present[before if direction == FORWARD else t] > 0.0
+            last0 = m0[t] + (decay0 if moves else 1.0) * last0
+            last1 = m1[t] + (decay1 if moves else 1.0) * last1
+            last2 = m2[t] + (decay2 if moves else 1.0) * last2
+            m0[t] = last0
+            m1[t] = last1
+            m2[t] = last2

@@ -165,7 +165,7 @@ def gamma_tail(a: float, y: float, upper: bool) -> tuple[float, float, float]:
 
 
 @ordered_step
-def _beta_fraction(a: float, da: float, b: float, db: float, x: float, dx: float) -> tuple[float, float]:
+def beta_fraction(a: float, da: float, b: float, db: float, x: float, dx: float) -> tuple[float, float]:
     """The fraction f in I_x(a, b) = x^a (1 − x)^b / (a B(a, b) f), and d ln f. `dx` is d ln x."""
     state = (1.0, 0.0, 1.0, 0.0, 0.0, 0.0)
     for m in range(_MAX_TERMS):
@@ -206,7 +206,7 @@ def student_mass(law: Student, log_q: float, outer: bool) -> tuple[float, float,
     slope = 0.5 * (constant_slope - spread + (nu + 1.0) * outside / nu)
     rise = 1.0 - (nu + 1.0) * outside
     if outer:
-        f, df = _beta_fraction(0.5 * nu, 0.5, 0.5, 0.0, inside, outside / nu)
+        f, df = beta_fraction(0.5 * nu, 0.5, 0.5, 0.0, inside, outside / nu)
         return log_density - math.log(0.5 * nu * f), -nu * f, slope - 1.0 / nu - df, rise, slope
-    f, df = _beta_fraction(0.5, 0.0, 0.5 * nu, 0.5, outside, -inside / nu)
+    f, df = beta_fraction(0.5, 0.0, 0.5 * nu, 0.5, outside, -inside / nu)
     return log_density - math.log(0.5 * f), f, slope - df, rise, slope

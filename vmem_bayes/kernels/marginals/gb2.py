@@ -1,0 +1,59 @@
+"""The generalized Beta of the second kind, with shapes (φ, p, q). See `powers` for the form.
+
+Its left tail falls like ε^(a p) and its right tail like ε^(−a q), so each has a weight of its own.
+"""
+
+from vmem_bayes.kernels.arrays import Array
+from vmem_bayes.kernels.jit import math, part
+from vmem_bayes.kernels.marginals import FIRST_SHAPE, SLOPE, VALUE, powers
+from vmem_bayes.kernels.numerics.special import beta_fraction
+
+_PHI, _P, _Q = range(FIRST_SHAPE, FIRST_SHAPE + 3)
+
+
+@part
+def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
+    phi, p, q = shape[0], shape[1], shape[2]
+    line = powers.line(phi, p, q)
+    log_slope = powers.log_slope(line)
+    constant = powers.ratio_constant(p, q)
+    for t in range(y.size):
+        w = powers.at(line, y[t])
+        value, by_w, by_p, by_q, _, _ = powers.ratio_kernel(w.value, p, q)
+        out[VALUE, t] = log_slope.value + constant.value + value
+        out[SLOPE, t] = by_w * line.slope.value
+        out[_PHI, t] = log_slope.by_phi + by_w * w.by_phi
+        out[_P, t] = log_slope.by_p + constant.by_p + by_p + by_w * w.by_p
+        out[_Q, t] = log_slope.by_q + constant.by_q + by_q + by_w * w.by_q
+
+
+@part
+def log_tail(y: float, shape: Array, out: Array) -> bool:
+    """An incomplete Beta function: the density of w over a shape and a continued fraction."""
+    phi, p, q = shape[0], shape[1], shape[2]
+    line = powers.line(phi, p, q)
+    constant = powers.ratio_constant(p, q)
+    w = powers.at(line, y)
+    value, _, by_p, by_q, beta, rest = powers.ratio_kernel(w.value, p, q)
+    upper = beta > (p + 1.0) / (p + q + 2.0)
+    if upper:
+        fraction, fraction_by_p = beta_fraction(q, 0.0, p, 1.0, rest, -beta / p)
+        _, fraction_by_q = beta_fraction(q, 1.0, p, 0.0, rest, beta / q)
+        by_w = -q * fraction
+        by_q -= 1.0 / q
+    else:
+        fraction, fraction_by_p = beta_fraction(p, 1.0, q, 0.0, beta, rest / p)
+        _, fraction_by_q = beta_fraction(p, 0.0, q, 1.0, beta, -rest / q)
+        by_w = p * fraction
+        by_p -= 1.0 / p
+    out[VALUE] = constant.value + value - math.log(abs(by_w))
+    out[SLOPE] = by_w * line.slope.value
+    out[_PHI] = by_w * w.by_phi
+    out[_P] = constant.by_p + by_p - fraction_by_p + by_w * w.by_p
+    out[_Q] = constant.by_q + by_q - fraction_by_q + by_w * w.by_q
+    return upper
+
+
+@part
+def mean_log(shape: Array, out: Array) -> None:
+    out[VALUE], out[_PHI], out[_P], out[_Q] = powers.mean_of_y(shape[0], shape[1], shape[2])

@@ -1,0 +1,319 @@
+"""The component mean, in the line of Brownlees, Cipollini and Gallo's composite MEM and of log-ACD models:
+
+    d_t       = ln x_t − c − δ z_t                                  the adjusted log
+    m_{j,t+1} = λ_j ⊙ m_{j,t} + (1 − λ_j) ⊙ d_t                     moving averages
+    l_{t+1}   = ρ ⊙ l_t + γ⁻ (u⁻_t − mean) + γ⁺ (u⁺_t − mean)       leverage
+    ln μ_t    = c + ω + δ z_t + Σ_j A_j m_{j,t} + l_t − E ln ε
+
+c is a constant, and every average of a series sets out from one initial value. A value that is missing or
+zero leaves its series' averages as they are.
+"""
+
+import numpy as np
+
+from vmem_bayes.kernels import marginals
+from vmem_bayes.kernels.arrays import Array, KernelData, Structure, shapes_of
+from vmem_bayes.kernels.jit import leaf, leaf_part, math, part, step
+from vmem_bayes.kernels.marginals import FIRST_SHAPE, MOST_TERMS, VALUE
+from vmem_bayes.kernels.means.component_layout import (
+    CENTRE,
+    COMPONENTS,
+    DOWN,
+    HAS_LEVERAGE,
+    LOGS,
+    MEAN_DOWN,
+    MEAN_UP,
+    PRESENT,
+    UP,
+    constant,
+    effect_place,
+    places,
+)
+from vmem_bayes.kernels.numerics.elementary import (
+    add_rows,
+    add_scaled,
+    copy,
+    dot,
+    dot_rows,
+    exp,
+    fill,
+    is_missing,
+    log,
+    total,
+)
+from vmem_bayes.kernels.numerics.recursions import BACKWARD, FORWARD, feed_back, smooth
+from vmem_bayes.parts.marginals import ZERO_SLOT
+
+_MU, _EFFECT, _LEVERAGE, _AVERAGES = range(4)
+"""The groups of K rows in the filter's work: μ, δ z, l, and then m for each component.
+
+A state has the same groups of K entries, and after them c + ω − E ln ε.
+"""
+
+
+@leaf
+def _surprises(u: float, st: Structure, series: int) -> tuple[float, float]:
+    """u⁻ and u⁺ less their means."""
+    if is_missing(u):
+        return 0.0, 0.0
+    return max(-u, 0.0) - constant(st, MEAN_DOWN, series), max(u, 0.0) - constant(st, MEAN_UP, series)
+
+
+@part
+def derive(x: Array, drivers: Array, st: Structure) -> Array:
+    k, n = x.shape
+    derived = np.zeros((4 * k, n))
+    for i in range(k):
+        for t in range(n):
+            if x[i, t] > 0.0:
+                derived[LOGS * k + i, t] = math.log(x[i, t]) - constant(st, CENTRE, i)
+                derived[PRESENT * k + i, t] = 1.0
+            derived[DOWN * k + i, t], derived[UP * k + i, t] = _surprises(drivers[t, i], st, i)
+    return derived
+
+
+@step
+def _intercept(flat: Array, st: Structure, series: int) -> float:
+    """c + ω − E ln ε, where ε is taken to be positive."""
+    shape = shapes_of(flat, st)[series]
+    out = np.empty(MOST_TERMS)
+    marginals.mean_log(st.marginals[series], shape, out)
+    mean_log = out[VALUE] - math.log1p(-shape[ZERO_SLOT])
+    return constant(st, CENTRE, series) + flat[places(st).omega + series] - mean_log
+
+
+@step
+def _pull_back_intercept(flat: Array, st: Structure, series: int, weight: float, gradient: Array) -> None:
+    shape = shapes_of(flat, st)[series]
+    d_shape = shapes_of(gradient, st)[series]
+    out = np.empty(MOST_TERMS)
+    marginals.mean_log(st.marginals[series], shape, out)
+    gradient[places(st).omega + series] += weight
+    d_shape[ZERO_SLOT] -= weight / (1.0 - shape[ZERO_SLOT])
+    for s in range(st.n_shapes[series]):
+        d_shape[s] -= weight * out[FIRST_SHAPE + s]
+
+
+@step
+def _effects(flat: Array, st: Structure, series: int, count: int) -> Array:
+    """A series' row of δ."""
+    at = places(st)
+    row = np.empty(count)
+    for regressor in range(count):
+        row[regressor] = flat[effect_place(at, st, series, regressor)]
+    return row
+
+
+@step
+def _leverage_decays(flat: Array, st: Structure) -> Array:
+    """ρ as the one lag of a vector recursion."""
+    matrices = np.zeros((1, st.n_series, st.n_series))
+    for i in range(st.n_series):
+        matrices[0, i, i] = flat[places(st).rho + i]
+    return matrices
+
+
+@step
+def _work(flat: Array, st: Structure, data: KernelData, n: int) -> Array:
+    """The first n columns of every group but μ. There may be one more of them than there are observations."""
+    k = st.n_series
+    at = places(st)
+    work = np.empty(((_AVERAGES + st.counts[COMPONENTS]) * k, n))
+    if n == 0:
+        return work
+    averages = work[_AVERAGES * k :]
+    for i in range(k):
+        effect = work[_EFFECT * k + i]
+        fill(effect, 0.0)
+        add_rows(effect, _effects(flat, st, i, len(data.exog)), data.exog)
+        logs = data.derived[LOGS * k + i]
+        present = data.derived[PRESENT * k + i]
+        for j in range(st.counts[COMPONENTS]):
+            averages[j * k + i, 0] = flat[at.initial + i]
+            later = averages[j * k + i, 1:]
+            rate = 1.0 - flat[at.decay + j * k + i]
+            for t in range(n - 1):
+                later[t] = present[t] * rate * (logs[t] - effect[t])
+        smooth(averages, flat[at.decay : at.initial], i, k, present, FORWARD)
+        leverage = work[_LEVERAGE * k + i]
+        fill(leverage, 0.0)
+        if st.counts[HAS_LEVERAGE]:
+            add_scaled(leverage[1:], flat[at.down + i], data.derived[DOWN * k + i])
+            add_scaled(leverage[1:], flat[at.up + i], data.derived[UP * k + i])
+    if st.counts[HAS_LEVERAGE]:
+        feed_back(_leverage_decays(flat, st), work[_LEVERAGE * k : _AVERAGES * k], FORWARD)
+    return work
+
+
+@part
+def filter(flat: Array, st: Structure, data: KernelData) -> Array:
+    k, n = data.x.shape
+    work = _work(flat, st, data, n)
+    for i in range(k):
+        mu = work[_MU * k + i]
+        effect = work[_EFFECT * k + i]
+        leverage = work[_LEVERAGE * k + i]
+        fill(mu, _intercept(flat, st, i))
+        for j in range(st.counts[COMPONENTS]):
+            loadings = places(st).loading + (j * k + i) * k
+            add_rows(mu, flat[loadings : loadings + k], work[(_AVERAGES + j) * k : (_AVERAGES + j + 1) * k])
+        for t in range(n):
+            mu[t] = exp(mu[t] + effect[t] + leverage[t])
+    return work
+
+
+@step
+def _pull_back_loadings(
+    flat: Array, st: Structure, averages: Array, d_log_mu: Array, gradient: Array
+) -> Array:
+    """Add the gradient in A. Returns that in each m_{j,t} through row t's own mean."""
+    k = st.n_series
+    d_averages = np.zeros(averages.shape)
+    column = np.empty(k)
+    for j in range(st.counts[COMPONENTS]):
+        matrix = places(st).loading + j * k * k
+        for i in range(k):
+            row = matrix + i * k
+            dot_rows(
+                d_log_mu[i], averages[j * k : (j + 1) * k], st.wanted[row : row + k], gradient[row : row + k]
+            )
+            for equation in range(k):
+                column[equation] = flat[matrix + equation * k + i]
+            add_rows(d_averages[j * k + i], column, d_log_mu)
+    return d_averages
+
+
+@step
+def _pull_back_leverage(
+    flat: Array, st: Structure, data: KernelData, leverage: Array, d_log_mu: Array, gradient: Array
+) -> None:
+    """It overwrites `d_log_mu`."""
+    k = st.n_series
+    at = places(st)
+    feed_back(_leverage_decays(flat, st), d_log_mu, BACKWARD)
+    for i in range(k):
+        later = d_log_mu[i, 1:]
+        gradient[at.down + i] += dot(later, data.derived[DOWN * k + i])
+        gradient[at.up + i] += dot(later, data.derived[UP * k + i])
+        gradient[at.rho + i] += dot(later, leverage[i])
+
+
+@part
+def adjoint(flat: Array, st: Structure, data: KernelData, work: Array, d_mu: Array, gradient: Array) -> None:
+    k, n = data.x.shape
+    at = places(st)
+    d_log_mu = d_mu
+    for i in range(k):
+        for t in range(n):
+            d_log_mu[i, t] *= work[_MU * k + i, t]
+        _pull_back_intercept(flat, st, i, total(d_log_mu[i]), gradient)
+    averages = work[_AVERAGES * k :]
+    d_averages = _pull_back_loadings(flat, st, averages, d_log_mu, gradient)
+    d_effect = np.empty(n)
+    every = np.ones(len(data.exog), np.bool_)
+    for i in range(k):
+        logs = data.derived[LOGS * k + i]
+        present = data.derived[PRESENT * k + i]
+        effect = work[_EFFECT * k + i]
+        smooth(d_averages, flat[at.decay : at.initial], i, k, present, BACKWARD)
+        copy(d_effect, d_log_mu[i])
+        for j in range(st.counts[COMPONENTS]):
+            average = averages[j * k + i]
+            d_later = d_averages[j * k + i, 1:]
+            rate = 1.0 - flat[at.decay + j * k + i]
+            d_decay = 0.0
+            for t in range(n - 1):
+                weight = present[t] * d_later[t]
+                d_decay += weight * (average[t] - logs[t] + effect[t])
+                d_effect[t] -= weight * rate
+            gradient[at.decay + j * k + i] += d_decay
+            gradient[at.initial + i] += d_averages[j * k + i, 0]
+        d_effects = np.zeros(len(data.exog))
+        dot_rows(d_effect, data.exog, every, d_effects)
+        for regressor in range(len(data.exog)):
+            gradient[effect_place(at, st, i, regressor)] += d_effects[regressor]
+    if st.counts[HAS_LEVERAGE]:
+        _pull_back_leverage(flat, st, data, work[_LEVERAGE * k : _AVERAGES * k], d_log_mu, gradient)
+
+
+@leaf
+def _set_next_mean(flat: Array, st: Structure, state: Array, exog: Array, row: int) -> None:
+    """Fill in a state's δ z and μ from the rest of it."""
+    k = st.n_series
+    at = places(st)
+    intercepts = state.size - k
+    for i in range(k):
+        effect = 0.0
+        for regressor in range(len(exog)):
+            effect += flat[effect_place(at, st, i, regressor)] * exog[regressor, row]
+        log_mu = state[intercepts + i] + effect + state[_LEVERAGE * k + i]
+        for j in range(st.counts[COMPONENTS]):
+            for other in range(k):
+                log_mu += flat[at.loading + (j * k + i) * k + other] * state[(_AVERAGES + j) * k + other]
+        state[_EFFECT * k + i] = effect
+        state[_MU * k + i] = math.exp(log_mu)
+
+
+@part
+def states(flat: Array, st: Structure, data: KernelData, origins: Array) -> Array:
+    k, n = data.x.shape
+    work = _work(flat, st, data, min(n + 1, data.exog.shape[1]))
+    result = np.empty((origins.size, len(work) + k))
+    for i in range(k):
+        intercept = _intercept(flat, st, i)
+        for o in range(origins.size):
+            result[o, len(work) + i] = intercept
+    for o in range(origins.size):
+        for row in range(_LEVERAGE * k, len(work)):
+            result[o, row] = work[row, origins[o]]
+        _set_next_mean(flat, st, result[o], data.exog, origins[o])
+    return result
+
+
+@leaf_part
+def advance(
+    flat: Array,
+    st: Structure,
+    state: Array,
+    x: Array,
+    drivers: Array,
+    exog: Array,
+    row: int,
+    following: Array,
+) -> None:
+    k = st.n_series
+    at = places(st)
+    copy(following, state)
+    for i in range(k):
+        if x[i] > 0.0:
+            adjusted = log(x[i]) - constant(st, CENTRE, i) - state[_EFFECT * k + i]
+            for j in range(st.counts[COMPONENTS]):
+                average = (_AVERAGES + j) * k + i
+                following[average] += (1.0 - flat[at.decay + j * k + i]) * (adjusted - state[average])
+        if st.counts[HAS_LEVERAGE]:
+            down, up = _surprises(drivers[i], st, i)
+            carried = flat[at.rho + i] * state[_LEVERAGE * k + i]
+            following[_LEVERAGE * k + i] = carried + flat[at.down + i] * down + flat[at.up + i] * up
+    _set_next_mean(flat, st, following, exog, row + 1)
+
+
+@part
+def log_prior(flat: Array, st: Structure, numbers: Array, gradient: Array) -> float:
+    """A Normal prior on each series' persistence, the sum of its own loadings.
+
+    `numbers` are its mean and sd.
+    """
+    if numbers.size == 0:
+        return 0.0
+    k = st.n_series
+    value = 0.0
+    for i in range(k):
+        own = range(places(st).loading + i * (k + 1), places(st).decay, k * k)
+        persistence = 0.0
+        for place in own:
+            persistence += flat[place]
+        z = (persistence - numbers[0]) / numbers[1]
+        value -= 0.5 * z * z
+        for place in own:
+            gradient[place] -= z / numbers[1]
+    return value

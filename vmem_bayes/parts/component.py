@@ -1,0 +1,235 @@
+"""The component mean, whose formula is in `kernels.means.component`.
+
+It works in logs, so none of its parameters has units, and μ is positive whatever they are. Its averages are
+of data, so its filter is always stable. Given the decays it is a regression, with one maximum and no walls.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from vmem_bayes.data import surprises
+from vmem_bayes.data.events import LARGE_EVENTS, WEEKDAYS, CalendarTerms
+from vmem_bayes.data.observations import Observations
+from vmem_bayes.data.scaled import ScaledData
+from vmem_bayes.data.signs import warn_of_lopsided_signs
+from vmem_bayes.errors import SpecError
+from vmem_bayes.parts.blocks import At, Block, Parameter, by_series, where
+from vmem_bayes.parts.choices import as_mask, marginal_names, ordered
+from vmem_bayes.parts.component_spec import LABELS, ComponentSpec
+from vmem_bayes.parts.priors import Prior, normal
+from vmem_bayes.parts.protocols import Arrays, Mean
+
+# By the number of components: the prior means of a series' own loadings, and of the logits of the free
+# decays.
+_OWN_LOADINGS = {
+    1: [0.9],
+    2: [0.3, 0.65],
+    3: [0.25, 0.4, 0.3],
+    4: [0.2, 0.3, 0.3, 0.15],
+    5: [0.2, 0.2, 0.2, 0.2, 0.15],
+}
+_DECAY_LOGITS = {1: [1.0], 2: [2.0], 3: [1.2, 3.5], 4: [0.5, 2.2, 4.0], 5: [0.0, 1.5, 3.0, 4.5]}
+_OWN_LOADING_SD = 0.2
+_DECAY_LOGIT_SD = 0.7
+_FEWEST_ROWS = 30
+
+
+def _decay(group: str, logit: float, sd: float) -> Parameter:
+    return Parameter(
+        group, Prior("LogitNormal", (logit, sd)), float(special.expit(logit)), 0.0, 1.0, tested=False
+    )
+
+
+_OMEGA = Parameter("omega", normal(0.0, 0.25))
+_CROSS_LOADING = Parameter("loading_cross", normal(0.0, 0.04))
+_INITIAL = Parameter("initial", normal(0.0, 0.5), tested=False)
+_DOWN = Parameter("leverage_down", normal(0.0, 0.1), start=0.02)
+_UP = Parameter("leverage_up", normal(0.0, 0.1))
+_LEVERAGE_DECAY = _decay("leverage_decay", 1.0, 1.0)
+_DELTA = Parameter("delta", normal(0.0, 0.25))
+_WEEKDAY = Parameter("weekday", normal(0.0, 0.1))
+_EVENT = Parameter("event", normal(0.0, 0.1))
+_LARGE_EVENT = Parameter("large_event", normal(0.0, 0.3))
+
+
+class ComponentMean(Mean):
+    kernels = "vmem_bayes.kernels.means.component"
+    spec_type = ComponentSpec
+    labels: ClassVar = {label: ComponentSpec.from_label(label) for label in LABELS}
+    takes_gaps = True
+    joint_priors: ClassVar = {"persistence": normal(0.95, 0.1)}
+    nested = (("loading_cross",),)
+    lag_blocks = ("loading", "decay")
+    linear_in = "logs"
+
+    @classmethod
+    def resolve(cls, spec: ComponentSpec, rows: Observations, from_label: bool) -> ComponentSpec:
+        spec = replace(spec, loadings=ordered("loadings", spec.loadings, rows.names))
+        unused = ~as_mask("loadings", spec.loadings, len(rows.names)).any(axis=0)
+        if unused.any():
+            raise SpecError(
+                f"{rows.names[unused.argmax()]!r} enters no equation, so its averages mean nothing. Free at "
+                "least its own entry of loadings."
+            )
+        return spec
+
+    @cached_property
+    def _k(self) -> int:
+        return len(self.training.rows.names)
+
+    @cached_property
+    def _calendar_terms(self) -> CalendarTerms:
+        return CalendarTerms.found_in(self.training)
+
+    def blocks(self) -> list[Block]:
+        names = self.training.rows.names
+        return [
+            by_series("omega", names, _OMEGA),
+            self._loadings(),
+            self._decays(),
+            by_series("initial", names, _INITIAL),
+            *self._leverage(),
+            *self._effects(),
+        ]
+
+    def _loadings(self) -> Block:
+        count = self.spec.components
+        names = self.training.rows.names
+        own = [
+            Parameter(f"loading_{j}", normal(mean, _OWN_LOADING_SD), start=mean)
+            for j, mean in enumerate(_OWN_LOADINGS[count], 1)
+        ]
+        mask = np.broadcast_to(as_mask("loadings", self.spec.loadings, self._k), (count, self._k, self._k))
+        free = where(mask, lambda j, equation, regressor: own[j] if equation == regressor else _CROSS_LOADING)
+        return Block(
+            "loading", {"component": range(1, count + 1), "equation": names, "regressor": names}, free
+        )
+
+    def _decays(self) -> Block:
+        count = self.spec.components
+        logits = _DECAY_LOGITS[count]
+        free: dict[At, Parameter] = {
+            (j, i): _decay(f"decay_{j + 1}", logit, _DECAY_LOGIT_SD)
+            for j, logit in enumerate(logits, count - len(logits))
+            for i in range(self._k)
+        }
+        return Block("decay", {"component": range(1, count + 1), "series": self.training.rows.names}, free)
+
+    def _leverage(self) -> list[Block]:
+        rows = self.training.rows
+        if rows.sign_kind is None:
+            return []
+        # A sign that is not negative is positive, so with signs the second coefficient says nothing new.
+        up = where(np.full(self._k, rows.sign_kind == "returns"), _UP)
+        return [
+            by_series("leverage_down", rows.names, _DOWN),
+            Block("leverage_up", {"series": rows.names}, up),
+            by_series("leverage_decay", rows.names, _LEVERAGE_DECAY),
+        ]
+
+    def _effects(self) -> list[Block]:
+        rows = self.training.rows
+        blocks = []
+        if rows.exog_names:
+            free = where(np.ones((self._k, len(rows.exog_names))), _DELTA)
+            blocks.append(
+                Block(
+                    "delta",
+                    {"equation": rows.names, "exog": rows.exog_names},
+                    free,
+                    units=1 / self.training.exog_sd,
+                )
+            )
+        if terms := self._calendar_terms.names:
+            priors = [
+                _WEEKDAY if term in WEEKDAYS else _LARGE_EVENT if term in LARGE_EVENTS else _EVENT
+                for term in terms
+            ]
+            # A series has no effect for days on which it was never observed.
+            seen = (rows.values > 0).T @ (self._calendar_terms.at(rows.index, len(rows)) > 0)
+            free = where(seen, lambda equation, term: priors[term])
+            blocks.append(Block("calendar", {"equation": rows.names, "effect": terms}, free))
+        return blocks
+
+    def describe(self) -> str:
+        spec = self.spec
+        for label, labelled in self.labels.items():
+            if spec == labelled:
+                return label
+        loadings = spec.loadings if isinstance(spec.loadings, str) else "masked"
+        marginals = "/".join(dict.fromkeys(marginal_names(spec.marginals, self._k)))
+        return f"{spec.components} component(s), {loadings} loadings, {spec.copula} copula, {marginals}"
+
+    def check_data(self, negative_share: str) -> None:
+        if negative_share != "half":
+            raise SpecError(
+                "The component model always takes its returns as they are in the sample. Leave "
+                "negative_share out."
+            )
+        rows = self.training.rows
+        if rows.sign_kind:
+            warn_of_lopsided_signs(rows.moves, rows.sign_kind, "sample")
+
+    def fewest_rows(self, per_equation: int) -> int:
+        """Its priors carry it through samples with about as many rows as parameters."""
+        return _FEWEST_ROWS
+
+    def counts(self) -> Sequence[int]:
+        rows = self.training.rows
+        return [
+            self.spec.components,
+            1 if rows.sign_kind else 0,
+            len(rows.exog_names),
+            len(self._calendar_terms.names),
+        ]
+
+    def constants(self) -> np.ndarray:
+        x = self.training.rows.values / self.training.scale
+        centre = np.nanmean(np.log(np.where(x > 0, x, np.nan)), axis=0)
+        u = self.drivers(self.training)
+        known = np.maximum((~np.isnan(u)).sum(axis=0), 1)
+        return np.array(
+            [
+                centre,
+                np.nansum(np.maximum(-u, 0), axis=0) / known,
+                np.nansum(np.maximum(u, 0), axis=0) / known,
+            ]
+        )
+
+    def drivers(self, history: ScaledData) -> np.ndarray:
+        """u: the return over its own recent spread, or the sign."""
+        rows = history.rows
+        return surprises.standardised(rows.moves) if rows.sign_kind == "returns" else rows.moves
+
+    @cached_property
+    def _known_drivers(self) -> np.ndarray:
+        u = self.drivers(self.training)
+        complete = ~np.isnan(u).any(axis=1)
+        return u[complete] if complete.any() else u
+
+    def driver_pool(self) -> np.ndarray:
+        return self._known_drivers
+
+    def moves(self, drivers: np.ndarray, history: ScaledData) -> np.ndarray:
+        return (
+            surprises.returns_from(drivers, history.rows.moves)
+            if history.rows.sign_kind == "returns"
+            else drivers
+        )
+
+    def regressors(self, history: ScaledData, index: pd.Index | None, exog: np.ndarray) -> np.ndarray:
+        return np.hstack([history.standardised(exog), self._calendar_terms.at(index, len(exog))])
+
+    def joint_numbers(self, priors: Mapping[str, Prior] | None) -> Sequence[float]:
+        return () if priors is None else priors["persistence"].numbers
+
+    def split(self, held: Arrays, states: np.ndarray) -> tuple[Any, Any]:
+        """The slow level is what μ would be on an ordinary day if every average stood where the slowest does."""
+        _, effect, _, *averages, intercept = states.reshape(len(states), -1, self._k).swapaxes(0, 1)
+        return np.exp(intercept + averages[-1] @ held["loading"].sum(axis=0).T), np.exp(effect)

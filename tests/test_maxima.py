@@ -11,10 +11,9 @@ from tests import referee, simulation
 from tests.benchmarks import maxima
 from tests.benchmarks.common import table
 from tests.test_likelihood import differences
-from vmem_bayes.errors import BoundaryWarning
+from vmem_bayes.errors import BoundaryWarning, collected_warnings
 from vmem_bayes.inference.edges import barrier
 from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.parts.marginals import MARGINALS
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +23,7 @@ def variances():
     ).dropna()
 
 
-@pytest.mark.parametrize(("seed", "marginal"), list(enumerate(MARGINALS)))
+@pytest.mark.parametrize(("seed", "marginal"), list(enumerate(maxima.MARGINALS)))
 def test_no_fit_is_below_what_it_nests(variances, seed, marginal):
     """The small form of the sweep."""
     rng = np.random.default_rng(seed)
@@ -97,3 +96,19 @@ def test_the_barriers_gradient_matches_differences():
     u = objective.unconstrain(objective.theta(model.fix(params).forecaster.flats[0]))
     expected = differences(lambda v: barrier(objective, v)[0], u, 1e-5)
     np.testing.assert_allclose(barrier(objective, u)[1], expected, rtol=1e-6, atol=1e-6)
+
+
+def test_no_marginal_is_below_one_that_it_nests(variances):
+    fits = {
+        name: vb.VMEM(variances["ibm"], vb.Spec(("full",), (), marginals=name)) for name in maxima.MARGINALS
+    }
+    with collected_warnings():
+        loglik = {name: model.fit().loglik for name, model in fits.items()}
+    nests = {
+        "gb2": "burr",
+        "burr": "weibull",
+        "generalized_gamma": "gamma",
+        "gamma_mixture": "gamma",
+        "zero_gamma": "gamma",
+    }
+    assert all(loglik[large] > loglik[small] - maxima.TOLERANCE for large, small in nests.items())

@@ -15,8 +15,9 @@ import vmem_bayes as vb
 from tests import referee
 from tests.benchmarks.common import PANELS, panel, pool, show
 from vmem_bayes.errors import VMEMError, collected_warnings
-from vmem_bayes.parts.marginals import MARGINALS
 
+MARGINALS = ["gamma", "zero_gamma", "weibull", "lognormal", "inverse_gamma", "gamma_mixture"]
+MARGINALS += ["generalized_gamma", "burr", "gb2"]
 TOLERANCE = 0.01
 NESTS = {"D-N": ["D-I"], "D-T": ["D-I"], "A-T": ["D-T"], "AB-T": ["A-T"]}
 LARGEST_NU = 1000.0
@@ -86,7 +87,7 @@ def cases():
 def one_case(case):
     """All the fits of one asset in one form."""
     number, (key, table, returns) = case
-    marginals = list(MARGINALS)
+    marginals = MARGINALS
     parts = {
         (*key, marginal, 1): shortfalls(table.iloc[:, :1], returns, marginal, ["D-I"])
         for marginal in marginals

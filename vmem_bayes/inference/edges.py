@@ -9,7 +9,7 @@ import numpy as np
 from vmem_bayes.kernels.likelihood import pull_back_mean
 from vmem_bayes.parameters.objective import Objective
 
-_NEAR_WALL = 1e-3
+_NEAR_WALL = 2e-3
 _NEAR_LOWER_LIMIT = 1e-5
 _NEAR_UPPER_LIMIT = 1e-3
 _NEARLY_SINGULAR = 1e-8

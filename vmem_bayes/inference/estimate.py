@@ -83,13 +83,14 @@ def estimate(
         theta = full.theta(flat)
         matrix = covariance(full, theta, equations(full, theta), targeting, cov, at_limits(full, theta))
 
-    on_boundary = _warn_of_boundaries(objective, solution)
-    if not (solution.converged or on_boundary):
+    if not solution.converged:
+        walls = nearby_walls(objective, solution.theta)
+        near = f" It stopped close to where {' and '.join(walls)}." if walls else ""
         warn(
-            "The estimator did not converge. Try a simpler model, a trend or method='map'.",
+            f"The estimator did not converge.{near} Try a simpler model, a trend or method='map'.",
             ConvergenceWarning,
         )
-    elif not on_boundary and cov is not None and not (np.diag(matrix) > 0).all():
+    elif not _warn_of_boundaries(objective, solution) and cov is not None and not (np.diag(matrix) > 0).all():
         warn(
             "The data cannot tell some parameters apart, so they have no standard errors.", ConvergenceWarning
         )
@@ -101,7 +102,7 @@ def _warn_of_boundaries(objective: Objective, solution: Solution) -> bool:
     theta = solution.theta
     edges = nearby_walls(objective, theta) if solution.on_wall else []
     remedies = [_GENERAL_REMEDY] if edges else []
-    for e in np.flatnonzero(at_limits(objective, theta) & solution.converged).tolist():
+    for e in np.flatnonzero(at_limits(objective, theta)).tolist():
         edges.append(f"{objective.table.label(objective.entries[e])} is at its limit, {theta[e]:.4g}")
         remedies.append(_remedy_at_limit(objective, e, theta[e]))
     if edges:

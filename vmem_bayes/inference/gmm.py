@@ -76,4 +76,4 @@ def solve(objective: Objective) -> Solution:
     root = optimize.root(residual, best).x
     if _admissible(objective, root) and _scoring_step(objective, root)[1] < 1e-8:
         return Solution(root, True)
-    return Solution(best, False, on_wall=not _admissible(objective, best + _scoring_step(objective, best)[0]))
+    return Solution(best, False)

@@ -52,7 +52,9 @@ class _Search:
         self._starts = plain_starts(objective)
         self._curvature = information(objective, self._starts[0])
         self._found: dict[frozenset[str], Peak] = {}
-        self.met_doubt = False
+        self.met_doubt = (
+            len(self._starts) > 1
+        )  # A mean asks for several starts where it may have several maxima.
 
     def ascent(self, held: frozenset[str]) -> Ascent:
         return Ascent(self._objective, self._function, self._free & ~np.isin(self._groups, list(held)))

@@ -33,13 +33,53 @@ class Mixture:
         return low
 
 
+class Scaled:
+    """The distribution of scale · V^(1/power)."""
+
+    def __init__(self, law, scale, power=1):
+        self.law, self.scale, self.power = law, scale, power
+
+    def logpdf(self, x):
+        v = (x / self.scale) ** self.power
+        return self.law.logpdf(v) + np.log(self.power * v / x)
+
+    def pdf(self, x):
+        return np.exp(self.logpdf(x))
+
+    def cdf(self, x):
+        return self.law.cdf((x / self.scale) ** self.power)
+
+    def sf(self, x):
+        return self.law.sf((x / self.scale) ** self.power)
+
+    def ppf(self, u):
+        return self.scale * self.law.ppf(u) ** (1 / self.power)
+
+
 def marginal(name, params, i):
     """The distribution of series i's innovation, given that it is positive."""
+    law = unit_mean(name.removeprefix("zero_"), params, i)
+    return Scaled(law, 1 / (1 - params["zero_prob"][i])) if name.startswith("zero_") else law
+
+
+def power_family(phi, p, q):
+    """GB2, and as q grows without end the generalized Gamma, whose log has the standard deviation φ."""
+    if q == np.inf:
+        law = stats.gengamma(p, np.sqrt(special.polygamma(1, p)) / phi)
+        return Scaled(law, 1 / law.mean())
+    a = np.sqrt(special.polygamma(1, p) + special.polygamma(1, q)) / phi
+    return Scaled(
+        stats.betaprime(p, q), np.exp(special.betaln(p, q) - special.betaln(p + 1 / a, q - 1 / a)), a
+    )
+
+
+def unit_mean(name, params, i):
     phi = params["phi"][i]
+    if name in ("gb2", "burr", "generalized_gamma"):
+        p = 1 if name == "burr" else params["shape_p"][i]
+        return power_family(phi, p, np.inf if name == "generalized_gamma" else params["shape_q"][i])
     if name == "gamma":
         return stats.gamma(phi, scale=1 / phi)
-    if name == "zero_gamma":
-        return stats.gamma(phi, scale=1 / phi / (1 - params["zero_prob"][i]))
     if name == "weibull":
         return stats.weibull_min(phi, scale=1 / special.gamma(1 + 1 / phi))
     if name == "lognormal":
@@ -66,6 +106,63 @@ def conditional_mean(x, params, signs=None, mean_sign=0.5, exog=None):
     return mu
 
 
+def mean_log(law):
+    """E ln ε, by the trapezoid rule in the normal score, which is exact to rounding for so smooth a function."""
+    z = np.linspace(-7.5, 7.5, 151)
+    return stats.norm.pdf(z) @ np.log(law.ppf(stats.norm.cdf(z))) * (z[1] - z[0])
+
+
+def standardised_returns(returns):
+    u, squares = np.full(len(returns), np.nan), []
+    for t, value in enumerate(returns):
+        if len(squares) >= 5:
+            weights = 0.5 ** (np.arange(len(squares))[::-1] / 20)
+            u[t] = np.clip(value / np.sqrt(np.average(squares, weights=weights)), -6, 6)
+        if not np.isnan(value):
+            squares.append(value**2)
+    return u
+
+
+class Components:
+    """The component mean, a row at a time.
+
+    `u` are all the standardised returns that their means are taken from.
+    """
+
+    def __init__(self, params, marginals, centre, u=None):
+        self.params, self.centre = params, centre
+        self.averages = np.tile(params["initial"], (len(params["loading"]), 1)).astype(float)
+        self.leverage = np.zeros(len(centre))
+        self.mean_log = np.array([mean_log(marginal(name, params, i)) for i, name in enumerate(marginals)])
+        if u is not None:
+            self.means = np.nanmean(np.maximum(-u, 0)), np.nanmean(np.maximum(u, 0))
+
+    def mean(self, effect=0):
+        moving = sum(loading @ m for loading, m in zip(self.params["loading"], self.averages, strict=True))
+        return np.exp(self.centre + self.params["omega"] + effect + moving + self.leverage - self.mean_log)
+
+    def update(self, x, u=None, effect=0):
+        p = self.params
+        for i in np.flatnonzero(x > 0):
+            adjusted = np.log(x[i]) - (self.centre + effect)[i]
+            self.averages[:, i] = p["decay"][:, i] * self.averages[:, i] + (1 - p["decay"][:, i]) * adjusted
+        if u is not None:
+            down, up = (0, 0) if np.isnan(u) else (max(-u, 0) - self.means[0], max(u, 0) - self.means[1])
+            self.leverage = (
+                p["leverage_decay"] * self.leverage + p["leverage_down"] * down + p["leverage_up"] * up
+            )
+
+
+def component_mean(x, params, marginals, u=None, effects=None):
+    state = Components(params, marginals, np.nanmean(np.log(np.where(x > 0, x, np.nan)), axis=0), u)
+    mu = np.empty_like(x)
+    for t in range(len(x)):
+        effect = 0 if effects is None else effects[t]
+        mu[t] = state.mean(effect)
+        state.update(x[t], None if u is None else u[t], effect)
+    return mu
+
+
 def log_density(x, mu, params, copula, marginals):
     rows, q = np.zeros(len(x)), np.zeros_like(x)
     margin = stats.t(params["nu"]) if copula == "t" else stats.norm()
@@ -73,8 +170,9 @@ def log_density(x, mu, params, copula, marginals):
         positive = x[:, i] > 0
         law, eps = marginal(name, params, i), x[positive, i] / mu[positive, i]
         rows[positive] += law.logpdf(eps) - np.log(mu[positive, i])
-        if name == "zero_gamma":
-            rows += np.log(np.where(positive, 1 - params["zero_prob"][i], params["zero_prob"][i]))
+        if name.startswith("zero_"):
+            rows[positive] += np.log(1 - params["zero_prob"][i])
+            rows[x[:, i] == 0] += np.log(params["zero_prob"][i])
         q[positive, i] = np.where(law.cdf(eps) < 0.5, margin.ppf(law.cdf(eps)), margin.isf(law.sf(eps)))
     if copula == "independent":
         return rows

@@ -27,6 +27,20 @@ ASYMMETRIC = {
     "corr": np.array([[1, 0.6], [0.6, 1]]),
     "nu": np.array(6.0),
 }
+COMPONENTS = {
+    "omega": np.zeros(2),
+    "loading": np.array([[[0.2, 0.02], [0.01, 0.3]], [[0.4, -0.01], [0, 0.35]], [[0.33, 0], [-0.01, 0.29]]]),
+    "decay": np.array([[0, 0], [0.75, 0.7], [0.96, 0.95]]),
+    "initial": np.array([0.2, -0.1]),
+    "leverage_down": np.array([0.08, 0.04]),
+    "leverage_up": np.array([-0.04, 0.02]),
+    "leverage_decay": np.array([0.8, 0.6]),
+    "phi": np.array([0.35, 0.25]),
+    "shape_p": np.array([3.0, 2.0]),
+    "shape_q": np.array([1.5, 1.0]),
+    "corr": np.array([[1, 0.6], [0.6, 1]]),
+    "nu": np.array(8.0),
+}
 ONE_LAG = {"alpha": ("full",), "gamma": ("diagonal",), "beta": ("diagonal",)}
 
 
@@ -46,7 +60,7 @@ def innovations(params, n, rng, marginals="gamma"):
     eps = np.empty((n, k))
     for i, name in enumerate([marginals] * k if isinstance(marginals, str) else marginals):
         eps[:, i] = referee.marginal(name, params, i).ppf(u[:, i])
-        if name == "zero_gamma":
+        if name.startswith("zero_"):
             eps[:, i] *= rng.random(n) > params["zero_prob"][i]
     return eps
 
@@ -70,3 +84,22 @@ def simulate(params, n, rng, marginals="gamma", burn=200, start=None, drive=None
     index = pd.bdate_range("2001-01-01", periods=n, name="date") if n < 50_000 else pd.RangeIndex(n)
     names = [f"x{i + 1}" for i in range(len(omega))]
     return pd.DataFrame(past[0, -n:], index, names), pd.Series(returns[burn:], index, name="return")
+
+
+def simulate_components(params, n, rng, marginals="gb2", effects=None):
+    """Dated series, whose logs are measured from 0, and returns."""
+    k = len(params["phi"])
+    x, returns = innovations(params, n, rng, marginals), rng.normal(size=n)
+    u = (
+        (returns / np.sqrt(pd.Series(returns**2).ewm(halflife=20, min_periods=5).mean().shift()))
+        .clip(-6, 6)
+        .to_numpy()
+    )
+    u = u if "leverage_down" in params else None
+    state = referee.Components(params, [marginals] * k, np.zeros(k), u)
+    for t in range(n):
+        effect = 0 if effects is None else effects[t]
+        x[t] *= state.mean(effect)
+        state.update(x[t], None if u is None else u[t], effect)
+    index = pd.bdate_range("2001-01-01", periods=n, name="date")
+    return pd.DataFrame(x, index, [f"x{i + 1}" for i in range(k)]), pd.Series(returns, index, name="return")

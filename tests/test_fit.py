@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from arch import arch_model
-from scipy import optimize
+from scipy import optimize, stats
 
 import vmem_bayes as vb
 from tests import referee, simulation
-from tests.benchmarks.common import table
+from tests.benchmarks.common import jnj_2007, table
 from vmem_bayes.errors import BoundaryWarning, ConvergenceWarning, SpecError
 from vmem_bayes.inference import optimiser
 
@@ -46,6 +46,46 @@ def test_tsays_duration_models(validation_data, marginal, published, loglik):
     fit = vb.VMEM(durations, vb.Spec(**MEM, marginals=marginal)).fit(targeting=False)
     assert {name: fit.params[name].item() for name in published} == pytest.approx(published, abs=1e-3)
     assert fit.loglik == pytest.approx(loglik, abs=0.01)
+
+
+def acdm_series(name):
+    return table("ibm_1990_adj_durations").iloc[:, -1].to_numpy() if name == "ibm" else jnj_2007()[0]["rv"]
+
+
+@pytest.mark.parametrize(
+    ("name", "marginal", "expected", "loglik"),
+    [
+        ("ibm", "burr", {"alpha": 0.05709, "beta": 0.90798, "shape_q": 1 / 0.18112}, -7615.312),
+        ("ibm", "generalized_gamma", {"alpha": 0.05569, "beta": 0.91213, "shape_p": 4.0114}, -7582.653),
+        ("jnj", "burr", {"alpha": 0.29748, "beta": 0.66457, "shape_q": 1 / 1.4253}, -4547.194),
+        ("jnj", "gb2", {"alpha": 0.30228, "beta": 0.65630, "shape_p": 2.2004, "shape_q": 1.2677}, -4542.520),
+    ],
+)
+def test_the_maxima_of_the_r_package_acdm(validation_data, name, marginal, expected, loglik):
+    fit = vb.VMEM(acdm_series(name), vb.Spec(**MEM, marginals=marginal)).fit(targeting=False)
+    assert {key: fit.params[key].item() for key in expected} == pytest.approx(expected, rel=5e-3)
+    assert fit.loglik == pytest.approx(loglik, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "marginal", "alpha", "beta", "loglik"),
+    [("ibm", "weibull", 0.05852, 0.94374, -7616.485), ("jnj", "burr", 0.30946, 0.97086, -4541.383)],
+)
+def test_one_component_is_acdms_log_acd(validation_data, name, marginal, alpha, beta, loglik):
+    """ACDm starts at the sample mean. Here the start is estimated, which can only raise the likelihood."""
+    fit = vb.VMEM(acdm_series(name), vb.ComponentSpec(1, marginals=marginal)).fit()
+    loading, decay = fit.params["loading"].item(), fit.params["decay"].item()
+    assert (loading * (1 - decay), decay + loading * (1 - decay)) == pytest.approx((alpha, beta), abs=2e-3)
+    assert 0 <= fit.loglik - loglik < stats.chi2.ppf(0.99, 1) / 2
+
+
+@pytest.mark.parametrize(
+    ("name", "marginal", "simpler"),
+    [("ibm", "gb2", "generalized_gamma"), ("jnj", "generalized_gamma", "lognormal")],
+)
+def test_a_shape_at_its_limit_names_the_simpler_family(validation_data, name, marginal, simpler):
+    with pytest.warns(BoundaryWarning, match=f"The simpler '{simpler}' marginal"):
+        assert vb.VMEM(acdm_series(name), vb.Spec(**MEM, marginals=marginal)).fit(targeting=False).converged
 
 
 def test_a_mem_is_archs_garch_on_square_roots(drawn):

@@ -192,7 +192,7 @@ def test_a_label_drops_what_cannot_apply(series):
         {"alpha": ("ful",)},
         {"beta": ([1, 0],)},
         {"copula": "gumbel"},
-        {"marginals": ["gamma", "burr"]},
+        {"marginals": ["gamma", "pareto"]},
         {"alpha": 2},
     ],
 )

@@ -11,9 +11,33 @@ from tests import referee, simulation
 from vmem_bayes.errors import NegativeMeanWarning, SpecError
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parts.copulas import COPULAS
-from vmem_bayes.parts.marginals import MARGINALS
+from vmem_bayes.parts.marginals import MARGINALS, marginal_blocks
 
 SHAPES = {"weibull": (0.8, 4), "lognormal": (0.2, 1), "inverse_gamma": (3, 20)}
+SHAPES |= dict.fromkeys(["gb2", "burr", "generalized_gamma"], (0.2, 0.9))
+FURTHER_SHAPES = {
+    "zero_prob": (0.05, 0.3),
+    "mix_weight": (0.2, 0.8),
+    "mix_shape": (0.2, 0.8),
+    "mix_mean": (0.7, 2),
+}
+FURTHER_SHAPES |= {"shape_p": (0.5, 8), "shape_q": (0.5, 8)}
+
+
+def law_parameters(rng, marginals, copula):
+    k = len(marginals)
+    params = {
+        "phi": np.array(
+            [rng.uniform(*SHAPES.get(name.removeprefix("zero_"), (0.8, 25))) for name in marginals]
+        )
+    }
+    for block in marginal_blocks(marginals, range(k))[1:]:
+        params[block.name] = rng.uniform(*FURTHER_SHAPES[block.name], k)
+    if copula != "independent":
+        params["corr"] = np.corrcoef(rng.normal(size=(k, 3 * k + 2)))
+    if copula not in ("independent", "normal"):
+        params["nu"] = np.array(rng.uniform(2.5, 40))
+    return params
 
 
 @st.composite
@@ -37,16 +61,7 @@ def cases(draw):
         if len(mask):
             low, high = (-0.02, 0.03) if name == "gamma" else (-0.02, 0.35)
             params[name] = mask * rng.uniform(low, high, mask.shape) / mask.size * k * units[:, None] / units
-    params["phi"] = np.array([rng.uniform(*SHAPES.get(name, (0.8, 25))) for name in marginals])
-    if "zero_gamma" in marginals:
-        params["zero_prob"] = rng.uniform(0.05, 0.3, k)
-    if "gamma_mixture" in marginals:
-        params |= {name: rng.uniform(0.2, 0.8, k) for name in ("mix_weight", "mix_shape")}
-        params["mix_mean"] = rng.uniform(0.7, 2, k)
-    if copula != "independent":
-        params["corr"] = np.corrcoef(rng.normal(size=(k, 3 * k + 2)))
-    if copula == "t":
-        params["nu"] = np.array(rng.uniform(2.5, 40))
+    params |= law_parameters(rng, marginals, copula)
     exog = rng.random((n, n_exog)) if n_exog else None
     if n_exog:
         params["delta"] = units[:, None] * rng.uniform(-0.05, 0.1, (k, n_exog))
@@ -122,11 +137,12 @@ def test_twenty_series_match_the_referee():
 
 @pytest.mark.parametrize("name", MARGINALS)
 def test_the_referees_marginals_have_unit_mean(name):
-    params = {"phi": [0.6 if name == "lognormal" else 3.0], "zero_prob": [0.2]}
-    law = referee.marginal(name, params | {"mix_weight": [0.3], "mix_shape": [0.4], "mix_mean": [1.7]}, 0)
-    y = np.linspace(-25, 12, 20001)
-    mean = np.trapezoid(np.exp(2 * y) * law.pdf(np.exp(y)), y)
-    assert mean * (0.8 if name == "zero_gamma" else 1) == pytest.approx(1, abs=1e-9)
+    params = law_parameters(np.random.default_rng(0), [name], "independent")
+    law = referee.marginal(name, params, 0)
+    y = np.linspace(-25, 25, 20001)
+    with np.errstate(all="ignore"):
+        mean = np.trapezoid(np.exp(2 * y) * np.nan_to_num(law.pdf(np.exp(y))), y)
+    assert mean * (1 - params.get("zero_prob", [0])[0]) == pytest.approx(1, abs=1e-9)
 
 
 def test_the_density_with_zeros_sums_to_one():

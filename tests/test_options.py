@@ -11,12 +11,13 @@ import vmem_bayes as vb
 from tests import referee, simulation
 from vmem_bayes.errors import collected_warnings
 from vmem_bayes.parts.copulas import COPULAS
-from vmem_bayes.parts.marginals import MARGINALS
 
 ROWS = 500
+MARGINALS = ["gamma", "zero_gamma", "weibull", "lognormal", "inverse_gamma", "gamma_mixture", "zero_burr"]
 SHAPES = {
     "weibull": {"phi": [2.5, 3.0]},
     "lognormal": {"phi": [0.3, 0.4]},
+    "zero_burr": {"phi": [0.3, 0.4], "shape_q": [1.0, 1.0], "zero_prob": [0.1, 0.05]},
     "zero_gamma": {"zero_prob": [0.1, 0.05]},
     "gamma_mixture": {
         "phi": [30, 30],

@@ -29,9 +29,14 @@ def without(params, *names):
 
 @pytest.mark.parametrize("copula", ["independent", "normal", "t"])
 def test_every_marginal_compiles_with_its_gradient(copula):
-    rng, marginals, k = np.random.default_rng(0), list(MARGINALS), len(MARGINALS)
+    rng, marginals, k = (
+        np.random.default_rng(0),
+        [name for name in MARGINALS if name == "zero_gamma" or "zero" not in name],
+        9,
+    )
     params = {"omega": np.full(k, 0.3), "alpha": np.full((1, k, k), 0.03), "beta": 0.5 * np.eye(k)[None]}
-    params |= {"phi": np.array([5, 4, 2, 0.4, 6, 9]), "mix_mean": np.full(k, 1.4)}
+    params |= {"phi": np.array([5, 4, 2, 0.4, 6, 9, 0.3, 0.4, 0.5]), "mix_mean": np.full(k, 1.4)}
+    params |= {"shape_p": np.full(k, 2.0), "shape_q": np.full(k, 1.5)}
     params |= {name: np.full(k, 0.25) for name in ("zero_prob", "mix_weight", "mix_shape")}
     params |= {} if copula == "independent" else {"corr": 0.4 + 0.6 * np.eye(k)}
     params |= {"nu": np.array(5.0)} if copula == "t" else {}

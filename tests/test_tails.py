@@ -20,6 +20,22 @@ def gamma_law(x, phi, mean=1):
     return density, *(mp.gammainc(phi, *limits, regularized=True) for limits in [(0, rate * x), (rate * x,)])
 
 
+def power_law(name, x, phi):
+    """With p = 2 and q = 3, where the family has them."""
+    p, q = mp.mpf(1 if name == "burr" else 2), mp.mpf(3)
+    if name == "generalized_gamma":
+        a = mp.sqrt(mp.psi(1, p)) / phi
+        v = (x * mp.gamma(p + 1 / a) / mp.gamma(p)) ** a
+        density, below, above = gamma_law(v, p, p)
+        return density * a * v / x, below, above
+    a = mp.sqrt(mp.psi(1, p) + mp.psi(1, q)) / phi
+    v = (x * mp.beta(p + 1 / a, q - 1 / a) / mp.beta(p, q)) ** a
+    tails = (
+        mp.betainc(*shapes, 0, end / (1 + v), regularized=True) for *shapes, end in [(p, q, v), (q, p, 1)]
+    )
+    return a * v**p / (x * mp.beta(p, q) * (1 + v) ** (p + q)), *tails
+
+
 def law(name, x, phi):
     if name == "gamma":
         return gamma_law(x, phi)
@@ -32,6 +48,8 @@ def law(name, x, phi):
     if name == "inverse_gamma":
         density, below, above = gamma_law(1 / x, phi, phi / (phi - 1))
         return density / x**2, above, below
+    if name in ("gb2", "burr", "generalized_gamma"):
+        return power_law(name, x, phi)
     narrow = 1 / mp.mpf(1.125)  # The wide part has weight 1/4, half the shape and 1.5 times the mean.
     parts = gamma_law(x, phi, narrow), gamma_law(x, phi / 2, 1.5 * narrow)
     return [(3 * one + other) / 4 for one, other in zip(*parts, strict=True)]
@@ -79,6 +97,7 @@ def log_density(name, x, omega, phi, rho, nu):
         *itertools.product(["gamma"], [0.5, 200], [2.5, 500, None]),
         *[("weibull", 0.5, 2.5), ("weibull", 2, 500), ("lognormal", 0.25, 2.5), ("lognormal", 2, None)],
         *[("inverse_gamma", 200, None), ("gamma_mixture", 0.5, 500), ("gamma_mixture", 200, 2.5)],
+        *[("gb2", 0.25, 2.5), ("gb2", 1, None), ("burr", 0.25, 500), ("generalized_gamma", 1, None)],
     ],
 )
 @mp.workdps(40)
@@ -88,6 +107,8 @@ def test_value_and_gradient(name, phi, nu):
     params = {"omega": 1, "phi": phi, "corr": [[1, RHO], [RHO, 1]]} | ({"nu": nu} if nu else {})
     if name == "gamma_mixture":
         params |= {"mix_weight": 0.25, "mix_shape": 0.5, "mix_mean": 1.5}
+    params |= {"shape_p": 2} if name in ("gb2", "generalized_gamma") else {}
+    params |= {"shape_q": 3} if name in ("gb2", "burr") else {}
     result = vb.VMEM(x, vb.Spec((), (), (), "t" if nu else "normal", name)).fix(params)
     forecaster, at = result.forecaster, result.forecaster.table.positions
     point = {"omega": mp.mpf(1), "phi": mp.mpf(phi), "rho": mp.mpf(RHO)} | ({"nu": mp.mpf(nu)} if nu else {})

@@ -10,7 +10,7 @@ the same order: a value, its derivative in y, and its derivative in each shape.
 `mean_log(shape, out)`
     E ln ε.
 
-Normal scores, quantiles and random draws follow from these.
+The function in `defaults` is optional. Normal scores, quantiles and random draws follow from these.
 """
 
 import numpy as np
@@ -18,26 +18,39 @@ from numba import types
 
 from vmem_bayes.kernels.arrays import MATRIX, NUMBER, VECTOR, Array, switches
 from vmem_bayes.kernels.jit import leaf, math, step
+from vmem_bayes.kernels.marginals import defaults
 from vmem_bayes.kernels.numerics.chebyshev import tabulated
-from vmem_bayes.kernels.numerics.elementary import fill, is_finite
+from vmem_bayes.kernels.numerics.elementary import copy, fill, is_finite
 from vmem_bayes.kernels.numerics.special import LOG_ROOT_2PI, normal_quantile
-from vmem_bayes.parts.marginals import MARGINALS, MOST_SHAPES
+from vmem_bayes.parts.marginals import MARGINALS, MOST_SHAPES, SHAPE_SLOTS
 
 VALUE, SLOPE, FIRST_SHAPE = range(3)
 MOST_TERMS = FIRST_SHAPE + MOST_SHAPES
+BEND_CENTRE, BEND_WIDTH, PREPARED = range(SHAPE_SLOTS, SHAPE_SLOTS + 3)
+_PREPARED_SLOTS = PREPARED + 12
 _FAR_TAIL = -300.0
 
-_switch = switches("marginal", MARGINALS)
+_switch = switches("marginal", MARGINALS, defaults)
 log_density = _switch("log_density", types.void, VECTOR, VECTOR, VECTOR, MATRIX)
 log_tail = _switch("log_tail", types.boolean, NUMBER, VECTOR, VECTOR)
 mean_log = _switch("mean_log", types.void, VECTOR, VECTOR)
+_prepare = _switch("prepare", types.void, VECTOR)
+
+
+@step
+def _prepared(code: int, shape: Array) -> Array:
+    """The shapes as `log_tail` takes them."""
+    prepared = np.zeros(_PREPARED_SLOTS)
+    copy(prepared[:SHAPE_SLOTS], shape)
+    _prepare(code, prepared)
+    return prepared
 
 
 @step
 def has_mean(code: int, shape: Array) -> bool:
     """Whether the shapes leave the distribution a finite mean, which is then scaled to 1."""
     out = np.empty(MOST_TERMS)
-    log_tail(code, 0.0, shape, out)
+    log_tail(code, 0.0, _prepared(code, shape), out)
     return is_finite(out[VALUE])
 
 
@@ -79,5 +92,39 @@ def _log_quantile(z: float, code: int, shape: Array, out: Array) -> None:
     out[VALUE] = y
 
 
-normal_scores = tabulated(_normal_score)
-log_quantiles = tabulated(_log_quantile)
+@leaf
+def _straightened_score(s: float, code: int, shape: Array, out: Array) -> None:
+    """`_normal_score` at the y that `normal_scores` maps to s."""
+    y = s
+    if shape[BEND_WIDTH] > 0.0:
+        y = shape[BEND_CENTRE] + shape[BEND_WIDTH] * 2.0 * s / ((1.0 - s) * (1.0 + s))
+    _normal_score(y, code, shape, out)
+
+
+_straightened_scores = tabulated(_straightened_score)
+_log_quantiles = tabulated(_log_quantile)
+
+
+@step
+def normal_scores(y: Array, code: int, shape: Array, out: Array) -> None:
+    """z and its derivatives at each y, in as many rows as `out` has.
+
+    A bend would take a long polynomial in y. In s = tanh(½ asinh u), with u the distance from the bend over
+    its width, it takes a short one.
+    """
+    prepared = _prepared(code, shape)
+    s = y
+    if prepared[BEND_WIDTH] > 0.0:
+        s = np.empty(y.size)
+        centre = prepared[BEND_CENTRE]
+        scale = 1.0 / prepared[BEND_WIDTH]
+        for t in range(y.size):
+            u = (y[t] - centre) * scale
+            s[t] = u / (1.0 + math.sqrt(1.0 + u * u))
+    _straightened_scores(s, code, prepared, out)
+
+
+@step
+def log_quantiles(z: Array, code: int, shape: Array, out: Array) -> None:
+    """The y that has each normal score z."""
+    _log_quantiles(z, code, _prepared(code, shape), out)

@@ -28,9 +28,14 @@ def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
 
 
 @part
+def prepare(shape: Array) -> None:
+    powers.remember(shape, shape[0], 1.0, shape[1])
+
+
+@part
 def log_tail(y: float, shape: Array, out: Array) -> bool:
-    phi, q = shape[0], shape[1]
-    line = powers.line(phi, 1.0, q)
+    q = shape[1]
+    line, _ = powers.recall(shape)
     w = powers.at(line, y)
     log_odds = w.value - math.log(q)
     spread = max(log_odds, 0.0) + math.log1p(math.exp(-abs(log_odds)))

@@ -28,24 +28,30 @@ def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
 
 
 @part
+def prepare(shape: Array) -> None:
+    powers.remember(shape, shape[0], shape[1], shape[2])
+
+
+@part
 def log_tail(y: float, shape: Array, out: Array) -> bool:
     """An incomplete Beta function: the density of w over a shape and a continued fraction."""
-    phi, p, q = shape[0], shape[1], shape[2]
-    line = powers.line(phi, p, q)
-    constant = powers.ratio_constant(p, q)
+    p, q = shape[1], shape[2]
+    line, constant = powers.recall(shape)
     w = powers.at(line, y)
     value, _, by_p, by_q, beta, rest = powers.ratio_kernel(w.value, p, q)
     upper = beta > (p + 1.0) / (p + q + 2.0)
     if upper:
-        fraction, fraction_by_p = beta_fraction(q, 0.0, p, 1.0, rest, -beta / p)
-        _, fraction_by_q = beta_fraction(q, 1.0, p, 0.0, rest, beta / q)
+        fraction, fraction_by_q, fraction_by_p = beta_fraction(q, p, rest)
         by_w = -q * fraction
         by_q -= 1.0 / q
     else:
-        fraction, fraction_by_p = beta_fraction(p, 1.0, q, 0.0, beta, rest / p)
-        _, fraction_by_q = beta_fraction(p, 0.0, q, 1.0, beta, -rest / q)
+        fraction, fraction_by_p, fraction_by_q = beta_fraction(p, q, beta)
         by_w = p * fraction
         by_p -= 1.0 / p
+    # At a fixed w, B moves with p and q as it would if w moved by 1/p and by −1/q.
+    fraction_by_w = p * rest - q * beta - by_w
+    fraction_by_p += fraction_by_w / p
+    fraction_by_q -= fraction_by_w / q
     out[VALUE] = constant.value + value - math.log(abs(by_w))
     out[SLOPE] = by_w * line.slope.value
     out[_PHI] = by_w * w.by_phi

@@ -30,9 +30,14 @@ def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
 
 
 @part
+def prepare(shape: Array) -> None:
+    powers.remember(shape, shape[0], shape[1], math.inf)
+
+
+@part
 def log_tail(y: float, shape: Array, out: Array) -> bool:
-    phi, p = shape[0], shape[1]
-    line = powers.line(phi, p, math.inf)
+    p = shape[1]
+    line, _ = powers.recall(shape)
     w = powers.at(line, y)
     upper = w.value > 0.0
     out[VALUE], by_w, by_p = gamma_tail(p, w.value, upper)

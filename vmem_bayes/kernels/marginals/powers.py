@@ -10,9 +10,13 @@ passes smoothly to its limits as p or q grows. The mean exists only if a q > 1, 
 
 from typing import NamedTuple
 
+from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.jit import inlined_step, math, ordered_step
+from vmem_bayes.kernels.marginals import BEND_CENTRE, BEND_WIDTH, PREPARED
 from vmem_bayes.kernels.numerics.elementary import exp, log
 from vmem_bayes.kernels.numerics.special import gamma_constant, log_gamma_ratio, polygammas
+
+_SLOPE, _INTERCEPT, _CONSTANT = range(PREPARED, PREPARED + 12, 4)
 
 
 class Graded(NamedTuple):
@@ -67,6 +71,33 @@ def line(phi: float, p: float, q: float) -> Line:
         a * shift, by_a * slope.by_phi, by_a * slope.by_p + a * above_by_p, by_a * slope.by_q + a * below_by_q
     )
     return Line(slope, intercept)
+
+
+@ordered_step
+def remember(shape: Array, phi: float, p: float, q: float) -> None:
+    """Keep the line and the constant of the density in `shape`, for `recall`."""
+    w_of_y = line(phi, p, q)
+    constant = ratio_constant(p, q) if q < math.inf else Graded(0.0, 0.0, 0.0, 0.0)
+    for field in range(len(constant)):
+        shape[_SLOPE + field] = w_of_y.slope[field]
+        shape[_INTERCEPT + field] = w_of_y.intercept[field]
+        shape[_CONSTANT + field] = constant[field]
+    if q < math.inf:
+        # The density has poles at w = ln(q / p) ± iπ. Far from the data they do no harm.
+        a = w_of_y.slope.value
+        pole = (math.log(q / p) - w_of_y.intercept.value) / a
+        shape[BEND_CENTRE] = max(-phi, min(phi, pole))
+        shape[BEND_WIDTH] = math.pi / a
+
+
+@inlined_step
+def _graded(shape: Array, first: int) -> Graded:
+    return Graded(shape[first], shape[first + 1], shape[first + 2], shape[first + 3])
+
+
+@inlined_step
+def recall(shape: Array) -> tuple[Line, Graded]:
+    return Line(_graded(shape, _SLOPE), _graded(shape, _INTERCEPT)), _graded(shape, _CONSTANT)
 
 
 @inlined_step

@@ -7,10 +7,14 @@ from vmem_bayes.kernels.jit import from_scipy, inlined_step, math, ordered_step
 
 LOG_ROOT_2PI = 0.5 * math.log(2.0 * math.pi)
 _PRECISION = 1e-16
+_SETTLED = 2e-15
+_DERIVATIVES_SETTLED = 1e-12
 _MAX_TERMS = 100_000
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 
 Lentz = tuple[float, float, float, float, float, float]
+Sloped = tuple[float, float, float]
+"""A number and two derivatives."""
 Student = tuple[float, float, float]
 
 
@@ -164,14 +168,75 @@ def gamma_tail(a: float, y: float, upper: bool) -> tuple[float, float, float]:
     return math.log1p(-tail), -dy * tail / (1.0 - tail), -slope * tail / (1.0 - tail)
 
 
+@inlined_step
+def _next_convergent(last: Sloped, before: Sloped, term: Sloped, scale: float) -> Sloped:
+    """Wallis's recurrence, last + term · before, with both derivatives. All is multiplied by `scale`."""
+    return (
+        scale * (last[0] + term[0] * before[0]),
+        scale * (last[1] + term[0] * before[1] + term[1] * before[0]),
+        scale * (last[2] + term[0] * before[2] + term[2] * before[0]),
+    )
+
+
+@inlined_step
+def _scaled(number: Sloped, scale: float) -> Sloped:
+    return number[0] * scale, number[1] * scale, number[2] * scale
+
+
 @ordered_step
-def beta_fraction(a: float, da: float, b: float, db: float, x: float, dx: float) -> tuple[float, float]:
-    """The fraction f in I_x(a, b) = x^a (1 − x)^b / (a B(a, b) f), and d ln f. `dx` is d ln x."""
+def beta_fraction(a: float, b: float, x: float) -> Sloped:
+    """The fraction f in I_x(a, b) = x^a (1 − x)^b / (a B(a, b) f), and the derivatives of ln f in a and in b.
+
+    Its numerators and denominators are carried apart, so that no division waits for the one before.
+    """
+    top_before = top = bottom = (1.0, 0.0, 0.0)
+    bottom_before = (0.0, 0.0, 0.0)
+    fraction = (1.0, 0.0, 0.0)
+    for m in range(_MAX_TERMS):
+        low = 1.0 / (a + 2 * m)
+        mid = 1.0 / (a + 2 * m + 1)
+        high = 1.0 / (a + 2 * m + 2)
+        odd_by_b = -x * (a + m) * low * mid
+        odd_value = odd_by_b * (a + b + m)
+        odd = (odd_value, odd_by_b - x * (a + b + m) * low * mid - odd_value * (low + mid), odd_by_b)
+        even_by_b = x * (m + 1) * mid * high
+        even_value = even_by_b * (b - m - 1)
+        even = (even_value, -even_value * (mid + high), even_by_b)
+
+        odd_top = _next_convergent(top, top_before, odd, 1.0)
+        odd_bottom = _next_convergent(bottom, bottom_before, odd, 1.0)
+        scale = 1.0 / bottom[0]  # It keeps them from underflowing.
+        top = _next_convergent(odd_top, top, even, scale)
+        bottom = _next_convergent(odd_bottom, bottom, even, scale)
+        top_before = _scaled(odd_top, scale)
+        bottom_before = _scaled(odd_bottom, scale)
+
+        last = fraction
+        over_top = 1.0 / top[0]
+        over_bottom = 1.0 / bottom[0]
+        fraction = (
+            top[0] * over_bottom,
+            top[1] * over_top - bottom[1] * over_bottom,
+            top[2] * over_top - bottom[2] * over_bottom,
+        )
+        value_moves = abs(fraction[0] - last[0]) > _SETTLED * fraction[0]
+        derivatives_move = abs(fraction[1] - last[1]) + abs(fraction[2] - last[2]) > _DERIVATIVES_SETTLED
+        if not (value_moves or derivatives_move):
+            break
+    return fraction
+
+
+@ordered_step
+def _student_fraction(a: float, da: float, b: float, db: float, x: float, dx: float) -> tuple[float, float]:
+    """`beta_fraction` by Lentz's method, with d ln f along one direction. `dx` is d ln x.
+
+    It keeps the digits of the derivative in ν, which is tiny when ν is large.
+    """
     state = (1.0, 0.0, 1.0, 0.0, 0.0, 0.0)
     for m in range(_MAX_TERMS):
         low = a + 2 * m
-        mid = a + 2 * m + 1
-        high = a + 2 * m + 2
+        mid = low + 1
+        high = low + 2
         scale = -x / (low * mid)
         odd = (a + m) * (a + b + m) * scale
         d_odd = (da * (a + b + m) + (a + m) * (da + db)) * scale + odd * (dx - da / low - da / mid)
@@ -206,7 +271,7 @@ def student_mass(law: Student, log_q: float, outer: bool) -> tuple[float, float,
     slope = 0.5 * (constant_slope - spread + (nu + 1.0) * outside / nu)
     rise = 1.0 - (nu + 1.0) * outside
     if outer:
-        f, df = beta_fraction(0.5 * nu, 0.5, 0.5, 0.0, inside, outside / nu)
+        f, df = _student_fraction(0.5 * nu, 0.5, 0.5, 0.0, inside, outside / nu)
         return log_density - math.log(0.5 * nu * f), -nu * f, slope - 1.0 / nu - df, rise, slope
-    f, df = beta_fraction(0.5, 0.0, 0.5 * nu, 0.5, outside, -inside / nu)
+    f, df = _student_fraction(0.5, 0.0, 0.5 * nu, 0.5, outside, -inside / nu)
     return log_density - math.log(0.5 * f), f, slope - df, rise, slope

@@ -15,7 +15,8 @@ _HOMES = {
     "results.loading": ["load"],
     "results": ["FitResult", "PointResult", "Posterior", "Result"],
     "forecasting.forecast": ["Forecast"],
-    "graph.distribution": ["CopulaVMEM"],
+    "graph.linear": ["CopulaVMEM"],
+    "graph.component": ["ComponentVMEM"],
     "data.ohlcv": ["from_ohlcv"],
     "data.tables": ["align", "read_table"],
     "data.trades": ["clean_trades", "daily_from_trades"],
@@ -47,7 +48,8 @@ if TYPE_CHECKING:
     from vmem_bayes.evaluation.leave_future_out import leave_future_out as leave_future_out
     from vmem_bayes.evaluation.replication import replicate as replicate
     from vmem_bayes.forecasting.forecast import Forecast as Forecast
-    from vmem_bayes.graph.distribution import CopulaVMEM as CopulaVMEM
+    from vmem_bayes.graph.component import ComponentVMEM as ComponentVMEM
+    from vmem_bayes.graph.linear import CopulaVMEM as CopulaVMEM
     from vmem_bayes.model import VMEM as VMEM
     from vmem_bayes.parts.component_spec import ComponentSpec as ComponentSpec
     from vmem_bayes.parts.spec import Spec as Spec

@@ -9,6 +9,7 @@ from pymc.logprob.transforms import Transform
 
 from vmem_bayes.data.labels import time_coordinate
 from vmem_bayes.graph import ops
+from vmem_bayes.graph.distribution import observed_values
 from vmem_bayes.graph.ops import Tensor
 from vmem_bayes.graph.packing import estimated_blocks, flat_vector
 from vmem_bayes.graph.random_variables import PriorRV, series, variable
@@ -74,6 +75,9 @@ def build(objective: Objective, centre: np.ndarray, factor: np.ndarray) -> pm.Mo
         )
         arrays |= named(table.mean.derived(arrays))
         model.register_rv(
-            series(table, flat_vector(table, arrays)), "x", observed=rows.values, dims=("time", "series")
+            series(table, flat_vector(table, arrays)),
+            "x",
+            observed=observed_values(rows),
+            dims=("time", "series"),
         )
     return model

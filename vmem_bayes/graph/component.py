@@ -1,0 +1,124 @@
+"""The component model as a PyMC distribution, for models and priors of the user's own."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vmem_bayes.data.calendars import calendar_for, check_calendar
+from vmem_bayes.data.labels import format_names
+from vmem_bayes.data.observations import Observations
+from vmem_bayes.data.scaled import unscaled
+from vmem_bayes.errors import SpecError
+from vmem_bayes.graph.distribution import (
+    TableDistribution,
+    as_tensor,
+    copula_of,
+    law_arrays,
+    shape_of,
+    shaped,
+)
+from vmem_bayes.graph.ops import Tensor
+from vmem_bayes.graph.packing import flat_vector
+from vmem_bayes.graph.random_variables import series
+from vmem_bayes.parameters.definition import Definition
+from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parts.choices import ordered, read_marginals
+from vmem_bayes.parts.component_spec import ComponentSpec
+
+_ZERO_BY_DEFAULT = ("omega", "initial", "leverage_up")
+
+
+def _loadings(value: Any, k: int) -> Tensor:
+    """By component, equation and regressor. With one axis fewer than that, each component's diagonal."""
+    tensor = as_tensor(value)
+    if tensor.ndim == 1:
+        tensor = tensor[:, None] * np.ones(k)
+    if tensor.ndim == 2:
+        tensor = tensor[:, :, None] * np.eye(k)
+    if tensor.ndim != 3:
+        raise SpecError("loading needs a number, a diagonal or a matrix for each component.")
+    return shaped("loading", tensor, (shape_of(tensor)[0], k, k))
+
+
+def _decays(value: Any, components: int, k: int) -> Tensor:
+    tensor = as_tensor(value)
+    return shaped("decay", tensor[:, None] * np.ones(k) if tensor.ndim == 1 else tensor, (components, k))
+
+
+class ComponentVMEM(TableDistribution):
+    """A table of series, rows by columns, that follows the component model.
+
+    ``ComponentVMEM(name, observed=frame, ...)`` adds it to the current PyMC model, and
+    ``ComponentVMEM.dist(shape=(rows, series), ...)`` makes a free-standing one. Its log density has one term
+    per row, and NaN in `observed` is a missing value. The parameters are named and shaped as in a result's
+    `params`.
+
+    Parameters
+    ----------
+    loading
+        By component, equation and regressor. For diagonal matrices, give one row or one number for each
+        component.
+    decay
+        By component and series, or one number for each component. Use 0 for the last value itself.
+    omega, initial
+        The intercept, and where the averages set out. Both are 0 by default, and measured from `centre`.
+    leverage_down, leverage_up, leverage_decay
+        They go with `returns` or `signs`.
+    phi
+        Each marginal's first shape. `shape_p`, `shape_q`, `zero_prob` and the rest go with their marginals.
+    corr, nu
+        Neither for independence, `corr` for the Normal copula, and both for the Student-t.
+    marginals
+        One name, or one per series.
+    returns, signs, exog
+        Data, as for `VMEM`. Draws are conditional on them. `delta` holds the coefficients of `exog`, which is
+        centred.
+    market_calendar
+        A calendar's name, as for `VMEM`. `calendar` holds its effects, in the order of a result's `params`.
+    centre
+        Constants from which each series' log is measured: by default its mean in `observed`, or else 0.
+    """
+
+    takes_gaps = True
+
+    @classmethod
+    def variable(
+        cls,
+        rows: Observations,
+        size: Any,
+        is_observed: bool,
+        *,
+        loading: Any = None,
+        decay: Any = None,
+        marginals: str | Sequence[str] = "gb2",
+        market_calendar: str | None = None,
+        centre: Any = None,
+        **others: Any,
+    ) -> Tensor:
+        if loading is None or decay is None:
+            raise SpecError("ComponentVMEM needs loading and decay.")
+        k = len(rows.names)
+        arrays = {"loading": _loadings(loading, k)}
+        components = shape_of(arrays["loading"])[0]
+        arrays["decay"] = _decays(decay, components, k)
+        spec = ComponentSpec(
+            components, "full", copula_of(others), ordered("marginals", read_marginals(marginals), rows.names)
+        )
+        check_calendar(market_calendar)
+        # The model takes its centre from the values of the rows that it is built on.
+        centred = (
+            rows if centre is None else replace(rows, values=np.exp(centre) * np.ones(rows.values.shape))
+        )
+        training = replace(unscaled(centred), calendar=calendar_for(market_calendar, rows.index))
+        table = ParameterTable(Definition(spec), training)
+        table.law.check(rows)
+
+        for name, block in table.mean_blocks.items():
+            value = others.pop(name, 0.0 if name in _ZERO_BY_DEFAULT else None)
+            if name not in arrays and value is None:
+                raise SpecError(f"With these data ComponentVMEM needs {name}, by {format_names(block.dims)}.")
+            if name not in arrays:
+                arrays[name] = shaped(name, value, block.shape)
+        return series(table, flat_vector(table, arrays | law_arrays(table, others)), size)

@@ -21,6 +21,15 @@ DATES = pd.bdate_range("2002-01-07 16:00", periods=3, tz="America/New_York", nor
 EXOG = pd.DataFrame({"vix/10": [0.1, 0.9, 0.5]})
 
 
+def components():
+    series, returns = simulation.simulate_components(simulation.COMPONENTS, 200, np.random.default_rng(0))
+    series.iloc[50::40, 0] = np.nan
+    spec = vb.ComponentSpec(2, [[1, 1], [0, 1]], "normal", ["gb2", "burr"])
+    return vb.VMEM(
+        series, spec, returns=returns, calendar="24/5", priors={"persistence": pm.Normal.dist(0.9, 0.05)}
+    ).fit("map")
+
+
 def results():
     params, rng = simulation.ASYMMETRIC | {"zero_prob": [0.1, 0.1]}, np.random.default_rng(0)
     series, returns = simulation.simulate(params, 205, rng, ["zero_gamma", "gamma"])
@@ -47,6 +56,7 @@ def results():
         "fixed": model.fix(fit.params),
         "gmm": vb.VMEM(series.to_numpy(), vb.Spec(("full",), ()), trend="spline").fit("gmm"),
         "posterior": posterior,
+        "components": components(),
     }
 
 

@@ -13,6 +13,7 @@ from vmem_bayes import plots
 
 PICTURES = {
     "fitted": plots.fitted,
+    "components": plots.components,
     "detrending": lambda result: plots.detrending(result.data, result.trend),
     "residual_acf": plots.residual_acf,
     "qq": plots.qq,

@@ -61,6 +61,7 @@ def test_files_of_every_format_still_load(path):
 
 def test_the_current_format_has_fixtures():
     assert {path.stem for path in saved.FIXTURES.glob(f"format{saved.FORMAT}/*.nc")} == {
+        "components",
         "fit",
         "fixed",
         "gmm",

@@ -55,6 +55,10 @@ class NegativeMeanWarning(VMEMWarning):
     """A negative coefficient drove a conditional mean to zero or below."""
 
 
+class HeavyTailWarning(VMEMWarning):
+    """A forecast's mean may not exist."""
+
+
 class BacktestWarning(VMEMWarning):
     """Some windows of a backtest failed or gave warnings."""
 

@@ -13,6 +13,7 @@ from vmem_bayes.data.labels import as_dates, comparable, format_date
 from vmem_bayes.errors import DataError, DataWarning, SpecError, warn
 
 _YEARS_AHEAD = 30
+_SPARE_DAYS = 10
 _DAY = np.timedelta64(1, "D")
 _LONGEST_USUAL_GAP = pd.Timedelta(days=4)
 
@@ -83,7 +84,7 @@ class Calendar:
         clock = self.clock(index)
         times = _times_of_day(clock)
         last_day = clock[-1].normalize()
-        days = self._sessions_from(last_day, steps // len(times) * 2 + 2)
+        days = self._sessions_from(last_day, 2 * (steps // len(times)) + _SPARE_DAYS)
         stamps = pd.DatetimeIndex((days.to_numpy()[:, None] + times.to_numpy()).ravel())
         if len(times) == 1:
             stamps = stamps[stamps.normalize() > last_day]

@@ -14,6 +14,7 @@ from itertools import islice
 
 import numpy as np
 
+from vmem_bayes.errors import HeavyTailWarning, warn
 from vmem_bayes.forecasting.paths import Departures
 from vmem_bayes.parameters.laws import CopulaLaw
 from vmem_bayes.parts.marginals import MARGINALS
@@ -34,6 +35,8 @@ def expected(departures: Departures, horizon: int) -> np.ndarray:
     has_zeros = any(MARGINALS[name].zeros for name in table.law.marginals)
     if table.mean.linear_in == "logs" and isinstance(table.law, CopulaLaw) and not has_zeros:
         factors = [_factors(table.law, flat, horizon) for flat in departures.thinned(_MOST_VECTORS).flats]
+        if len(departures.flats) == 1:
+            _warn_of_infinite_mean(table.law, departures.flats[0])
         return _mean_skeleton(departures, horizon) * np.mean(factors, axis=0)
     return _by_simulation(departures, horizon)
 
@@ -52,6 +55,23 @@ def _factors(law: CopulaLaw, flat: np.ndarray, horizon: int) -> np.ndarray:
     )
     each_row = [ratio[0].mean(axis=0) for ratio in islice(ratios, horizon - 1)]
     return np.cumprod([np.ones(k), *each_row], axis=0)
+
+
+def _warn_of_infinite_mean(law: CopulaLaw, flat: np.ndarray) -> None:
+    """The next mean is a product of powers of the innovations, and a tail can be too heavy for its power."""
+    k = len(law.marginals)
+    doubled = np.vstack([1 + np.eye(k), np.ones(k)])
+    powers = np.log2(next(Departures.at_rest(law.table, flat[None], k + 1).responses(doubled))[0]).T
+    left, right = law.tail_indices(flat)
+    # By Hölder's inequality the mean is finite under any copula if this is below 1.
+    load = (np.maximum(powers, 0) / right + np.maximum(-powers, 0) / left).sum(axis=1)
+    if load.max() >= 1:
+        warn(
+            f"The innovations' tails are so heavy that the mean of {law.table.names[load.argmax()]!r} may be "
+            "infinite beyond one step. Rely on the quantiles, or use method='map' or a marginal with "
+            "lighter tails.",
+            HeavyTailWarning,
+        )
 
 
 def _mean_skeleton(departures: Departures, horizon: int) -> np.ndarray:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 NO_GRADIENT = np.empty(0)
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(28)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+_FAR_OUT = 8.0
 _GRID = np.linspace(-7, 7, 281)
 """Normal scores over which a conditional density is summed."""
 
@@ -118,6 +119,13 @@ class CopulaLaw(Law):
         return innovations.quantiles(np.ravel(z).copy(), code, self.table.shapes(flat)[series]).reshape(
             z.shape
         )
+
+    def tail_indices(self, flat: np.ndarray) -> np.ndarray:
+        """For the left tail and the right, by series: the power of ε at which its density falls far out."""
+        far = np.tile(np.exp([-_FAR_OUT - 1, -_FAR_OUT, _FAR_OUT, _FAR_OUT + 1]), (len(self.marginals), 1))
+        density = likelihood.each_series(flat, self.table.structure, far, np.ones(far.shape))[1]
+        with np.errstate(invalid="ignore"):  # A thin tail has no density left there.
+            return np.nan_to_num([density[:, 1] - density[:, 0], density[:, 2] - density[:, 3]], nan=np.inf)
 
     def stratified(self, flat: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
         """n draws of a positive ε by series, moved so that each series has one in every n-th of its

@@ -34,9 +34,9 @@ _OWN_LOADINGS = {
     4: [0.2, 0.3, 0.3, 0.15],
     5: [0.2, 0.2, 0.2, 0.2, 0.15],
 }
-_DECAY_LOGITS = {1: [1.0], 2: [2.0], 3: [1.2, 3.5], 4: [0.5, 2.2, 4.0], 5: [0.0, 1.5, 3.0, 4.5]}
-_OWN_LOADING_SD = 0.2
-_DECAY_LOGIT_SD = 0.7
+_DECAY_LOGITS = {1: [1.0], 2: [2.0], 3: [1.2, 3.0], 4: [0.5, 2.0, 3.5], 5: [0.0, 1.3, 2.6, 4.0]}
+_OWN_LOADING_SD = 0.15
+_DECAY_LOGIT_SD = 0.5
 _FEWEST_ROWS = 30
 
 
@@ -47,7 +47,7 @@ def _decay(group: str, logit: float, sd: float) -> Parameter:
 
 
 _OMEGA = Parameter("omega", normal(0.0, 0.25))
-_CROSS_LOADING = Parameter("loading_cross", normal(0.0, 0.04))
+_CROSS_LOADING = Parameter("loading_cross", normal(0.0, 0.015))
 _INITIAL = Parameter("initial", normal(0.0, 0.5), tested=False)
 _DOWN = Parameter("leverage_down", normal(0.0, 0.1), start=0.02)
 _UP = Parameter("leverage_up", normal(0.0, 0.1))
@@ -63,7 +63,7 @@ class ComponentMean(Mean):
     spec_type = ComponentSpec
     labels: ClassVar = {label: ComponentSpec.from_label(label) for label in LABELS}
     takes_gaps = True
-    joint_priors: ClassVar = {"persistence": normal(0.95, 0.1)}
+    joint_priors: ClassVar = {"persistence": normal(0.94, 0.02)}
     nested = (("loading_cross",),)
     lag_blocks = ("loading", "decay")
     linear_in = "logs"

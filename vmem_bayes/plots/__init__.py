@@ -3,9 +3,10 @@
 from vmem_bayes.plots.diagnostics import copula_pairs, pit, qq, residual_acf
 from vmem_bayes.plots.effects import impulse_responses, spillover_map
 from vmem_bayes.plots.forecasts import cumulative_gains, fan_chart, joint_contours
-from vmem_bayes.plots.series import detrending, fitted
+from vmem_bayes.plots.series import components, detrending, fitted
 
 __all__ = [
+    "components",
     "copula_pairs",
     "cumulative_gains",
     "detrending",

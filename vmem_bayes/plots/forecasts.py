@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -45,6 +46,27 @@ def _outcomes(forecast: "Forecast", outcomes: Any) -> pd.DataFrame:
     return frame.iloc[: len(mean)]
 
 
+def _label_steps(ax: Axes, forecast: "Forecast", past: pd.Index) -> None:
+    """Rows are evenly spaced, so that weekends leave no holes.
+
+    They are labelled by date if the steps have dates.
+    """
+    ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    if forecast.mean.index.name == "step":
+        ax.set_xlabel(f"steps after {format_date(forecast.origin)}")
+        return
+    labels = dict(enumerate([*past, *forecast.mean.index], 1 - len(past)))
+
+    def label(step: float, position: float) -> str:
+        date = labels.get(round(step), "")
+        if not isinstance(date, pd.Timestamp):
+            return str(date)
+        return date.strftime("%d %b\n%Y" if date == date.normalize() else "%H:%M\n%d %b")
+
+    ax.xaxis.set_major_formatter(label)
+    ax.set_xlabel(f"date (forecast made at {format_date(forecast.origin)})")
+
+
 def fan_chart(forecast: "Forecast", outcomes: pd.DataFrame | None = None, *, history: int = 40) -> Figure:
     """The last `history` rows, then the mean and the central 50%, 80% and 95% intervals.
 
@@ -70,9 +92,7 @@ def fan_chart(forecast: "Forecast", outcomes: pd.DataFrame | None = None, *, his
             ax.plot(steps[: len(outcomes)], outcomes[name], "o", color=ORANGE, markersize=4, label="outcome")
         ax.axvline(0, color=GREY, linewidth=0.6)
         ax.set(ylabel=text(name), ylim=(0, None), xmargin=0.01)
-    last = "" if mean.index.name == "step" else f"; step {len(steps)} is {format_date(mean.index[-1])}"
-    axes[-1, 0].set_xlabel(f"steps after {format_date(forecast.origin)}{last}")
-    axes[-1, 0].xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    _label_steps(axes[-1, 0], forecast, past.index)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
     return figure
 

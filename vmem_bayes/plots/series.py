@@ -2,15 +2,22 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from vmem_bayes.data.inputs import by_name, matched, read_input
 from vmem_bayes.data.labels import in_order
+from vmem_bayes.forecasting.components import COMPONENTS, component_draws
 from vmem_bayes.plots.canvas import BLUE, GREY, INK, ORANGE, grid, text, time_axis
+from vmem_bayes.support.arguments import check_count, check_share
 
 if TYPE_CHECKING:
     from vmem_bayes.results import Result
+
+_BAND_DRAWS = 200
+_COMPONENT_LABELS = ("slow level,\nin the data's units", "calendar factor", "short-run factor")
 
 
 def fitted(result: "Result") -> Figure:
@@ -25,6 +32,44 @@ def fitted(result: "Result") -> Figure:
             time, trend[name], color=ORANGE, label="trend" if trend[name].nunique() > 1 else "sample mean"
         )
         ax.set(ylabel=text(name), ylim=(0, None), xmargin=0)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def components(result: "Result", *, last: int | None = None, level: float = 0.9) -> Figure:
+    """Each series' conditional mean, split into its slow level, its calendar factor and its short-run factor.
+
+    Parameters
+    ----------
+    result
+        From a posterior, each part has a credible band.
+    last
+        How many of the latest rows to show. By default, all.
+    level
+        The probability of the bands.
+    """
+    check_share("level", level)
+    check_count("last", 1 if last is None else last)
+    shown = slice(-(last or 0), None)
+    data = result.data.iloc[shown]
+    draws = component_draws(result.forecaster.thinned(_BAND_DRAWS))[:, shown]
+    low, middle, high = np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
+    figure, axes = grid(len(COMPONENTS), data.shape[1], max(4.5, 8 / data.shape[1]), 1.9, sharex=True)
+    for i, name in enumerate(data):
+        time = time_axis(axes[-1, i], data.index)
+        axes[0, i].plot(time, data[name], color=GREY, linewidth=0.4, alpha=0.7, label="observed")
+        axes[0, i].set(title=text(name), yscale="log")
+        axes[0, i].yaxis.set_major_formatter("{x:g}")
+        axes[0, i].yaxis.set_minor_formatter("")
+        axes[0, i].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        for j, ax in enumerate(axes[:, i]):
+            if len(draws) > 1:
+                band = low[:, i, j], high[:, i, j]
+                ax.fill_between(
+                    time, *band, color=ORANGE, alpha=0.5, linewidth=0, label=f"{level:.0%} credible band"
+                )
+            ax.plot(time, middle[:, i, j], color=BLUE, linewidth=0.6 if j else 1.0, label="estimate")
+            ax.set(ylabel=_COMPONENT_LABELS[j] if i == 0 else "", xmargin=0)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     return figure
 

@@ -1,0 +1,94 @@
+"""The component model's sampler, its calibration, and its forecasts of intraday volume."""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+import vmem_bayes as vb
+from tests import simulation
+from tests.benchmarks.calibration import KEPT, uniformity
+from tests.benchmarks.common import PANELS, panel, pool, show, table
+from tests.benchmarks.forecasts import study_assets
+from vmem_bayes.errors import collected_warnings
+from vmem_bayes.kernels.prior import draw_prior
+from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.parameters.table import pick
+
+ROWS, REPLICATIONS = 300, 300
+
+
+def diagnostics(job):
+    series, returns, calendar = job
+    with collected_warnings():
+        posterior = vb.VMEM(series, "C-T", returns=returns, calendar=calendar).sample(
+            random_seed=0, progressbar=False, cores=1
+        )
+    return posterior.diagnostics.drop(["largest r_hat at", "smallest ess_bulk at"]).astype(float)
+
+
+def sampling(executor):
+    """With the defaults, on each study asset and on its first 500 rows."""
+    jobs = {}
+    for name, calendar in PANELS.items():
+        series, returns = panel(name)
+        for symbol in study_assets(series):
+            for rows, last in (("500", 500), ("all", None)):
+                jobs[name, rows, symbol] = series[symbol][:last], returns and returns[symbol], calendar
+    found = pd.DataFrame(executor.map(diagnostics, jobs.values()), pd.MultiIndex.from_tuples(jobs))
+    worst = {
+        "divergences": "sum",
+        "largest r_hat": "max",
+        "smallest ess_bulk": "min",
+        "gradients per draw": "max",
+    }
+    show("NUTS: the worst over each panel's study assets", found.groupby(level=[0, 1]).agg(worst))
+
+
+def centred_at_zero(series, returns):
+    """The model on the simulation's own scale, so that its priors are those that the truth was drawn from."""
+    table = vb.VMEM(series, "C-T", returns=returns).table
+    table = replace(table, training=replace(table.training, level=np.ones(2)))
+    constants = table.mean.constants()
+    constants[0] = 0
+    table.mean.constants = lambda: constants
+    return vb.VMEM.from_table(table)
+
+
+def replication(seed):
+    """The ranks of one true parameter vector among its posterior draws, and the number of divergences."""
+    rng = np.random.default_rng(seed)
+    table = centred_at_zero(*simulation.simulate_components(simulation.COMPONENTS, 50, rng)).table
+    objective = Objective(table, False, {})
+    truth = table.arrays(objective.flat(draw_prior(rng, *objective.arguments[:4])))
+    drawn = simulation.simulate_components(truth, ROWS, rng)
+    with collected_warnings():
+        posterior = centred_at_zero(*drawn).sample(5 * KEPT, chains=1, random_seed=rng, progressbar=False)
+    draws = pick(table.arrays(posterior.forecaster.flats[::5]), table.entries)
+    ranks = pd.Series((draws < pick(truth, table.entries)).sum(axis=0), map(table.label, table.entries))
+    return ranks, posterior.diagnostics["divergences"]
+
+
+def calibration(executor):
+    ranks, divergences = zip(*executor.map(replication, range(REPLICATIONS)), strict=True)
+    show(f"{len(ranks)} replications of {ROWS} rows", uniformity(pd.DataFrame(ranks)))
+    print(f"{np.count_nonzero(divergences)} runs, all kept, had {sum(divergences)} divergent draws")
+
+
+def intraday(executor):
+    """Apple's 15-minute volume, with 104 days to fit and 20 to test, one bar ahead."""
+    volume, known = table("aapl_2019_volume_15min"), 104 * 26
+    losses = {}
+    for label, method in (("C-T", "map"), ("D-I", "ml")):
+        fit = vb.VMEM(volume[:known], label, seasonal="time_of_day").fit(method)
+        ratio = (volume[known:] / fit.predict(volume[known:]).mean)["volume"]
+        losses[label] = (ratio - np.log(ratio) - 1).mean()
+    show("Gamma loss", pd.Series(losses), 4)
+
+
+if __name__ == "__main__":
+    with pool() as executor:
+        for study in (intraday, sampling, calibration):
+            if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
+                study(executor)

@@ -98,6 +98,13 @@ class ComponentMean(Mean):
             *self._effects(),
         ]
 
+    def partner(self, series: int) -> int:
+        """Another series whose loadings count toward this one's persistence, or else itself."""
+        return series
+
+    def cross_loading(self, equation: int, regressor: int) -> Parameter:
+        return _CROSS_LOADING
+
     def _loadings(self) -> Block:
         count = self.spec.components
         names = self.training.rows.names
@@ -106,7 +113,12 @@ class ComponentMean(Mean):
             for j, mean in enumerate(_OWN_LOADINGS[count], 1)
         ]
         mask = np.broadcast_to(as_mask("loadings", self.spec.loadings, self._k), (count, self._k, self._k))
-        free = where(mask, lambda j, equation, regressor: own[j] if equation == regressor else _CROSS_LOADING)
+        free = where(
+            mask,
+            lambda j, equation, regressor: (
+                own[j] if equation == regressor else self.cross_loading(equation, regressor)
+            ),
+        )
         return Block(
             "loading", {"component": range(1, count + 1), "equation": names, "regressor": names}, free
         )
@@ -187,6 +199,7 @@ class ComponentMean(Mean):
             1 if rows.sign_kind else 0,
             len(rows.exog_names),
             len(self._calendar_terms.names),
+            *map(self.partner, range(self._k)),
         ]
 
     def constants(self) -> np.ndarray:

@@ -10,10 +10,11 @@ from vmem_bayes.data.observations import Observations
 from vmem_bayes.parts.choices import marginal_names, ordered
 from vmem_bayes.parts.component import ComponentMean
 from vmem_bayes.parts.linear import LinearMean
+from vmem_bayes.parts.market import MarketMean
 from vmem_bayes.parts.protocols import Mean
 from vmem_bayes.support.arguments import check_choice
 
-MEANS: dict[str, type[Mean]] = {"linear": LinearMean, "component": ComponentMean}
+MEANS: dict[str, type[Mean]] = {"linear": LinearMean, "component": ComponentMean, "market": MarketMean}
 
 
 def as_spec(spec: Any) -> Any:
@@ -27,7 +28,8 @@ def as_spec(spec: Any) -> Any:
 
 def mean_name(spec: Any) -> str:
     """The key of the mean that a specification or a label is for."""
-    return next(name for name, mean in MEANS.items() if isinstance(as_spec(spec), mean.spec_type))
+    names = {mean.spec_type: name for name, mean in MEANS.items()}
+    return next(names[kind] for kind in type(as_spec(spec)).__mro__ if kind in names)
 
 
 def resolve(spec: Any, rows: Observations) -> Any:

@@ -23,6 +23,7 @@ from vmem_bayes.kernels.means.component_layout import (
     LOGS,
     MEAN_DOWN,
     MEAN_UP,
+    PARTNERS,
     PRESENT,
     UP,
     constant,
@@ -299,21 +300,24 @@ def advance(
 
 @part
 def log_prior(flat: Array, st: Structure, numbers: Array, gradient: Array) -> float:
-    """A Normal prior on each series' persistence, the sum of its own loadings.
+    """A Normal prior on each series' persistence: the sum of its loadings on itself and on its partner.
 
     `numbers` are its mean and sd.
     """
     if numbers.size == 0:
         return 0.0
     k = st.n_series
+    at = places(st)
     value = 0.0
     for i in range(k):
-        own = range(places(st).loading + i * (k + 1), places(st).decay, k * k)
+        partner = st.counts[PARTNERS + i]
         persistence = 0.0
-        for place in own:
-            persistence += flat[place]
+        for row in range(at.loading + i * k, at.decay, k * k):
+            persistence += flat[row + i] if partner == i else flat[row + i] + flat[row + partner]
         z = (persistence - numbers[0]) / numbers[1]
         value -= 0.5 * z * z
-        for place in own:
-            gradient[place] -= z / numbers[1]
+        for row in range(at.loading + i * k, at.decay, k * k):
+            gradient[row + i] -= z / numbers[1]
+            if partner != i:
+                gradient[row + partner] -= z / numbers[1]
     return value

@@ -14,7 +14,8 @@ import vmem_bayes as vb
 PACKAGE = Path(vb.__file__).parent
 LAYERS = [
     {"__main__", "cli"},
-    {"evaluation"},
+    {"evaluation", "loading"},
+    {"panel"},
     {"model", "results"},
     {"inference", "forecasting"},
     {"graph"},

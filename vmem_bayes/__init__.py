@@ -12,8 +12,10 @@ _HOMES = {
     "model": ["VMEM"],
     "parts.spec": ["Spec"],
     "parts.component_spec": ["ComponentSpec"],
-    "results.loading": ["load"],
+    "loading": ["load"],
     "results": ["FitResult", "PointResult", "Posterior", "Result"],
+    "panel.model": ["Panel"],
+    "panel.results": ["PanelResult"],
     "forecasting.forecast": ["Forecast"],
     "graph.linear": ["CopulaVMEM"],
     "graph.component": ["ComponentVMEM"],
@@ -50,14 +52,16 @@ if TYPE_CHECKING:
     from vmem_bayes.forecasting.forecast import Forecast as Forecast
     from vmem_bayes.graph.component import ComponentVMEM as ComponentVMEM
     from vmem_bayes.graph.linear import CopulaVMEM as CopulaVMEM
+    from vmem_bayes.loading import load as load
     from vmem_bayes.model import VMEM as VMEM
+    from vmem_bayes.panel.model import Panel as Panel
+    from vmem_bayes.panel.results import PanelResult as PanelResult
     from vmem_bayes.parts.component_spec import ComponentSpec as ComponentSpec
     from vmem_bayes.parts.spec import Spec as Spec
     from vmem_bayes.results import FitResult as FitResult
     from vmem_bayes.results import PointResult as PointResult
     from vmem_bayes.results import Posterior as Posterior
     from vmem_bayes.results import Result as Result
-    from vmem_bayes.results.loading import load as load
 
 
 def __getattr__(name: str) -> Any:

@@ -59,6 +59,10 @@ class HeavyTailWarning(VMEMWarning):
     """A forecast's mean may not exist."""
 
 
+class PanelWarning(VMEMWarning):
+    """Some assets of a panel failed or gave warnings."""
+
+
 class BacktestWarning(VMEMWarning):
     """Some windows of a backtest failed or gave warnings."""
 

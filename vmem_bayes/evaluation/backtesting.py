@@ -2,24 +2,24 @@
 
 import zlib
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, as_completed
-from dataclasses import is_dataclass
+from dataclasses import is_dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from rich.console import Console
-from rich.progress import track
 
-from vmem_bayes.data.frames import date_column, is_pandas, is_xarray, to_pandas
+from vmem_bayes.data.frames import is_xarray
 from vmem_bayes.data.labels import rows_before
-from vmem_bayes.data.observations import read_rows
+from vmem_bayes.data.observations import Observations, read_rows
 from vmem_bayes.errors import BacktestWarning, DataError, SpecError, VMEMError, warn
 from vmem_bayes.evaluation.baselines import BASELINES
 from vmem_bayes.evaluation.comparison import Backtest
+from vmem_bayes.evaluation.sharing import Sharing
 from vmem_bayes.evaluation.windows import Candidate, Scored, Window, run_window
 from vmem_bayes.forecasting.paths import check_size
-from vmem_bayes.support.arguments import as_counts, check_choice, check_count, check_flag, check_kind
+from vmem_bayes.panel.tables import of_asset
+from vmem_bayes.support.arguments import as_counts, check_choice, check_count, check_kind
+from vmem_bayes.support.executors import Runner
 
 Model = Any
 """A label, a specification or a `Candidate`."""
@@ -44,34 +44,35 @@ def _candidates(
     return {**dict.fromkeys(baselines), **named}
 
 
-def _of_asset(what: str, given: Any, asset: Hashable, assets: Mapping[Hashable, Any]) -> Any:
-    """An asset's own returns or regressors, from a dict, a table with a column for each, or one for all."""
-    if isinstance(given, Mapping) and not is_xarray(given):
-        if asset not in given:
-            raise DataError(f"{what} has no entry for {asset!r}. Give it one for each asset.")
-        return given[asset]
-    table = to_pandas(given, what)
-    if isinstance(table, pd.DataFrame) and set(assets) <= set(table.columns.get_level_values(0)):
-        dates = date_column(table)
-        table = table if dates is None else table.set_index(dates)
-        return table[asset] if is_pandas(given) or dates is not None else table[asset].to_numpy()
-    return given
+def _with_sharing(
+    windows: list[Window],
+    assets: Mapping[Hashable, Observations],
+    length: int | None,
+    refit_every: int,
+    runner: Runner,
+) -> list[Window]:
+    """The windows, with a market and priors for the candidates that ask for them."""
+    windows = list(windows)
+    sharing = {
+        window.model: window.candidate for window in windows if window.candidate and window.candidate.shares
+    }
+    for name, candidate in sharing.items():
+        places = [i for i, window in enumerate(windows) if window.model == name]
+        completed = Sharing(candidate, assets, length, runner).completed(
+            [windows[i] for i in places], refit_every
+        )
+        for i, window in zip(places, completed, strict=True):
+            windows[i] = window
+    return windows
 
 
-def _outcomes(windows: list[Window], executor: Executor | None) -> Iterator[tuple[int, Scored]]:
-    """Each window's position and its scores, as they finish."""
-    if executor is None:
-        yield from enumerate(map(run_window, windows))
-        return
-    futures = {executor.submit(run_window, window): i for i, window in enumerate(windows)}
-    try:
-        for future in as_completed(futures):
-            i = futures[future]
-            lost = future.exception()
-            yield i, run_window(windows[i], lost) if lost else future.result()
-    finally:
-        for future in futures:
-            future.cancel()
+def _scored(windows: list[Window], runner: Runner) -> list[Scored]:
+    """A window that the executor lost is scored here, as a failure."""
+    outcomes = runner.map(run_window, windows, "Backtest")
+    return [
+        run_window(replace(window, error=outcome)) if isinstance(outcome, BaseException) else outcome
+        for window, outcome in zip(windows, outcomes, strict=True)
+    ]
 
 
 def _report(failures: list[tuple[Any, ...]], notes: list[tuple[Any, ...]]) -> None:
@@ -129,7 +130,6 @@ def backtest(
         Any `concurrent.futures.Executor`, or a Dask client. Results do not depend on it.
     """
     check_kind("baselines", baselines, Iterable, "a list of names, or () for none")
-    check_flag("progressbar", progressbar)
     candidates = _candidates(models, [baselines] if isinstance(baselines, str) else baselines)
     steps = sorted(set(as_counts("A horizon", horizons)))
     counts = [("refit_every", refit_every), ("draws", draws), ("window", 1 if window is None else window)]
@@ -137,20 +137,24 @@ def backtest(
         check_count(name, count, 2 if name == "draws" else 1)
     if random_seed is not None:
         check_count("random_seed", random_seed, 0)
-    executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
-    if not (executor is None or hasattr(executor, "submit")):
-        raise SpecError("executor takes a concurrent.futures.Executor or a Dask client.")
+    runner = Runner.of(executor, progressbar)
     entropy = np.random.SeedSequence(random_seed).entropy
     by_asset = isinstance(data, Mapping) and not is_xarray(data)
     ties = any(candidate and candidate.definition.takes_ties for candidate in candidates.values())
 
     gaps = any(candidate and candidate.definition.takes_gaps for candidate in candidates.values())
 
+    if not by_asset and any(candidate and candidate.shares for candidate in candidates.values()):
+        raise SpecError(
+            "market= and pool= draw on other assets, so pass the data as a dict of tables by asset."
+        )
+    assets: dict[Hashable, Observations] = {}
+
     def windows_of(asset: Hashable, table: Any) -> Iterator[Window]:
         beside = {"returns": returns, "signs": signs, "exog": exog}
         if by_asset:
-            beside = {what: _of_asset(what, given, asset, data) for what, given in beside.items()}
-        rows = read_rows(table, **beside, ties=ties, gaps=gaps)
+            beside = {what: of_asset(what, given, asset, data) for what, given in beside.items()}
+        rows = assets[asset] = read_rows(table, **beside, ties=ties, gaps=gaps)
         first = rows_before(rows.index, start)
         end = len(rows) - steps[0] + 1
         if first < (window or 0) or first + steps[-1] > len(rows):
@@ -180,10 +184,8 @@ def backtest(
                 raise
             failures.append((asset, "", None, f"{type(error).__name__}: {error}"))
 
-    running = _outcomes(windows, executor)
-    console = Console(stderr=True)
-    outcomes = dict(track(running, "Backtest", len(windows), console=console) if progressbar else running)
-    scored = [outcomes[i] for i in range(len(windows))]
+    windows = _with_sharing(windows, assets, window, refit_every, runner)
+    scored = _scored(windows, runner)
     notes = []
     for one, outcome in zip(windows, scored, strict=True):
         if outcome.failure:

@@ -90,7 +90,9 @@ def _with_gamma_errors(
         cov=None
     )
     scored = np.arange(known + horizon - 1, len(errors))
-    found = from_forecaster(fit.forecaster.extended(errors[known:]), scored, [1], draws, rng)[1]
+    found = from_forecaster(
+        fit.forecaster.extended(errors[known:]), scored, [1], draws, rng, len(rows.names)
+    )[1]
     return found._replace(
         mean=forecasts[scored],
         draws=found.draws * forecasts[scored, None],

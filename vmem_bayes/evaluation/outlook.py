@@ -90,15 +90,22 @@ def _stand_ins(usable: np.ndarray) -> np.ndarray:
 
 
 def from_forecaster(
-    forecaster: Forecaster, origins: np.ndarray, horizons: list[int], draws: int, rng: np.random.Generator
+    forecaster: Forecaster,
+    origins: np.ndarray,
+    horizons: list[int],
+    draws: int,
+    rng: np.random.Generator,
+    k: int,
 ) -> dict[int, Outlook]:
     """Forecasts from each origin whose target lies within the forecaster's history.
 
     Given μ on a path the outcome's density is known, so densities and PITs average exact values over paths.
-    At horizon 1 all paths share μ and there is no simulation error.
+    Only the first `k` series are scored, and any others are a market. At horizon 1 all paths share μ and
+    there is no simulation error.
     """
     longest = max(horizons)
     observed = forecaster.observed().T
+    observed[:, k:] = np.nan
     # Paths from late origins run past the last row. Those steps are never used, so any regressors will do.
     departures = Departures.of(forecaster, origins, np.zeros((longest, len(forecaster.data.exog))))
     means = expected(departures, longest)
@@ -116,6 +123,10 @@ def from_forecaster(
         outcomes = x[stand_ins[:, :n], np.arange(n), :, h - 1].swapaxes(0, 1).reshape(n, -1, scale.shape[1])
         outcomes[failed] = 1.0
         distinct_paths = 1 if h == 1 else None
-        laws = _laws(some, observed[targets], mu[:, :n, :distinct_paths, h - 1], usable[:, :n])
-        outlooks[h] = Outlook(means[:n, h - 1] * scale, outcomes * scale[:, None], *laws, failed)
+        joint, marginal, below = _laws(
+            some, observed[targets], mu[:, :n, :distinct_paths, h - 1], usable[:, :n]
+        )
+        mean = means[:n, h - 1] * scale
+        outcomes *= scale[:, None]
+        outlooks[h] = Outlook(mean[:, :k], outcomes[..., :k], joint, marginal[:, :k], below[:, :k], failed)
     return outlooks

@@ -12,17 +12,20 @@ import pandas as pd
 from vmem_bayes.data.calendars import check_calendar
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.trends import Trend
-from vmem_bayes.errors import DataError, DataWarning, VMEMError, collected_warnings, warn
+from vmem_bayes.errors import DataError, DataWarning, SpecError, VMEMError, collected_warnings, warn
 from vmem_bayes.evaluation.baselines import BASELINES, sample_mean
 from vmem_bayes.evaluation.losses import LOSSES
 from vmem_bayes.evaluation.outlook import Outlook, from_forecaster
 from vmem_bayes.forecasting.forecaster import randomised
 from vmem_bayes.inference.estimate import METHODS
 from vmem_bayes.model import VMEM
+from vmem_bayes.panel.assets import check_sharing, is_flag
+from vmem_bayes.panel.pooling import Pool
 from vmem_bayes.parameters.building import build_table
 from vmem_bayes.parameters.definition import Definition
+from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.results import Result
-from vmem_bayes.support.arguments import check_choice, check_kind
+from vmem_bayes.support.arguments import check_choice, check_flag, check_kind
 from vmem_bayes.support.threads import one_blas_thread
 
 _ESTIMATION, _PATHS, _PITS, _FALLBACK = range(4)
@@ -32,8 +35,16 @@ _ESTIMATION, _PATHS, _PITS, _FALLBACK = range(4)
 class Candidate:
     """A model for a backtest, and how to estimate it.
 
-    `method` is one of `fit`'s or ``"nuts"``, and `options` go to `fit` or `sample`.
-    The rest are as for `VMEM`.
+    Parameters
+    ----------
+    spec, trend, seasonal, priors, negative_share, calendar
+        As for `VMEM`.
+    method
+        One of `fit`'s, or ``"nuts"``.
+    options
+        Further arguments for `fit` or `sample`.
+    market, pool
+        As for `Panel`, in a backtest over a dict of assets. Both are made from earlier rows alone.
     """
 
     spec: Any = "A-T"
@@ -44,17 +55,28 @@ class Candidate:
     options: Mapping[str, Any] = field(default_factory=dict)
     negative_share: str = "half"
     calendar: str | None = None
+    market: Any = False
+    pool: bool = False
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, [*METHODS, "nuts"])
         _ = self.definition  # Making it checks the rest.
         check_calendar(self.calendar)
+        if check_flag("pool", self.pool) and self.method not in ("map", "nuts"):
+            raise SpecError("pool=True learns priors, so it needs method='map' or 'nuts'.")
+        if self.shares:
+            check_sharing(self.spec)
         check_kind("options", self.options, Mapping, "a dict of arguments for fit or sample")
         estimator = VMEM.sample if self.method == "nuts" else VMEM.fit
         for name in self.options:
             check_choice(
                 f"option for {self.method!r}", name, list(inspect.signature(estimator).parameters)[1:]
             )
+
+    @property
+    def shares(self) -> bool:
+        """Whether it draws on other assets."""
+        return self.pool or not is_flag(self.market) or bool(self.market)
 
     @property
     def definition(self) -> Definition:
@@ -74,6 +96,12 @@ class Window:
     horizons: list[int]
     draws: int
     seed: np.random.SeedSequence
+    shared: tuple[Observations, Definition, Pool | None] | None = None
+    """For a candidate that draws on other assets: the rows and the definition with its market, and its
+    priors.
+    """
+    error: BaseException | None = None
+    """Why the model is known to fail here."""
 
 
 class Scored(NamedTuple):
@@ -84,11 +112,11 @@ class Scored(NamedTuple):
     """The first origin at which a fallback stood in for the model, and why."""
 
 
-def _estimated(candidate: Candidate, rows: Observations, rng: np.random.Generator) -> Result:
-    model = VMEM.from_table(build_table(rows, candidate.definition))
+def _estimated(candidate: Candidate, table: ParameterTable, rng: np.random.Generator) -> Result:
+    model = VMEM.from_table(table)
     if candidate.method != "nuts":
         return model.fit(**{"method": candidate.method, "cov": None, **candidate.options})
-    defaults = {"draws": 500, "chains": 2, "progressbar": False, "random_seed": rng}
+    defaults = {"draws": 1000, "chains": 2, "progressbar": False, "random_seed": rng}
     posterior = model.sample(**{**defaults, **candidate.options})
     if posterior.chains.interrupted:
         raise KeyboardInterrupt
@@ -114,13 +142,18 @@ def _outlooks(window: Window) -> dict[int, Outlook]:
             for h in _reachable(window)
         }
     known = int(origins[0])
-    forecaster = _estimated(window.candidate, rows[:known], _stream(window, _ESTIMATION)).forecaster
+    rows, definition, pool = window.shared or (rows, window.candidate.definition, None)
+    table = build_table(rows[:known], definition)
+    table = pool.applied_to(table) if pool else table
+    forecaster = _estimated(window.candidate, table, _stream(window, _ESTIMATION)).forecaster
     try:
         forecaster.table.law.check(rows)
     except DataError as error:
         warn(f"{error} As it is, that row has a log score of -inf.", DataWarning)
     extended = forecaster.extended(rows[known:])
-    return from_forecaster(extended, origins, window.horizons, window.draws, _stream(window, _PATHS))
+    return from_forecaster(
+        extended, origins, window.horizons, window.draws, _stream(window, _PATHS), len(window.rows.names)
+    )
 
 
 def _scored(window: Window, horizon: int, found: Outlook) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -196,11 +229,9 @@ def _with_fallbacks(window: Window, horizon: int, own: Outlook | None) -> tuple[
     return by_series, joint
 
 
-def run_window(window: Window, error: BaseException | None = None) -> Scored:
-    """Everything random comes from the window's own seed, so it does not matter where this runs.
-
-    With an `error`, the model is known to have failed and is not tried again.
-    """
+def run_window(window: Window) -> Scored:
+    """Everything random comes from the window's own seed, so it does not matter where this runs."""
+    error = window.error
     with collected_warnings() as warnings, one_blas_thread():
         own: dict[int, Outlook] = {}
         if error is None:

@@ -3,6 +3,7 @@
 from vmem_bayes.plots.diagnostics import copula_pairs, pit, qq, residual_acf
 from vmem_bayes.plots.effects import impulse_responses, spillover_map
 from vmem_bayes.plots.forecasts import cumulative_gains, fan_chart, joint_contours
+from vmem_bayes.plots.panels import shrinkage
 from vmem_bayes.plots.series import components, detrending, fitted
 
 __all__ = [
@@ -17,5 +18,6 @@ __all__ = [
     "pit",
     "qq",
     "residual_acf",
+    "shrinkage",
     "spillover_map",
 ]

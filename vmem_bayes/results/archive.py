@@ -7,7 +7,7 @@ result comes back to the last digit and does not depend on how a later version f
 import json
 import os
 import uuid
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Final
 
@@ -37,7 +37,7 @@ FORMAT = 2
 _ENGINE: Final = "h5netcdf"
 
 
-def _index_parts(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
+def index_parts(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
     """An index as plain values and what it takes to rebuild it."""
     about: dict[str, Any] = {"name": index.name if isinstance(index.name, int | None) else str(index.name)}
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
@@ -51,7 +51,7 @@ def _index_parts(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
     return index.astype(str).to_numpy(str), about | {"dtype": "text"}
 
 
-def _index_from(values: np.ndarray, about: dict[str, Any]) -> pd.Index:
+def index_from(values: np.ndarray, about: dict[str, Any]) -> pd.Index:
     dtype, name = about["dtype"], about["name"]
     if dtype.startswith("period"):
         return pd.PeriodIndex.from_ordinals(values, freq=pd.PeriodDtype(dtype).freq, name=name)
@@ -101,7 +101,7 @@ def _moves_of_format_1(signs: np.ndarray, kind: str | None) -> dict[str, np.ndar
 
 def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> ScaledData:
     arrays = {str(name): np.array(variable, order="C") for name, variable in group.items()}
-    index = _index_from(arrays["index"], header["index"])
+    index = index_from(arrays["index"], header["index"])
     none = np.empty(0)
     exog = arrays.get("exog", np.empty((len(index), 0)))
     names = tuple(header["series"])
@@ -166,7 +166,7 @@ def _definition_from(header: dict[str, Any]) -> Definition:
     return Definition(spec, trend, header["seasonal"], priors, header["negative_share"], header["calendar"])
 
 
-def _header_from(tree: xr.DataTree) -> dict[str, Any]:
+def header_from(tree: xr.DataTree) -> dict[str, Any]:
     """With the entries that format 1 lacks."""
     header = json.loads(tree["vmem_bayes"].attrs["header"])
     law = CopulaLaw if header.get("parametric", True) else ResampledLaw
@@ -179,22 +179,10 @@ def _header_from(tree: xr.DataTree) -> dict[str, Any]:
     } | header
 
 
-def write(
-    path: str | os.PathLike[str],
-    forecaster: Forecaster,
-    groups: dict[str, xr.Dataset],
-    header: dict[str, Any],
-    overwrite: bool,
-) -> None:
-    """Write beside `path` and then rename, so that a failure leaves what was there."""
-    target = as_path(path)
+def result_groups(forecaster: Forecaster, header: dict[str, Any]) -> dict[str, xr.Dataset]:
+    """The groups that every kind of result has. `header` holds what is particular to its kind."""
     rows = forecaster.history.rows
-    overwrite = check_flag("overwrite", overwrite)
-    if target.exists() and not overwrite:
-        raise FileExistsError(f"{target} exists. Choose another name, or pass overwrite=True.")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"There is no folder {target.parent}. Create it first.")
-    labels, about_index = _index_parts(rows.index)
+    labels, about_index = index_parts(rows.index)
     header = header | {
         **_definition_entries(forecaster.table.definition),
         "series": rows.names,
@@ -204,16 +192,22 @@ def write(
         "estimated_on": len(forecaster.table.training.rows),
         "law": forecaster.table.law.name,
     }
+    return {
+        "vmem_bayes": xr.Dataset(attrs={"header": json.dumps(header, default=np.generic.item)}),
+        "vmem_bayes/sample": _sample_group(forecaster.history, labels),
+        "vmem_bayes/parameters": _parameter_group(forecaster),
+    }
+
+
+def write(path: str | os.PathLike[str], groups: dict[str, xr.Dataset], overwrite: bool) -> None:
+    """Write beside `path` and then rename, so that a failure leaves what was there."""
+    target = as_path(path)
+    if not check_flag("overwrite", overwrite) and target.exists():
+        raise FileExistsError(f"{target} exists. Choose another name, or pass overwrite=True.")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"There is no folder {target.parent}. Create it first.")
     about = {"vmem_bayes_format": FORMAT, "vmem_bayes_version": __version__}
-    tree = xr.DataTree.from_dict(
-        {
-            "/": xr.Dataset(attrs=about),
-            "vmem_bayes": xr.Dataset(attrs={"header": json.dumps(header, default=np.generic.item)}),
-            "vmem_bayes/sample": _sample_group(forecaster.history, labels),
-            "vmem_bayes/parameters": _parameter_group(forecaster),
-            **groups,
-        }
-    )
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=about), **groups})
     temporary = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         tree.to_netcdf(temporary, engine=_ENGINE)
@@ -224,14 +218,7 @@ def write(
         temporary.unlink(missing_ok=True)
 
 
-@dataclass(frozen=True)
-class Contents:
-    header: dict[str, Any]
-    forecaster: Forecaster
-    tree: xr.DataTree
-
-
-def read(path: Path) -> Contents:
+def read(path: Path) -> xr.DataTree:
     """What a file holds. A damaged one raises whatever it trips, which `load` puts in words."""
     check_limit("bytes in a saved result", path.stat().st_size, "Was it written by save()?")
     with xr.open_datatree(path, engine=_ENGINE, phony_dims="sort") as tree:
@@ -245,10 +232,13 @@ def read(path: Path) -> Contents:
             )
         check_limit("bytes in a saved result", tree.nbytes, "Was it written by save()?")
         tree.load()
-    header = _header_from(tree)
+    return tree
+
+
+def forecaster_from(tree: xr.DataTree, header: dict[str, Any]) -> Forecaster:
     history = _sample_from(tree["vmem_bayes/sample"].to_dataset(), header)
     table = ParameterTable(
         _definition_from(header), history.first(header["estimated_on"]), LAWS[header["law"]]
     )
     flats = _flats_from(tree["vmem_bayes/parameters"].to_dataset(), table)
-    return Contents(header, Forecaster(table, flats, history), tree)
+    return Forecaster(table, flats, history)

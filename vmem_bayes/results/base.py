@@ -175,8 +175,12 @@ class Result(Displayed):
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = True) -> None:
         """Write one netCDF file that `load` restores. It appears whole or not at all."""
+        archive.write(path, self.as_groups(), overwrite)
+
+    def as_groups(self) -> dict[str, xr.Dataset]:
+        """For the package's own use: what a saved file holds of this result."""
         groups, header = self._saved()
-        archive.write(path, self.forecaster, groups, header, overwrite)
+        return archive.result_groups(self.forecaster, header) | groups
 
     def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
         """The groups and header entries that are particular to this kind of result."""

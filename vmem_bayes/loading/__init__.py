@@ -2,25 +2,42 @@
 
 from dataclasses import replace
 from os import PathLike
+from typing import Any
 
 from vmem_bayes.errors import FileFormatError, VMEMError
 from vmem_bayes.inference.estimate import Estimation
 from vmem_bayes.inference.nuts import Chains
 from vmem_bayes.model import VMEM
+from vmem_bayes.panel.reports import Report
+from vmem_bayes.panel.results import PanelResult
+from vmem_bayes.panel.saving import asset_name, market_from, pool_from
 from vmem_bayes.parameters.laws import CopulaLaw
 from vmem_bayes.results import FitResult, PointResult, Posterior, archive
 from vmem_bayes.support.arguments import as_path
 
 
-def _result(saved: archive.Contents) -> PointResult | Posterior:
-    header, forecaster = saved.header, saved.forecaster
+def _panel(tree: Any, header: dict[str, Any]) -> PanelResult:
+    results = {
+        asset_name(asset): _result(tree[f"assets/{i}"].copy()) for i, asset in enumerate(header["assets"])
+    }
+    notes = ([(asset_name(asset), text) for asset, text in header[kind]] for kind in ("failures", "warnings"))
+    return PanelResult(
+        results, tuple(header["series"]), market_from(tree, header), pool_from(header), Report(*notes)
+    )
+
+
+def _result(tree: Any) -> Any:
+    header = archive.header_from(tree)
+    if header["kind"] == "panel":
+        return _panel(tree, header)
+    forecaster = archive.forecaster_from(tree, header)
     model = VMEM.from_table(replace(forecaster.table, law_type=CopulaLaw))
     if header["kind"] == "fixed":
         return PointResult(model, forecaster)
     if header["kind"] == "fit":
-        covariance = saved.tree["vmem_bayes/estimation"]["covariance"].to_numpy()
+        covariance = tree["vmem_bayes/estimation"]["covariance"].to_numpy()
         return FitResult(model, forecaster, Estimation(**header["estimation"], covariance=covariance))
-    group = saved.tree["vmem_bayes/chains"].to_dataset()
+    group = tree["vmem_bayes/chains"].to_dataset()
     chains = Chains(
         group["theta"].to_numpy(),
         group.drop_dims("parameter"),
@@ -29,11 +46,11 @@ def _result(saved: archive.Contents) -> PointResult | Posterior:
     )
     posterior = Posterior(model, forecaster, chains, header["targeting"], header["log_likelihood"])
     # The saved tree, with any groups that the user added, takes the place of the one built on demand.
-    vars(posterior)["idata"] = saved.tree.drop_nodes("vmem_bayes")
+    vars(posterior)["idata"] = tree.drop_nodes("vmem_bayes")
     return posterior
 
 
-def load(path: str | PathLike[str]) -> FitResult | PointResult | Posterior:
+def load(path: str | PathLike[str]) -> FitResult | PointResult | Posterior | PanelResult:
     """The result that `save` wrote, with its model and data. The file is only read, never run."""
     file = as_path(path)
     file.open("rb").close()  # A file that is missing or not ours to read has its own error.

@@ -1,0 +1,127 @@
+"""What a market and pooling are worth out of sample, and how a panel's cost grows."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pandas as pd
+
+import vmem_bayes as vb
+from tests.benchmarks.common import PANELS, panel, pool, show
+from tests.benchmarks.forecasts import OPTIONS, first_origin
+from vmem_bayes.errors import collected_warnings
+
+SHORT_HISTORY = 60
+
+
+def candidates(calendar):
+    return {
+        "alone": vb.Candidate("C-T", "map", calendar=calendar),
+        "panel": vb.Candidate("C-T", "map", calendar=calendar, market=True, pool=True),
+    }
+
+
+def against_alone(run):
+    """Medians over assets of the Gamma loss over the single-asset model's, and one-step coverage and log
+    score.
+    """
+    scores = run.scores[run.scores["series"].isin(["volatility", "volume"])]
+    losses = scores.groupby(["series", "horizon", "asset", "model"])["gamma"].mean().unstack()
+    table = losses.div(losses["alone"], axis=0).groupby(["series", "horizon"]).median().T
+    table.columns = [f"{series} {horizon}" for series, horizon in table.columns]
+    first = run.scores.query("horizon == 1")
+    inside = ((first["pit"] - 0.5).abs() <= 0.45).groupby([first["asset"], first["model"]]).mean()
+    joint = run.joint.query("horizon == 1").groupby(["asset", "model"])["joint_log_score"].mean().unstack()
+    fallbacks = run.joint.groupby("model")["fallback"].sum()
+    return table.assign(
+        coverage=inside.unstack().median(),
+        log_score=joint.sub(joint["alone"], axis=0).median(),
+        fallbacks=fallbacks,
+    )
+
+
+def evidence(executor, names=("dow_long", "dow_short", "crypto", "indices")):
+    """The design of the single-asset study, with one first date for all the assets of a panel."""
+    for name in names:
+        series, returns = panel(name)
+        start = max(table.index[first_origin(table)] for table in series.values())
+        with collected_warnings():
+            run = vb.backtest(
+                series,
+                candidates(PANELS[name]),
+                returns=returns,
+                start=start,
+                baselines=["HAR"],
+                executor=executor,
+                **OPTIONS,
+            )
+        show(name, against_alone(run))
+
+
+def short_history(executor):
+    """Every third Dow stock keeps 60 rows before the first forecast, and is forecast for 120, at four dates."""
+    series, returns = panel("dow_long")
+    young, runs = sorted(series)[::3], []
+    for known in (1500, 2500, 3500, 4500):
+        dates = series["AAPL"].index
+        tables = {
+            name: table[dates[known - (SHORT_HISTORY if name in young else 1000)] : dates[known + 119]]
+            for name, table in series.items()
+        }
+        with collected_warnings():
+            run = vb.backtest(
+                tables,
+                candidates("XNYS"),
+                returns=returns,
+                start=dates[known],
+                baselines=["HAR"],
+                executor=executor,
+                **OPTIONS,
+            )
+        runs.append(run)
+    scores, joint = (
+        pd.concat([getattr(run, part) for run in runs]).query("asset in @young", local_dict={"young": young})
+        for part in ("scores", "joint")
+    )
+    show(
+        f"{len(young)} stocks with {SHORT_HISTORY} rows",
+        against_alone(type(run)(scores, joint, run.failures, run.warnings)),
+    )
+
+
+def simulated_assets(count, rows=2500):
+    rng = np.random.default_rng(0)
+    logs = pd.DataFrame(rng.normal(size=(rows, count + 1))).ewm(alpha=0.05).mean().to_numpy()
+    values = np.exp(logs[:, :1] + logs[:, 1:] + 0.2 * rng.logistic(size=(rows, count)))
+    index = pd.bdate_range("2010", periods=rows)
+    return {i: pd.DataFrame({"volatility": values[:, i]}, index) for i in range(count)}
+
+
+def cost(job):
+    """Seconds, and megabytes beyond those after a warm-up, in a process of its own."""
+    count, workers = job
+    with collected_warnings(), ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as executor:
+        options = {"executor": executor if workers > 1 else None, "progressbar": False}
+        vb.Panel(simulated_assets(4)).fit(**options)
+        before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+        vb.Panel(simulated_assets(count)).fit(**options)
+    return time.perf_counter() - start, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
+
+
+def scale(executor):
+    jobs = [(50, 1), (50, 2), (500, 2)]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
+        found = pd.DataFrame(
+            fresh.map(cost, jobs), pd.MultiIndex.from_tuples(jobs, names=["assets", "workers"]), ["s", "MB"]
+        )
+    show("Simulated assets of 2,500 rows", found, 1)
+
+
+if __name__ == "__main__":
+    with pool() as executor:
+        for study in (evidence, short_history, scale):
+            if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
+                study(executor)

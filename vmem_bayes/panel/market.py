@@ -1,0 +1,132 @@
+"""The market: for each series, what the assets have in common on each date.
+
+    ln f_t = mean over the assets present of (ln x_it − b_it)
+
+The offset b_it is a moving average of the asset's own earlier gaps from the market. So an asset that lists,
+delists or misses a day moves the market only by its own surprise and not by its level, units drop out, and no
+later row is used.
+"""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmem_bayes.data.checks import check_values
+from vmem_bayes.data.inputs import Input, by_name, matched, read_input
+from vmem_bayes.data.labels import format_names, in_order
+from vmem_bayes.data.observations import Observations
+from vmem_bayes.errors import DataError
+from vmem_bayes.panel.tables import series_and_returns
+
+_OFFSET_RATE = 0.05
+_ROWS_TO_JOIN = 10
+"""A new asset enters once its offset rests on this many rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    series: pd.DataFrame
+    returns: pd.Series
+    assets: tuple[Hashable, ...] = ()
+    """Those that it is computed from. There are none if the user gave it."""
+    offsets: np.ndarray | None = None
+    counts: np.ndarray | None = None
+    """By asset and series: b, and the number of rows that it rests on."""
+
+    @classmethod
+    def of(cls, assets: Mapping[Hashable, Observations]) -> "Market":
+        if len(assets) < 2:
+            raise DataError(
+                "A market takes at least two assets. Add some, pass your own as market=, or use market=False."
+            )
+        rows = next(iter(assets.values()))
+        nothing = np.zeros((len(assets), len(rows.names)))
+        empty = rows[:0].frame().rename(columns=lambda name: f"market {name}")
+        return cls(
+            empty, pd.Series(index=empty.index, dtype=float), tuple(assets), nothing, nothing
+        ).extended(assets)
+
+    @classmethod
+    def given(cls, table: Any, assets: Mapping[Hashable, Observations]) -> "Market":
+        """The user's own: one positive column, or one for each series, and perhaps one of returns."""
+        series, returns = series_and_returns({"market": table}, "market", None)
+        given = read_input(series, "market", "x")
+        frame = given.frame
+        check_values(frame, gaps=True)
+        if frame.shape[1] > 1:
+            frame = by_name(frame, next(iter(assets.values())).names, "market", given.has_names)
+        moves = (
+            _mean_return(assets)
+            if returns is None
+            else matched(read_input(returns, "returns", "returns"), given).iloc[:, 0]
+        )
+        return cls(in_order(frame).rename(columns=lambda name: f"market {name}"), moves)
+
+    def extended(self, assets: Mapping[Hashable, Observations]) -> "Market":
+        """With the dates after its last on which any of these assets has a row."""
+        assert self.offsets is not None and self.counts is not None
+        index = _all_dates(assets)
+        index = index[index > self.series.index[-1]] if len(self.series) else index
+        logs = np.full((len(index), *self.offsets.shape), np.nan)
+        for i, asset in enumerate(self.assets):
+            if asset in assets:
+                values = assets[asset].frame().reindex(index).to_numpy()
+                logs[:, i] = np.log(np.where(values > 0, values, np.nan))
+        offsets = self.offsets.copy()
+        counts = self.counts.copy()
+        factor = np.array([_next_factor(row, offsets, counts) for row in logs]).reshape(
+            len(index), offsets.shape[1]
+        )
+        series = pd.concat([self.series, pd.DataFrame(np.exp(factor), index, self.series.columns)])
+        returns = pd.concat([self.returns, _mean_return(assets).reindex(index)])
+        return Market(series, returns, self.assets, offsets, counts)
+
+    def followed_by(self, later: "Market") -> "Market":
+        """A user's own market, with its new rows."""
+        new = later.series[later.series.index > self.series.index[-1]].set_axis(self.series.columns, axis=1)
+        return Market(pd.concat([self.series, new]), self.returns.combine_first(later.returns))
+
+    def beside(self, rows: Observations) -> Observations:
+        """An asset's rows with the market's series after its own."""
+        asset = Input("data", rows.frame(), has_row_labels=True, has_names=True)
+        values = matched(Input("market", self.series, has_row_labels=True, has_names=True), asset).to_numpy()
+        returns = self.returns.reindex(rows.index).to_numpy()
+        moves = {"returns": returns, "signs": np.sign(returns), None: np.zeros(len(rows))}[rows.sign_kind]
+        if shared := set(rows.names) & set(self.series.columns):
+            raise DataError(f"{format_names(shared)} is the name of a market series. Rename that column.")
+        return replace(
+            rows,
+            names=(*rows.names, *self.series.columns),
+            values=np.ascontiguousarray(np.hstack([rows.values, values])),
+            moves=np.ascontiguousarray(
+                np.hstack([rows.moves, np.broadcast_to(moves[:, None], values.shape)])
+            ),
+        )
+
+
+def _all_dates(assets: Mapping[Hashable, Observations]) -> pd.Index:
+    first, *others = (rows.index for rows in assets.values())
+    return first.append(others).unique().sort_values()
+
+
+def _mean_return(assets: Mapping[Hashable, Observations]) -> pd.Series:
+    returns = [pd.Series(rows.moves[:, 0], rows.index) for rows in assets.values()]
+    return pd.concat(returns).groupby(level=0).mean()
+
+
+def _next_factor(logs: np.ndarray, offsets: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """One date's ln f from its logs by asset and series. It updates `offsets` and `counts`."""
+    present = ~np.isnan(logs)
+    oldest = np.where(present, counts, 0).max(axis=0)
+    members = present & (counts >= np.minimum(_ROWS_TO_JOIN, oldest)) & (counts > 0)
+    with np.errstate(invalid="ignore"):
+        factor = np.where(members, logs - offsets, 0.0).sum(axis=0) / members.sum(axis=0)
+    factor[present.any(axis=0) & ~counts.any(axis=0)] = 0.0  # The first date sets the scale.
+    learning = present & ~np.isnan(factor)
+    counts[learning] += 1
+    rates = np.maximum(1 / counts[learning], _OFFSET_RATE)
+    offsets[learning] += rates * ((logs - factor)[learning] - offsets[learning])
+    return factor

@@ -1,0 +1,222 @@
+"""The panel that users build."""
+
+import zlib
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from vmem_bayes.data.calendars import check_calendar
+from vmem_bayes.data.labels import format_names
+from vmem_bayes.data.observations import Observations, read_rows
+from vmem_bayes.errors import DataError
+from vmem_bayes.model import VMEM
+from vmem_bayes.panel.assets import check_sharing, like, market_for, most_usual, with_market
+from vmem_bayes.panel.pooling import learn_pool
+from vmem_bayes.panel.reports import Report
+from vmem_bayes.panel.results import PanelResult
+from vmem_bayes.panel.tables import by_asset, series_and_returns
+from vmem_bayes.parameters.building import build_table
+from vmem_bayes.parameters.definition import Definition
+from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.results import Result
+from vmem_bayes.support.arguments import check_choice, check_count, check_flag
+from vmem_bayes.support.executors import Runner
+
+
+def _estimated(job: tuple[Hashable, ParameterTable, str, dict[str, Any]]) -> tuple[Result | None, Report]:
+    asset, table, method, options = job
+    report = Report()
+    result = None
+    with report.of(asset):
+        model = VMEM.from_table(table)
+        result = model.sample(**options) if method == "nuts" else model.fit(**options)
+    return result, report
+
+
+class Panel:
+    """The component model for many assets, which share a market factor and learn their priors from one
+    another.
+
+    An asset with bad data is reported by name, and the others go on.
+
+    Parameters
+    ----------
+    tables
+        A dict of tables by asset, or one long table with a column `symbol`, `ticker` or `asset`. All assets
+        have the same series. They may list, delist and have gaps.
+    spec
+        ``"C-T"``, ``"C-N"``, ``"C-I"`` or a `ComponentSpec`.
+    returns
+        A dict by asset, a table with a column for each, or the name of a column in `tables`. By default, a
+        column called `return` if there is one.
+    calendar
+        A market's name in `exchange_calendars`, or a dict of names by asset.
+    market
+        Whether each asset's means follow a factor that is common to all. Or your own positive market series:
+        one column, or one for each series.
+    pool
+        Whether coefficients and shapes share priors that are learnt from the panel.
+    priors, seasonal
+        As for `VMEM`. A parameter whose prior you give is not pooled.
+
+    Examples
+    --------
+    >>> import vmem_bayes as vb
+    >>> stocks = {name: vb.datasets.load(name)[-500:] for name in vb.datasets.NAMES}
+    >>> vb.Panel(stocks, calendar="XNYS")
+    Panel of 3 assets with 'volatility', 'volume', a market and pooled priors
+    """
+
+    def __init__(
+        self,
+        tables: Any,
+        spec: Any = "C-T",
+        *,
+        returns: Any = None,
+        calendar: str | Mapping[Hashable, str] | None = None,
+        market: Any = True,
+        pool: bool = True,
+        priors: Mapping[str, Any] | None = None,
+        seasonal: Literal["time_of_day", "weekday"] | None = None,
+    ) -> None:
+        check_sharing(spec)
+        self._pool = check_flag("pool", pool)
+        self._report = Report()
+        definition = Definition(spec, None, seasonal, {} if priors is None else priors)
+        if not isinstance(calendar, Mapping):
+            check_calendar(calendar)
+        assets = self._read(by_asset(tables), returns)
+        self._names = next(iter(assets.values())).names
+        self._market = market_for(market, assets)
+        self._tables: dict[Hashable, ParameterTable] = {}
+        for asset, rows in assets.items():
+            with self._report.of(asset):
+                if isinstance(calendar, Mapping) and asset not in calendar:
+                    raise DataError("calendar has no entry for it. Give it one for each asset.")
+                own = replace(
+                    definition, calendar=calendar[asset] if isinstance(calendar, Mapping) else calendar
+                )
+                self._tables[asset] = build_table(*with_market(rows, own, self._market))
+        self._report.check_survivors(self._tables)
+
+    def _read(self, tables: Mapping[Hashable, Any], returns: Any) -> dict[Hashable, Observations]:
+        read = {}
+        for asset in tables:
+            with self._report.of(asset):
+                read[asset] = read_rows(*series_and_returns(tables, asset, returns), None, None, gaps=True)
+        self._report.check_survivors(read)
+        usual = most_usual(read)
+        assets = {}
+        for asset, rows in read.items():
+            with self._report.of(asset):
+                assets[asset] = like(rows, usual)
+        return assets
+
+    def fit(
+        self,
+        method: Literal["map", "ml"] = "map",
+        *,
+        cov: Literal["robust", "hessian", "opg"] | None = "robust",
+        executor: Any = None,
+        progressbar: bool = True,
+    ) -> PanelResult:
+        """A point estimate for each asset.
+
+        Parameters
+        ----------
+        method
+            ``"map"`` is the mode under the priors. ``"ml"`` has none, so it needs ``pool=False``.
+        cov
+            As for `VMEM.fit`.
+        executor
+            Any `concurrent.futures.Executor`, or a Dask client. Results do not depend on it.
+        progressbar
+            Whether to show each round's progress.
+
+        Returns
+        -------
+        PanelResult
+            Each asset's `FitResult` by name, with forecasts for all.
+        """
+        check_choice(
+            "method for a pooled panel" if self._pool else "method",
+            method,
+            ["map"] if self._pool else ["map", "ml"],
+        )
+        check_choice("cov", cov, ["robust", "hessian", "opg", None])
+        options = {asset: {"method": method, "cov": cov} for asset in self._tables}
+        return self._estimate(method, options, Runner.of(executor, progressbar))
+
+    def sample(
+        self,
+        draws: int = 1000,
+        *,
+        chains: int = 4,
+        random_seed: int | None = None,
+        tune: int | None = None,
+        target_accept: float | None = None,
+        executor: Any = None,
+        progressbar: bool = True,
+    ) -> PanelResult:
+        """Each asset's posterior, under the priors that are learnt from all.
+
+        Parameters
+        ----------
+        draws, chains, tune, target_accept
+            As for `VMEM.sample`.
+        random_seed
+            Makes the draws repeatable.
+        executor, progressbar
+            As for `fit`.
+
+        Returns
+        -------
+        PanelResult
+            Each asset's `Posterior` by name, with forecasts for all.
+        """
+        check_count("draws", draws)
+        check_count("chains", chains)
+        check_count("random_seed", 0 if random_seed is None else random_seed, 0)
+        entropy = np.random.SeedSequence(random_seed).entropy
+        shared = {"draws": draws, "chains": chains, "tune": tune, "target_accept": target_accept}
+        shared |= {"progressbar": False, "log_likelihood": False}
+        options = {
+            asset: shared
+            | {"random_seed": np.random.SeedSequence(entropy, spawn_key=[zlib.crc32(str(asset).encode())])}
+            for asset in self._tables
+        }
+        return self._estimate("nuts", options, Runner.of(executor, progressbar))
+
+    def _estimate(self, method: str, options: Mapping[Hashable, Any], runner: Runner) -> PanelResult:
+        pool = learn_pool(self._tables, runner) if self._pool else None
+        jobs = [
+            (asset, pool.applied_to(table) if pool else table, method, options[asset])
+            for asset, table in self._tables.items()
+        ]
+        report = self._report.copy()
+        results = {}
+        for asset, outcome in zip(self._tables, runner.map(_estimated, jobs, "Estimating"), strict=True):
+            if isinstance(outcome, BaseException):
+                report.fail(asset, outcome)
+                continue
+            result, own_report = outcome
+            report.extend(own_report)
+            if result is not None:
+                if getattr(getattr(result, "chains", None), "interrupted", False):
+                    raise KeyboardInterrupt
+                results[asset] = result
+        report.check_survivors(results)
+        report.warn()
+        return PanelResult(results, self._names, self._market, pool, report)
+
+    def __repr__(self) -> str:
+        sharing = [text for text, used in (("a market", self._market), ("pooled priors", self._pool)) if used]
+        parts = [format_names(self._names), *([" and ".join(sharing)] if sharing else [])]
+        left_out = (
+            f"; {format_names(asset for asset, _ in self._report.failures)} left out"
+            if self._report.failures
+            else ""
+        )
+        return f"Panel of {len(self._tables):,} assets with {', '.join(parts)}{left_out}"

@@ -1,0 +1,54 @@
+"""What went wrong with which asset, gathered so that the others can go on."""
+
+from collections.abc import Collection, Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from vmem_bayes.data.labels import format_names
+from vmem_bayes.errors import DataError, PanelWarning, VMEMError, collected_warnings, warn
+
+_NAMED = 5
+
+
+@dataclass
+class Report:
+    failures: list[tuple[Hashable, str]] = field(default_factory=list)
+    warnings: list[tuple[Hashable, str]] = field(default_factory=list)
+
+    @contextmanager
+    def of(self, asset: Hashable) -> Iterator[None]:
+        """Note the package's errors and warnings under the asset's name, in place of raising them."""
+        with collected_warnings() as messages:
+            try:
+                yield
+            except VMEMError as error:
+                self.fail(asset, error)
+        self.warnings += [(asset, message) for message in messages]
+
+    def fail(self, asset: Hashable, error: BaseException) -> None:
+        self.failures.append((asset, f"{type(error).__name__}: {error}"))
+
+    def copy(self) -> "Report":
+        return Report(list(self.failures), list(self.warnings))
+
+    def extend(self, other: "Report") -> None:
+        self.failures += other.failures
+        self.warnings += other.warnings
+
+    def check_survivors(self, assets: Collection[Hashable]) -> None:
+        if not assets:
+            first = "{!r}: {}".format(*self.failures[0]) if self.failures else "there are none."
+            raise DataError(f"No asset can be used. The first, {first}")
+
+    def warn(self, where: str = "; see .{}") -> None:
+        for kind, verb, notes in (
+            ("failures", "failed", self.failures),
+            ("warnings", "gave warnings", self.warnings),
+        ):
+            if assets := list(dict.fromkeys(asset for asset, _ in notes)):
+                more = f" and {len(assets) - _NAMED:,} more" if len(assets) > _NAMED else ""
+                warn(
+                    f"{format_names(assets[:_NAMED])}{more} {verb}{where.format(kind)}. The first: "
+                    f"{notes[0][1]}",
+                    PanelWarning,
+                )

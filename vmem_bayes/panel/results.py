@@ -1,0 +1,231 @@
+"""What a panel's `fit` and `sample` return."""
+
+import zlib
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vmem_bayes.data.labels import format_names
+from vmem_bayes.data.observations import Observations, read_new_rows
+from vmem_bayes.errors import DataError, SpecError
+from vmem_bayes.panel import saving
+from vmem_bayes.panel.market import Market
+from vmem_bayes.panel.pooling import Pool, on_own_scale
+from vmem_bayes.panel.reports import Report
+from vmem_bayes.panel.tables import by_asset, series_and_returns
+from vmem_bayes.results import Result, archive
+from vmem_bayes.support.arguments import check_count
+from vmem_bayes.support.display import Displayed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PanelResult(Displayed, Mapping[Hashable, Any]):
+    """Each asset's result by name, as in a dict. With a market, its series come after the asset's own."""
+
+    _results: Mapping[Hashable, Result]
+    _names: tuple[Hashable, ...]
+    _market: Market | None
+    _pool: Pool | None
+    _report: Report
+
+    def __getitem__(self, asset: Hashable) -> Any:
+        return self._results[asset]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """Each asset that was left out of the fit or of an `append`, and why."""
+        return pd.DataFrame(self._report.failures, columns=["asset", "message"])
+
+    @property
+    def warnings(self) -> pd.DataFrame:
+        """The warnings that each asset gave."""
+        return pd.DataFrame(self._report.warnings, columns=["asset", "message"])
+
+    @property
+    def market(self) -> pd.DataFrame | None:
+        """The market's series. Those that the panel computes are 1 on its first date."""
+        return None if self._market is None else self._market.series.copy()
+
+    def _pooled(self) -> Pool:
+        if self._pool is None:
+            raise SpecError("This panel learnt no priors. Build it with pool=True.")
+        return self._pool
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """The learnt priors: each one's `median`, and its `centre` and `spread` on the scale where it is
+        Normal.
+        """
+        priors = self._pooled().priors
+        return priors.assign(median=on_own_scale(priors["centre"].to_numpy(), priors["family"]))
+
+    @property
+    def shrinkage(self) -> pd.DataFrame:
+        """By asset and parameter: the estimate `alone`, the `pooled` one, and the panel's `weight` in that."""
+        return self._pooled().shrinkage.copy()
+
+    def summary(self) -> pd.DataFrame:
+        """Each asset's number of rows, its first and last date, and the panel's average weight in its
+        estimates.
+        """
+        indexes = [result.forecaster.history.rows.index for result in self.values()]
+        rows = [(len(index), index[0], index[-1]) for index in indexes]
+        table = pd.DataFrame(
+            rows, pd.Index(list(self), name="asset", tupleize_cols=False), ["rows", "first", "last"]
+        )
+        if self._pool:
+            table["panel's weight"] = self._pool.shrinkage.groupby("asset")["weight"].mean()
+        return table
+
+    def forecast(
+        self,
+        horizon: int,
+        *,
+        quantiles: Sequence[float] = (0.05, 0.5, 0.95),
+        draws: int = 4000,
+        random_seed: int | None = None,
+        dates: Any = None,
+    ) -> pd.DataFrame:
+        """Every asset's forecast in one tidy table.
+
+        Each asset's paths are drawn apart from the others', so these are marginal forecasts across assets.
+
+        Parameters
+        ----------
+        horizon
+            The number of steps after each asset's last row.
+        quantiles
+            The levels to give.
+        draws, random_seed, dates
+            As for `Result.forecast`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each asset, series and step, with its `origin`, its `date` if that is known, the `mean`
+            and a column for each quantile.
+        """
+        check_count("horizon", horizon)
+        check_count("random_seed", 0 if random_seed is None else random_seed, 0)
+        entropy = np.random.SeedSequence(random_seed).entropy
+        report = Report()
+        parts = []
+        for asset, result in self.items():
+            with report.of(asset):
+                seed = np.random.SeedSequence(entropy, spawn_key=[zlib.crc32(str(asset).encode())])
+                forecast = result.forecast(horizon, draws=draws, random_seed=seed, dates=dates)
+                parts.append(self._tidy(asset, forecast, np.atleast_1d(quantiles)))
+        report.check_survivors(parts)
+        report.warn(where="")
+        return pd.concat(parts, ignore_index=True)
+
+    def _tidy(self, asset: Hashable, forecast: Any, levels: np.ndarray) -> pd.DataFrame:
+        steps = len(forecast.mean)
+        quantiles = forecast.quantiles(levels)
+        dates = {} if forecast.mean.index.name == "step" else {"date": forecast.mean.index}
+        parts = []
+        for name in self._names:
+            keys = {
+                "asset": [asset] * steps,
+                "series": name,
+                "origin": forecast.origin,
+                "step": np.arange(1, steps + 1),
+            }
+            columns = {f"{100 * level:g}%": quantiles[name, level].to_numpy() for level in levels}
+            parts.append(pd.DataFrame(keys | dates | {"mean": forecast.mean[name].to_numpy()} | columns))
+        return pd.concat(parts)
+
+    def append(self, tables: Any, *, returns: Any = None, market: Any = None) -> "PanelResult":
+        """A copy that has also seen new rows. Nothing is estimated again.
+
+        Parameters
+        ----------
+        tables, returns
+            As for `Panel`. An asset without new rows keeps its origin, and so does one whose rows are
+            refused.
+        market
+            The new rows of your own market series, if the panel was built on one.
+
+        Returns
+        -------
+        PanelResult
+        """
+        tables = by_asset(tables)
+        report = Report()
+        new = {}
+        for asset in tables:
+            with report.of(asset):
+                if asset not in self:
+                    raise DataError("It is not in this panel. Build a new Panel to add an asset.")
+                given = series_and_returns(tables, asset, returns)
+                new[asset] = read_new_rows(self._own_rows(asset), *given, None, None, gaps=True)
+        report.check_survivors(new)
+        extended = self._extended_market(new, market)
+        results = dict(self._results)
+        for asset, rows in new.items():
+            with report.of(asset):
+                rows = extended.beside(rows) if extended else rows
+                forecaster = results[asset].forecaster
+                forecaster.table.law.check(rows)
+                results[asset] = replace(results[asset], forecaster=forecaster.extended(rows))
+        report.warn()
+        whole = self._report.copy()
+        whole.extend(report)
+        return replace(self, _results=results, _market=extended, _report=whole)
+
+    def _own_rows(self, asset: Hashable) -> Observations:
+        rows = self._results[asset].forecaster.history.rows
+        k = len(self._names)
+        return replace(rows, names=self._names, values=rows.values[:, :k], moves=rows.moves[:, :k])
+
+    def _extended_market(self, new: Mapping[Hashable, Observations], given: Any) -> Market | None:
+        is_users = self._market is not None and not self._market.assets
+        if is_users != (given is not None):
+            raise DataError(
+                "Pass market= with its new rows if, and only if, the panel was built on your own market "
+                "series."
+            )
+        if self._market is None:
+            return None
+        return self._market.followed_by(Market.given(given, new)) if is_users else self._market.extended(new)
+
+    def plot(self, parameter: str | None = None) -> "Figure":
+        """How far each asset was shrunk toward the panel, over all and in one `parameter` of `priors`."""
+        from vmem_bayes import plots
+
+        return plots.shrinkage(self, parameter)
+
+    def save(self, path: str | PathLike[str], *, overwrite: bool = True) -> None:
+        """Write one netCDF file at `path` that `load` restores.
+
+        Without `overwrite`, an existing one is refused.
+        """
+        header = {
+            "assets": list(self),
+            "series": self._names,
+            "failures": self._report.failures,
+            "warnings": self._report.warnings,
+        }
+        groups = saving.shared_groups(self._market, self._pool, header)
+        for i, result in enumerate(self.values()):
+            groups |= {f"assets/{i}/{name}": group for name, group in result.as_groups().items()}
+        archive.write(path, groups, overwrite)
+
+    def heading(self) -> list[str]:
+        failed = (
+            [f"{len(self._report.failures):,} failure(s); see .failures"] if self._report.failures else []
+        )
+        return [f"Component models of {len(self):,} assets with {format_names(self._names)}", *failed]

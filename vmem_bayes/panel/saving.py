@@ -1,0 +1,65 @@
+"""What a saved panel holds besides its assets' results: the market and the learnt priors."""
+
+import json
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from vmem_bayes.panel.market import Market
+from vmem_bayes.panel.pooling import Pool
+from vmem_bayes.results.archive import index_from, index_parts
+
+
+def plain(value: Any) -> Any:
+    """An asset's name in a form that JSON holds."""
+    return value.item() if isinstance(value, np.generic) else str(value)
+
+
+def asset_name(saved: Any) -> Hashable:
+    """JSON turns a tuple into a list."""
+    return tuple(saved) if isinstance(saved, list) else saved
+
+
+def shared_groups(market: Market | None, pool: Pool | None, header: dict[str, Any]) -> dict[str, xr.Dataset]:
+    groups = {}
+    header = header | {"kind": "panel"}
+    if market:
+        labels, header["index"] = index_parts(market.series.index)
+        header["market"] = {"series": list(market.series), "assets": market.assets}
+        arrays: dict[str, Any] = {
+            "index": ("row", labels),
+            "values": (("row", "column"), market.series.to_numpy()),
+            "returns": ("row", market.returns.reindex(market.series.index).to_numpy()),
+        }
+        if market.assets:
+            arrays |= {
+                "offsets": (("asset", "column"), market.offsets),
+                "counts": (("asset", "column"), market.counts),
+            }
+        groups["vmem_bayes/market"] = xr.Dataset(arrays)
+    if pool:
+        header["priors"] = pool.priors.reset_index().to_dict("list")
+        header["shrinkage"] = pool.shrinkage.to_dict("list")
+    return groups | {"vmem_bayes": xr.Dataset(attrs={"header": json.dumps(header, default=plain)})}
+
+
+def market_from(tree: xr.DataTree, header: dict[str, Any]) -> Market | None:
+    if "market" not in header:
+        return None
+    arrays = {name: np.array(variable) for name, variable in tree["vmem_bayes/market"].to_dataset().items()}
+    index = index_from(arrays["index"], header["index"])
+    series = pd.DataFrame(arrays["values"], index, header["market"]["series"])
+    assets = tuple(map(asset_name, header["market"]["assets"]))
+    return Market(
+        series, pd.Series(arrays["returns"], index), assets, arrays.get("offsets"), arrays.get("counts")
+    )
+
+
+def pool_from(header: dict[str, Any]) -> Pool | None:
+    if "priors" not in header:
+        return None
+    shrinkage = header["shrinkage"] | {"asset": list(map(asset_name, header["shrinkage"]["asset"]))}
+    return Pool(pd.DataFrame(header["priors"]).set_index("parameter"), pd.DataFrame(shrinkage))

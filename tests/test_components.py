@@ -6,9 +6,10 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import signal, stats
 
 import vmem_bayes as vb
 from tests import referee, simulation
@@ -17,6 +18,8 @@ from tests.test_forecasts import assert_mean_within_error
 from tests.test_likelihood import differences, law_parameters
 from tests.test_sampling import QUIET, assert_sampled_well
 from vmem_bayes.errors import DataError, HeavyTailWarning, SpecError
+from vmem_bayes.inference.nuts import Chains
+from vmem_bayes.inference.second_run import until_mixed
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parts.copulas import COPULAS
 from vmem_bayes.parts.marginals import MARGINALS
@@ -302,3 +305,25 @@ def test_to_pymc_has_the_same_density_with_gaps(drawn):
     np.testing.assert_allclose(
         pointwise, model.fix(dict(zip(names, values, strict=True))).pointwise_loglik, atol=1e-9
     )
+
+
+@pytest.mark.parametrize(
+    ("correlation", "diverges", "runs"),
+    [(0.0, False, [(0.85, 1)]), (0.8, False, [(0.85, 1), (0.85, 4)]), (0.0, True, [(0.85, 1), (0.995, 1)])],
+)
+def test_chains_run_again_only_as_their_trouble_asks(correlation, diverges, runs):
+    """An AR(1) chain is worth (1 − ρ) / (1 + ρ) of its draws, a ninth at 0.8, so it needs a stride of 4 or
+    so.
+    """
+    rng = np.random.default_rng(0)
+    seen = []
+
+    def run(settings, stride):
+        seen.append((settings["target_accept"], stride))
+        theta = signal.lfilter([1], [1, -(correlation**stride)], rng.normal(size=(4, 4000, 1)), axis=1)
+        diverging = np.full((4, 4000), diverges and len(seen) == 1)
+        return Chains(theta, xr.Dataset({"diverging": (("chain", "draw"), diverging)}), False, settings)
+
+    until_mixed(run, {"target_accept": 0.85})
+    assert [accept for accept, _ in seen] == [accept for accept, _ in runs]
+    assert [stride for _, stride in seen] == pytest.approx([stride for _, stride in runs], rel=0.25)

@@ -16,7 +16,8 @@ from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.inference.diagnostics import warn_of_trouble
 from vmem_bayes.inference.estimate import METHODS, estimate
 from vmem_bayes.inference.modes import laplace
-from vmem_bayes.inference.nuts import sample_chains, sampler_settings
+from vmem_bayes.inference.nuts import Chains, sample_chains, sampler_settings
+from vmem_bayes.inference.second_run import until_mixed
 from vmem_bayes.parameters.building import build_table
 from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.parameters.given import flat_from
@@ -235,6 +236,7 @@ class VMEM:
         tune, target_accept
             The length of the warm-up and the acceptance rate that it aims for: 200 and 0.85 by default, and
             400 and 0.98 for cross effects in β and for mixtures. Samples under 1,500 rows get 0.98 too.
+            With both left alone, the component model runs longer chains if the first mix badly.
         cores
             How many chains run at once. By default all do.
         progressbar
@@ -266,7 +268,13 @@ class VMEM:
             check_limit("stored values", cells, "Ask for fewer draws, or use log_likelihood=False.")
 
         objective = Objective(table, targeted, table.definition.priors)
-        found = sample_chains(objective, draws, chains, settings, check_flag("progressbar", progressbar), rng)
+        progressbar = check_flag("progressbar", progressbar)
+
+        def run(settings: dict[str, Any], stride: int = 1) -> Chains:
+            return sample_chains(objective, draws, chains, settings, progressbar, rng, stride)
+
+        by_default = tune is None and target_accept is None
+        found = until_mixed(run, settings) if by_default and table.mean.second_run else run(settings)
         flats = np.array([objective.flat(theta) for chain in found.theta for theta in chain])
         posterior = Posterior(self, Forecaster(table, flats, table.training), found, targeted, keep)
         if found.interrupted:

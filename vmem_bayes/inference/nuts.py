@@ -109,14 +109,18 @@ def sample_chains(
     settings: dict[str, Any],
     progressbar: bool,
     rng: np.random.Generator,
+    stride: int = 1,
 ) -> Chains:
-    """Run the chains. Ctrl-C after the warm-up returns what has been drawn."""
+    """Run the chains, and keep every `stride`-th draw.
+
+    Ctrl-C after the warm-up returns what has been drawn.
+    """
     import nutpie
 
     start = partial(
         nutpie.sample,
         for_nutpie(objective),
-        draws=draws,
+        draws=draws * stride,
         tune=settings["tune"],
         chains=chains,
         # Side by side even on fewer cores, so that Ctrl-C finds them equally long.
@@ -131,9 +135,14 @@ def sample_chains(
     part = _complete_part(trace)
     theta = trace["posterior"]["theta"].isel(part).to_numpy()
     statistics = trace["sample_stats"].to_dataset().isel(part)
+    kept = np.arange(0, theta.shape[1], stride)
+    columns = {ours: statistics[name].data[:, kept] for name, ours in _STATISTICS.items()}
+    # A kept draw answers for the work and the divergences of those that are dropped after it.
+    columns["n_steps"] = np.add.reduceat(statistics["n_steps"].data, kept, axis=1)
+    columns["diverging"] = np.logical_or.reduceat(statistics["diverging"].data, kept, axis=1)
     return Chains(
-        np.ascontiguousarray(theta),
-        xr.Dataset({ours: (("chain", "draw"), statistics[name].data) for name, ours in _STATISTICS.items()}),
-        theta.shape[:2] != (chains, draws),
+        np.ascontiguousarray(theta[:, kept]),
+        xr.Dataset({name: (("chain", "draw"), values) for name, values in columns.items()}),
+        theta.shape[:2] != (chains, draws * stride),
         settings,
     )

@@ -51,7 +51,8 @@ _CROSS_LOADING = Parameter("loading_cross", normal(0.0, 0.015))
 _INITIAL = Parameter("initial", normal(0.0, 0.5), tested=False)
 _DOWN = Parameter("leverage_down", normal(0.0, 0.1), start=0.02)
 _UP = Parameter("leverage_up", normal(0.0, 0.1))
-_LEVERAGE_DECAY = _decay("leverage_decay", 1.0, 1.0)
+# Near 1, leverage would stand in for the slow level, which gives the posterior a second mode.
+_LEVERAGE_DECAY = _decay("leverage_decay", 1.0, _DECAY_LOGIT_SD)
 _DELTA = Parameter("delta", normal(0.0, 0.25))
 _WEEKDAY = Parameter("weekday", normal(0.0, 0.1))
 _EVENT = Parameter("event", normal(0.0, 0.1))
@@ -63,6 +64,7 @@ class ComponentMean(Mean):
     spec_type = ComponentSpec
     labels: ClassVar = {label: ComponentSpec.from_label(label) for label in LABELS}
     takes_gaps = True
+    second_run = True
     joint_priors: ClassVar = {"persistence": normal(0.94, 0.02)}
     nested = (("loading_cross",),)
     lag_blocks = ("loading", "decay")

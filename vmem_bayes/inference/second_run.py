@@ -1,0 +1,45 @@
+"""Do what a user would do by hand when default chains mix badly: take shorter steps, or more of them.
+
+On some assets two of the component model's averages are nearly interchangeable. The posterior then has a
+long, curved ridge, along which NUTS moves slowly. Most assets have none, and should not pay for it.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from vmem_bayes.inference.diagnostics import MAX_R_HAT, mixing
+from vmem_bayes.inference.nuts import Chains
+
+_FEWEST_DRAWS = 1000
+"""In shorter chains R-hat is too noisy to go by."""
+_ENOUGH = 0.25
+_AIM = 0.4
+"""The smallest effective sample size as a share of the draws: what will do, and what a new run aims for."""
+_LONGEST_STRIDE = 16
+_MOST_NEW_RUNS = 2
+_CAREFUL = {"tune": 400, "target_accept": 0.995}
+
+
+def until_mixed(run: Callable[[dict[str, Any], int], Chains], settings: dict[str, Any]) -> Chains:
+    """`run` takes the sampler's settings and the stride between the draws that it keeps."""
+    stride = 1
+    chains = run(settings, stride)
+    for _ in range(_MOST_NEW_RUNS):
+        count, length, _ = chains.theta.shape
+        if chains.interrupted or length < _FEWEST_DRAWS:
+            break
+        found = mixing(chains.theta, tails=False)
+        share = np.nan_to_num(found["ess_bulk"].min(), nan=1.0) / (count * length)
+        slow = share < _ENOUGH or found["r_hat"].max() >= MAX_R_HAT
+        diverged = bool(chains.statistics["diverging"].any())
+        if not (slow or diverged):
+            break
+        if diverged:
+            settings = settings | _CAREFUL
+        if slow:
+            stride = min(stride * max(2, math.ceil(_AIM / share)), _LONGEST_STRIDE)
+        chains = run(settings, stride)
+    return chains

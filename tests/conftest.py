@@ -52,6 +52,15 @@ def posterior(model):
     return model.sample(random_seed=0, progressbar=False)
 
 
+@pytest.fixture
+def cluster():
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        yield cluster
+
+
 @pytest.fixture(autouse=True)
 def numpys_global_generator_is_left_alone(request):
     """Hypothesis and Dask draw from it themselves, so their tests are exempt."""

@@ -103,3 +103,20 @@ def simulate_components(params, n, rng, marginals="gb2", effects=None):
         state.update(x[t], None if u is None else u[t], effect)
     index = pd.bdate_range("2001-01-01", periods=n, name="date")
     return pd.DataFrame(x, index, [f"x{i + 1}" for i in range(k)]), pd.Series(returns, index, name="return")
+
+
+def simulate_panel(count, n, rng, common=0.8):
+    """Assets of one log-normal series with two components, and each one's φ.
+
+    Innovations load `common` on one factor.
+    """
+    phi = 0.3 * np.exp(0.25 * rng.normal(size=count))
+    shocks = common * rng.normal(size=(n, 1)) + np.sqrt(1 - common**2) * rng.normal(size=(n, count))
+    logs = np.empty((n, count))
+    last = np.zeros(count)
+    average = np.zeros(count)
+    for t in range(n):
+        last = logs[t] = 0.3 * last + 0.64 * average + phi * shocks[t]
+        average = 0.88 * average + 0.12 * last
+    index = pd.bdate_range("2001-01-01", periods=n, name="date")
+    return {f"asset {i}": pd.DataFrame({"volatility": np.exp(logs[:, i])}, index) for i in range(count)}, phi

@@ -1,19 +1,17 @@
 """Backtests: their scores, their honesty about the past, and their executors."""
 
 import multiprocessing
-import threading
-import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from distributed import Client, LocalCluster
 from scipy import special, stats
 
 import vmem_bayes as vb
 from tests import simulation
+from tests.clusters import losing_a_worker
 from vmem_bayes.errors import BacktestWarning, DataError, SpecError
 from vmem_bayes.kernels import paths, posterior
 
@@ -163,33 +161,9 @@ def test_processes_change_nothing(drawn, local_panel):
         assert_same(panel(drawn, executor), local_panel)
 
 
-@pytest.fixture
-def cluster():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        yield cluster
-
-
 def test_a_killed_dask_worker_loses_nothing(drawn, local_panel, cluster):
-    victim, killed = cluster.workers[0], []
-
-    def kill_when_busy():
-        worker = cluster.scheduler.workers[victim.worker_address]
-        while not (worker.processing and worker.has_what) and not finished.is_set():
-            time.sleep(0.005)
-        if not finished.is_set():
-            killed.append(victim.pid)
-            victim.process.process._process.kill()
-
-    finished, killer = threading.Event(), threading.Thread(target=kill_when_busy)
-    with Client(cluster) as client:
-        killer.start()
-        try:
-            found = panel(drawn, client)
-        finally:
-            finished.set()
-            killer.join()
-    assert killed
+    with losing_a_worker(cluster) as client:
+        found = panel(drawn, client)
     assert_same(found, local_panel)
 
 

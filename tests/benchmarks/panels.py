@@ -8,8 +8,10 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 
 import vmem_bayes as vb
+from tests import simulation
 from tests.benchmarks.common import PANELS, panel, pool, show
 from tests.benchmarks.forecasts import OPTIONS, first_origin
 from vmem_bayes.errors import collected_warnings
@@ -92,6 +94,54 @@ def short_history(executor):
     )
 
 
+def full_hierarchy(tables):
+    """The model that pooling approximates, for one log-normal series with two components."""
+
+    def pooled(name, mean, sd):
+        centre = pm.Normal(f"centre of {name}", mean, sd)
+        spread = pm.InverseGamma(f"variance of {name}", 1, (sd / 3) ** 2) ** 0.5
+        return centre + spread * pm.Normal(f"gaps of {name}", shape=len(tables))
+
+    with pm.Model() as model:
+        fast = pm.Deterministic("loading[1, volatility, volatility]", pooled("fast", 0.3, 0.15))
+        slow = pm.Deterministic("loading[2, volatility, volatility]", pooled("slow", 0.65, 0.15))
+        decay = pm.Deterministic("decay[2, volatility]", pm.math.invlogit(pooled("decay", 2.0, 0.5)))
+        phi = pm.Deterministic("phi[volatility]", pm.math.exp(pooled("phi", np.log(0.5), 1.0)))
+        omega = pm.Normal("omega", 0, 0.25, shape=len(tables))
+        initial = pm.Normal("initial", 0, 0.5, shape=len(tables))
+        pm.Potential("persistence", pm.logp(pm.Normal.dist(0.94, 0.02), fast + slow))
+        for i, (name, table) in enumerate(tables.items()):
+            own = {"omega": omega[i], "initial": initial[i], "phi": phi[i], "marginals": "lognormal"}
+            vb.ComponentVMEM(
+                name,
+                observed=table,
+                loading=pm.math.stack([fast[i], slow[i]]),
+                decay=pm.math.stack([0, decay[i]]),
+                **own,
+            )
+    return model
+
+
+def hierarchy(executor):
+    """Five simulated assets, one of 60 rows: the panel's posteriors against the full hierarchy's in PyMC."""
+    tables, _ = simulation.simulate_panel(5, 500, np.random.default_rng(0), common=0.0)
+    tables["asset 0"] = tables["asset 0"][-SHORT_HISTORY:]
+    options = {"random_seed": 0, "progressbar": False}
+    ours = vb.Panel(tables, vb.ComponentSpec(2, marginals="lognormal"), market=False).sample(**options)
+    model = full_hierarchy(tables)
+    full = pm.sample(chains=2, target_accept=0.95, model=model, **options)["posterior"]
+    rows = {}
+    for variable in model.deterministics:
+        draws = full[variable.name].to_numpy().reshape(-1, len(tables))
+        summary = pd.DataFrame([result.summary().loc[variable.name] for result in ours.values()])
+        gaps = (summary["mean"] - draws.mean(axis=0)) / draws.std(axis=0)
+        ratios = summary["sd"] / draws.std(axis=0)
+        rows[variable.name] = gaps.abs().max(), ratios.min(), ratios.max()
+    show(
+        "Over the assets", pd.DataFrame(rows, ["largest gap in sd", "least sd ratio", "greatest sd ratio"]).T
+    )
+
+
 def simulated_assets(count, rows=2500):
     rng = np.random.default_rng(0)
     logs = pd.DataFrame(rng.normal(size=(rows, count + 1))).ewm(alpha=0.05).mean().to_numpy()
@@ -122,6 +172,6 @@ def scale(executor):
 
 if __name__ == "__main__":
     with pool() as executor:
-        for study in (evidence, short_history, scale):
+        for study in (evidence, short_history, hierarchy, scale):
             if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 study(executor)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import special, stats
+from scipy.optimize import elementwise
 
 
 class Mixture:
@@ -163,9 +164,40 @@ def component_mean(x, params, marginals, u=None, effects=None):
     return mu
 
 
+class Slash:
+    """Normals over U^(1/ν), by SciPy's confluent hypergeometric function."""
+
+    def __init__(self, nu, corr=None):
+        self.nu = nu
+        self.corr = corr
+
+    def logpdf(self, q):
+        k = 1 if self.corr is None else len(self.corr)
+        distance = q**2 if self.corr is None else np.sum(q @ np.linalg.inv(self.corr) * q, axis=1)
+        a = (self.nu + k) / 2
+        constant = (
+            self.nu / (self.nu + k) / np.sqrt((2 * np.pi) ** k * (np.linalg.det(self.corr) if k > 1 else 1))
+        )
+        return np.log(constant * special.hyp1f1(a, a + 1, -distance / 2))
+
+    def sf(self, q):
+        return stats.norm.sf(q) + q * np.exp(self.logpdf(q)) / self.nu
+
+    def isf(self, p):
+        size = elementwise.find_root(
+            lambda y, tail: self.sf(np.exp(y)) - tail, (-60.0, 14.0), args=(np.minimum(p, 1 - p),)
+        )
+        return np.sign(0.5 - p) * np.exp(np.nan_to_num(size.x, nan=-60.0))
+
+    def ppf(self, p):
+        return -self.isf(p)
+
+
 def log_density(x, mu, params, copula, marginals):
     rows, q = np.zeros(len(x)), np.zeros_like(x)
-    margin = stats.t(params["nu"]) if copula == "t" else stats.norm()
+    margin = (
+        {"t": stats.t, "slash": Slash}[copula](params["nu"]) if copula in ("t", "slash") else stats.norm()
+    )
     for i, name in enumerate(marginals):
         positive = x[:, i] > 0
         law, eps = marginal(name, params, i), x[positive, i] / mu[positive, i]
@@ -179,11 +211,12 @@ def log_density(x, mu, params, copula, marginals):
     for pattern in np.unique(x > 0, axis=0):
         if pattern.sum() > 1:
             these, block = ((x > 0) == pattern).all(axis=1), params["corr"][np.ix_(pattern, pattern)]
-            joint = (
-                stats.multivariate_t(shape=block, df=params["nu"])
-                if copula == "t"
-                else stats.multivariate_normal(cov=block)
-            )
+            if copula == "normal":
+                joint = stats.multivariate_normal(cov=block)
+            elif copula == "t":
+                joint = stats.multivariate_t(shape=block, df=params["nu"])
+            else:
+                joint = Slash(params["nu"], block)
             rows[these] += joint.logpdf(q[these][:, pattern]) - margin.logpdf(q[these][:, pattern]).sum(
                 axis=1
             )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -71,11 +72,27 @@ class Student(Copula):
         return -np.sign(q) * special.ndtri(special.stdtr(nu, -np.abs(q)))
 
 
+class Slash(Copula):
+    """Its tails are as heavy as a t's with the same ν, and its centre is closer to the Normal's."""
+
+    kernels = f"{_KERNELS}.slash"
+    nested = Student.nested
+
+    def blocks(self, names: Sequence[Hashable]) -> list[Block]:
+        nu = replace(NU, prior=Prior("Gamma", (2.0, 4.0)), start=5.0, upper=100.0, null=100.0)
+        return [correlations(names), Block("nu", {}, {(): nu})]
+
+
 def _t_quantile(nu: float, score: np.ndarray) -> np.ndarray:
     """Through the lower tail, which keeps its digits."""
     return -np.sign(score) * special.stdtrit(nu, special.ndtr(-np.abs(score)))
 
 
-COPULAS: dict[str, Copula] = {"independent": Independent(), "normal": Normal(), "t": Student()}
+COPULAS: dict[str, Copula] = {
+    "independent": Independent(),
+    "normal": Normal(),
+    "t": Student(),
+    "slash": Slash(),
+}
 INDEPENDENT = list(COPULAS).index("independent")
 LABEL_COPULAS = {"I": "independent", "N": "normal", "T": "t"}

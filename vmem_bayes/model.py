@@ -18,6 +18,7 @@ from vmem_bayes.inference.estimate import METHODS, estimate
 from vmem_bayes.inference.modes import laplace
 from vmem_bayes.inference.nuts import Chains, sample_chains, sampler_settings
 from vmem_bayes.inference.second_run import until_mixed
+from vmem_bayes.inference.traces import read_trace
 from vmem_bayes.parameters.building import build_table
 from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.parameters.given import flat_from
@@ -26,7 +27,7 @@ from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parameters.priors import in_force
 from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.parts.priors import Prior
-from vmem_bayes.results import FitResult, PointResult, Posterior
+from vmem_bayes.results import FitResult, PointResult, Posterior, Result
 from vmem_bayes.results.posterior import AUTOMATIC_LOG_LIKELIHOOD
 from vmem_bayes.support.arguments import (
     TRUE_BY_DEFAULT,
@@ -34,6 +35,7 @@ from vmem_bayes.support.arguments import (
     check_choice,
     check_count,
     check_flag,
+    check_kind,
     generator,
 )
 from vmem_bayes.support.limits import check_limit
@@ -72,6 +74,9 @@ class VMEM:
     calendar
         A market's name in `exchange_calendars`, such as ``"XNYS"`` or ``"24/7"``. Forecasts then carry their
         dates, and the component model gets effects for weekdays and for events such as early closes.
+    hold
+        Parameters to keep at given values, in the data's units, such as ``{"nu": 8}``. A key is a name in
+        `params` or a label in a summary. They are not estimated or counted, and `params` shows them.
 
     References
     ----------
@@ -101,9 +106,16 @@ class VMEM:
         seasonal: Literal["time_of_day", "weekday"] | None = None,
         negative_share: Literal["half", "sample"] = "half",
         calendar: str | None = None,
+        hold: Mapping[str, Any] | None = None,
     ) -> None:
         definition = Definition(
-            spec, trend, seasonal, {} if priors is None else priors, negative_share, calendar
+            spec,
+            trend,
+            seasonal,
+            {} if priors is None else priors,
+            negative_share,
+            calendar,
+            {} if hold is None else hold,
         )
         rows = read_rows(data, returns, signs, exog, ties=definition.takes_ties, gaps=definition.takes_gaps)
         self.table = build_table(rows, definition)
@@ -158,6 +170,7 @@ class VMEM:
         targeting: bool = TRUE_BY_DEFAULT,
         cov: Literal["robust", "hessian", "opg"] | None = "robust",
         nu_from: Literal["profile", "tail"] = "profile",
+        start: Any = None,
     ) -> FitResult:
         """A point estimate. No starting values are needed, and nothing is random.
 
@@ -172,6 +185,9 @@ class VMEM:
             The sandwich, the inverse Hessian, the outer product of scores, or none.
         nu_from
             How ``"pseudo"`` finds ν: from its profile likelihood or from joint tail events.
+        start
+            One more starting point, for ``"ml"`` and ``"map"``: values for any of the parameters, keyed as
+            for `hold`, or an earlier result, of which the parameters that this model has are used.
 
         Returns
         -------
@@ -181,7 +197,11 @@ class VMEM:
         check_choice("method", method, METHODS)
         targeted = self._targeted(targeting)
         table = replace(self.table, law_type=ResampledLaw) if method == "gmm" else self._with_density()
-        flat, estimation = estimate(table, method, targeted, cov, nu_from)
+        if isinstance(start, Result):
+            start = start.estimates.filter([table.label(entry) for entry in table.entries])
+        elif start is not None:
+            check_kind("start", start, Mapping | pd.Series, "an earlier result, or values by name or label")
+        flat, estimation = estimate(table, method, targeted, cov, nu_from, start)
         return FitResult(self, Forecaster(table, flat[None], table.training), estimation)
 
     def fix(self, params: Mapping[Any, Any]) -> PointResult:
@@ -304,6 +324,27 @@ class VMEM:
         objective = Objective(self._with_density(), self._targeted(targeting), priors)
         return build(objective, *laplace(objective))
 
+    def from_idata(self, idata: Any, constants: Mapping[Hashable, Any] | None = None) -> Posterior:
+        """A result from draws that PyMC made, which then forecasts and saves like any other.
+
+        Parameters
+        ----------
+        idata
+            A trace of `to_pymc()`, or of your own model of the same data whose variables are named as in
+            `params`. A vector may stand for a diagonal matrix.
+        constants
+            Values, by name, for parameters that the trace lacks because they were not random.
+
+        Returns
+        -------
+        Posterior
+        """
+        table = self._with_density()
+        check_kind("constants", constants, Mapping | None, "a dict such as {'nu': 8}")
+        flats, chains, targeted = read_trace(table, idata, constants or {})
+        keep = len(flats) * len(table.training.rows) <= AUTOMATIC_LOG_LIKELIHOOD
+        return Posterior(self, Forecaster(table, flats, table.training), chains, targeted, keep)
+
     def __repr__(self) -> str:
         rows = self.table.training.rows
         definition = self.table.definition
@@ -311,6 +352,7 @@ class VMEM:
             "trend": definition.trend,
             "seasonal": definition.seasonal,
             "calendar": definition.calendar,
+            "holding": " and ".join(f"{label} = {value:g}" for label, value in definition.hold.items()),
             "missing values": int(np.isnan(rows.values).sum()),
             "exog": format_names(rows.exog_names),
             "negative share": "of the sample" if definition.negative_share == "sample" else None,

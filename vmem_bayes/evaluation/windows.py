@@ -37,7 +37,7 @@ class Candidate:
 
     Parameters
     ----------
-    spec, trend, seasonal, priors, negative_share, calendar
+    spec, trend, seasonal, priors, negative_share, calendar, hold
         As for `VMEM`.
     method
         One of `fit`'s, or ``"nuts"``.
@@ -57,6 +57,7 @@ class Candidate:
     calendar: str | None = None
     market: Any = False
     pool: bool = False
+    hold: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, [*METHODS, "nuts"])
@@ -81,7 +82,10 @@ class Candidate:
     @property
     def definition(self) -> Definition:
         priors = {} if self.priors is None else self.priors
-        return Definition(self.spec, self.trend, self.seasonal, priors, self.negative_share, self.calendar)
+        hold = {} if self.hold is None else self.hold
+        return Definition(
+            self.spec, self.trend, self.seasonal, priors, self.negative_share, self.calendar, hold
+        )
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,8 @@ def covariance(
     if targeted:
         flat = objective.flat(theta)
         table = objective.table
-        terms[means] = table.mean.target_influence(table.unpack(flat), objective.data.x, objective.mean(flat))
+        influence = table.mean.target_influence(table.unpack(flat), objective.data.x, objective.mean(flat))
+        terms[means] = influence[[objective.entries[e].series or 0 for e in means]]
         slopes[means] = 0
         slopes[means, means] = -terms.shape[1]
     outer = terms @ terms.T

@@ -13,10 +13,15 @@ MIN_ESS = 400
 
 
 def mixing(draws: np.ndarray, tails: bool = True) -> pd.DataFrame:
-    """ArviZ's effective sample sizes and R-hat for each parameter. NaN if chains are too few or short."""
+    """ArviZ's effective sample sizes and R-hat for each parameter.
+
+    They are NaN if chains are too few or short, and for a constant.
+    """
     from arviz_stats.base import array_stats
 
     chains, length, size = draws.shape
+    if not (moving := np.ptp(draws, axis=(0, 1)) > 1e-12 * np.abs(draws[0, 0])).all() and moving.any():
+        return mixing(draws[..., moving], tails).set_axis(np.flatnonzero(moving)).reindex(range(size))
     axes = {"chain_axis": 0, "draw_axis": 1}
     unknown = np.full(size, np.nan)
     table = {"ess_bulk": array_stats.ess(draws, method="bulk", **axes) if length >= 4 else unknown}
@@ -31,16 +36,16 @@ def mixing(draws: np.ndarray, tails: bool = True) -> pd.DataFrame:
 def overview(draws: np.ndarray, statistics: xr.Dataset, labels: Sequence[str]) -> pd.Series:
     """The worst of each diagnostic, and where it occurs."""
     table = mixing(draws, tails=False)
-    slowest = table["ess_bulk"].fillna(0).argmin()
+    slowest = table["ess_bulk"].fillna(np.inf).argmin()
     furthest = table["r_hat"].fillna(0).argmax()
     return pd.Series(
         {
-            "divergences": int(statistics["diverging"].sum()),
+            "divergences": int(np.sum(statistics.get("diverging", 0))),
             "largest r_hat": table["r_hat"].iloc[furthest],
             "largest r_hat at": labels[furthest],
             "smallest ess_bulk": table["ess_bulk"].iloc[slowest],
             "smallest ess_bulk at": labels[slowest],
-            "gradients per draw": float(statistics["n_steps"].mean()),
+            "gradients per draw": float(np.mean(statistics.get("n_steps", np.nan))),
         }
     )
 

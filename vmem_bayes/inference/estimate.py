@@ -12,6 +12,8 @@ from vmem_bayes.errors import BoundaryWarning, ConvergenceWarning, SpecError, wa
 from vmem_bayes.inference.covariance import KINDS, covariance, likelihood_equations
 from vmem_bayes.inference.edges import at_limits, nearby_walls
 from vmem_bayes.inference.modes import Solution, find_mode
+from vmem_bayes.inference.starts import plain_starts
+from vmem_bayes.parameters.given import overlaid
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parameters.priors import bounds
 from vmem_bayes.parameters.table import ParameterTable
@@ -57,6 +59,9 @@ def _check_options(table: ParameterTable, method: str, cov: str | None, nu_from:
             f"method={method!r} is one of the paper's estimators for its linear models. This model takes "
             f"{' or '.join(map(repr, table.mean.methods))}."
         )
+    of_the_mean = sum(len(block.held) for block in table.mean_blocks.values())
+    if method not in ("ml", "map") and len(table.definition.hold) > of_the_mean:
+        raise SpecError(f"method={method!r} can hold only parameters of the mean. Use 'ml' or 'map'.")
     if method == "pseudo" and table.law.copula not in LABEL_COPULAS.values():
         raise SpecError("method='pseudo' needs an independent, Normal or t copula. Use method='ml'.")
     if nu_from == "tail" and method != "pseudo":
@@ -67,14 +72,20 @@ def _check_options(table: ParameterTable, method: str, cov: str | None, nu_from:
 
 @one_blas_thread()
 def estimate(
-    table: ParameterTable, method: str, targeting: bool, cov: str | None, nu_from: str
+    table: ParameterTable, method: str, targeting: bool, cov: str | None, nu_from: str, start: Any = None
 ) -> tuple[np.ndarray, Estimation]:
-    """The flat vector of estimates, and the rest."""
+    """The flat vector of estimates, and the rest. `start` has values for any of the parameters."""
     _check_options(table, method, cov, nu_from)
     priors = table.definition.priors
     solve, equations = _estimator(method, table, priors, nu_from)
     objective = Objective(table, targeting, priors if method == "map" else None)
-    solution = solve(objective)
+    if start is None:
+        solution = solve(objective)
+    elif method in ("ml", "map"):
+        own_start = objective.flat(objective.constrain(plain_starts(objective)[0]))
+        solution = solve(objective, start=overlaid(table, own_start, start))
+    else:
+        raise SpecError(f"method={method!r} finds its own start. Leave start out, or use 'ml' or 'map'.")
     flat = objective.flat(solution.theta)
 
     matrix = np.full((len(table.entries),) * 2, np.nan)

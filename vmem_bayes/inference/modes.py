@@ -144,10 +144,13 @@ def maximise(
     return peak
 
 
-def find_mode(objective: Objective, priors: Mapping[str, Prior] | None = None) -> Solution:
+def find_mode(
+    objective: Objective, priors: Mapping[str, Prior] | None = None, start: np.ndarray | None = None
+) -> Solution:
     """The mode in θ, with no Jacobian. Under flat priors this is maximum likelihood.
 
     Where that is in doubt, the mode under the model's own `priors` and the targeted fit are tried as starts.
+    A user's `start`, which is a flat vector, is always tried.
     """
 
     def other_estimates() -> list[np.ndarray]:
@@ -164,6 +167,14 @@ def find_mode(objective: Objective, priors: Mapping[str, Prior] | None = None) -
         return [start for start in starts if np.isfinite(objective.log_posterior(start)[0])]
 
     peak = maximise(objective, objective.log_posterior, further_starts=other_estimates)
+    if start is not None:
+        u = objective.unconstrain(within_bounds(objective, objective.theta(start), margin=1e-9))
+        if not np.isfinite(objective.log_posterior(u)[0]):
+            raise SpecError(
+                "The likelihood is zero at start, where a mean is not positive. Give other values."
+            )
+        ascent = Ascent(objective, objective.log_posterior, np.ones(len(u), bool))
+        peak = _highest([peak, ascent.polished(ascent.run(u, information(objective, u)))])
     return Solution(objective.constrain(peak.point), peak.converged, peak.on_wall)
 
 

@@ -45,6 +45,8 @@ class Chains:
     interrupted: bool
     settings: dict[str, Any]
     """The arguments of `sample` that it takes to run such chains again."""
+    foreign: bool = False
+    """Whether they come from a user's own PyMC model, whose priors are unknown."""
 
 
 @atexit.register

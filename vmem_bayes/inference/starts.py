@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vmem_bayes.errors import SpecError
-from vmem_bayes.inference.optimiser import jacobian
+from vmem_bayes.inference.optimiser import jacobian, replaced
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parts.protocols import Arrays
 
@@ -20,6 +20,22 @@ def within_bounds(objective: Objective, theta: np.ndarray, margin: float = 1e-3)
     lower, upper = objective.coordinates.lower, objective.coordinates.upper
     room = np.minimum(margin, (upper - lower) / 10)
     return np.clip(theta, lower + room, upper - room)
+
+
+def _positive_definite(objective: Objective, theta: np.ndarray) -> np.ndarray:
+    """Held correlations may not fit the estimates of the others. Those then go where R is least singular."""
+    positions = objective.table.positions[objective.table.block_of_kind("correlation") or ""]
+
+    def singularity(free: np.ndarray) -> float:
+        return -np.linalg.eigvalsh(
+            objective.flat(replaced(theta, objective.is_correlation, free))[positions]
+        )[0]
+
+    if singularity(theta[objective.is_correlation]) < 0:
+        return theta
+    from scipy.optimize import minimize
+
+    return replaced(theta, objective.is_correlation, minimize(singularity, theta[objective.is_correlation]).x)
 
 
 def _start(objective: Objective, pattern: Arrays) -> np.ndarray | None:
@@ -48,6 +64,7 @@ def _start(objective: Objective, pattern: Arrays) -> np.ndarray | None:
         )
         pairs = np.array([entries[e].at for e in np.flatnonzero(objective.is_correlation)])
         theta[objective.is_correlation] = _SHRINKAGE * np.corrcoef(scores)[*pairs.T]
+        theta = _positive_definite(objective, theta)
     u = objective.unconstrain(theta)
     return u if np.isfinite(objective.log_posterior(u)[0]) else None
 
@@ -57,6 +74,11 @@ def plain_starts(objective: Objective) -> list[np.ndarray]:
     for patterns in objective.table.mean.starts():
         if starts := [u for pattern in patterns if (u := _start(objective, pattern)) is not None]:
             return starts
+    if objective.table.definition.hold:
+        raise SpecError(
+            "No admissible starting point has the values in hold. Check that they leave the model stable, "
+            "its means positive and its correlations possible."
+        )
     raise SpecError("No admissible starting point lies within the priors' bounds. Widen them.")
 
 

@@ -140,6 +140,9 @@ def draw_prior(
         theta = _propose(rng, st, co, prior)
         joint_term = means.log_prior(st.mean, gather(theta, co), st, prior.joint, np.zeros(co.fixed.size))
         flat = expand(theta, st, co)
+        if st.correlations != NOWHERE and co.correlations == NOWHERE:  # Any that are free were drawn evenly.
+            _, log_det = inverse(correlations_of(flat, st))
+            joint_term += (prior.lkj - 1.0) * log_det
         if math.log(rng.random()) < joint_term and is_admissible(flat, st):
             mu = conditional_mean(flat, st, data)
             if all_positive(mu.reshape(mu.size)):

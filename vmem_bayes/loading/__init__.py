@@ -43,6 +43,7 @@ def _result(tree: Any) -> Any:
         group.drop_dims("parameter"),
         header["interrupted"],
         header["sampler"],
+        header["foreign"],
     )
     posterior = Posterior(model, forecaster, chains, header["targeting"], header["log_likelihood"])
     # The saved tree, with any groups that the user added, takes the place of the one built on demand.

@@ -12,6 +12,7 @@ from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.scaled import prepare, unscaled
 from vmem_bayes.errors import DataError
 from vmem_bayes.parameters.definition import Definition
+from vmem_bayes.parameters.given import held_values
 from vmem_bayes.parameters.priors import declare
 from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.parts.means import resolve
@@ -25,9 +26,11 @@ def build_table(rows: Observations, definition: Definition) -> ParameterTable:
         refuse_gaps(rows.frame())
     check_calendar(definition.calendar)
     calendar = calendar_for(definition.calendar, rows.index)
-    outline = ParameterTable(definition, replace(unscaled(rows), calendar=calendar))
+    outline = ParameterTable(replace(definition, hold={}), replace(unscaled(rows), calendar=calendar))
     _check_size(outline)
-    definition = replace(definition, priors=declare(outline, definition.priors))
+    definition = replace(
+        definition, priors=declare(outline, definition.priors), hold=held_values(outline, definition.hold)
+    )
     training = prepare(rows, definition.trend, definition.seasonal, definition.negative_share)
     table = ParameterTable(definition, replace(training, calendar=calendar))
     table.mean.check_data(definition.negative_share)

@@ -64,6 +64,20 @@ class Law(Protocol):
     def positive_quantiles(self, flat: np.ndarray, series: int, levels: np.ndarray) -> np.ndarray:
         """Quantiles of one series' innovation, given that it is positive."""
 
+    def zero_shares(self, flat: np.ndarray) -> np.ndarray:
+        """Each series' probability of an exact zero."""
+
+    def quantiles(self, flat: np.ndarray, level: float) -> np.ndarray:
+        """One quantile of each series' innovation, zeros included."""
+        zeros = self.zero_shares(flat)
+        among_positive = (level - zeros) / (1 - zeros)
+        return np.array(
+            [
+                self.positive_quantiles(flat, i, np.array([q]))[0] if q > 0 else 0.0
+                for i, q in enumerate(among_positive)
+            ]
+        )
+
     def standard_deviations(self, flat: np.ndarray) -> np.ndarray: ...
 
     def expected_given(self, flat: np.ndarray, shocks: np.ndarray) -> np.ndarray:
@@ -140,6 +154,9 @@ class CopulaLaw(Law):
         zero_prob = self.table.shapes(flat)[series, ZERO_SLOT]
         return self.at_scores(flat, series, special.ndtri(levels)) / (1 - zero_prob)
 
+    def zero_shares(self, flat: np.ndarray) -> np.ndarray:
+        return self.table.shapes(flat)[:, ZERO_SLOT]
+
     def standard_deviations(self, flat: np.ndarray) -> np.ndarray:
         squares = [_WEIGHTS @ self.at_scores(flat, i, _NODES) ** 2 for i in range(len(self.marginals))]
         return np.sqrt(np.array(squares) / (1 - self.table.shapes(flat)[:, ZERO_SLOT]) - 1)
@@ -187,6 +204,9 @@ class ResampledLaw(Law):
 
     def check(self, rows: Observations) -> None:
         """Residuals can be anything."""
+
+    def zero_shares(self, flat: np.ndarray) -> np.ndarray:
+        return np.mean(self.table.data.x == 0, axis=1)
 
     def pool(self, flat: np.ndarray) -> np.ndarray:
         """The training data's residuals, scaled to mean 1 as ε must be."""

@@ -54,8 +54,11 @@ class Objective:
             source[self.table.positions[entry.name].T[entry.at]] = e
         limits = [bounds(entry, chosen) for entry, chosen in zip(self.entries, priors, strict=True)]
         lower, upper = np.array(limits).reshape(-1, 2).T.copy()
-        first_correlation = int(correlations[0]) if len(correlations) else NOWHERE
-        return Coordinates(source, fixed, lower, upper, self.positions[self.is_joint], first_correlation)
+        # Where part of a block is held, each of its other entries has a coordinate of its own.
+        partly_held = {block.kind for block in self.table.blocks.values() if block.held}
+        joint = self.positions[self.is_joint & ("joint" not in partly_held)]
+        all_free = len(correlations) > 0 and "correlation" not in partly_held
+        return Coordinates(source, fixed, lower, upper, joint, int(correlations[0]) if all_free else NOWHERE)
 
     def _prior_table(self, priors: list[Prior]) -> PriorTable:
         """LKJ is a joint term, so its entries are flat."""

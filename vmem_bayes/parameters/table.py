@@ -81,14 +81,15 @@ class ParameterTable:
 
     @cached_property
     def mean_blocks(self) -> dict[str, Block]:
-        return {block.name: block for block in self.mean.blocks()}
+        return self._holding(self.mean.blocks())
 
     @cached_property
     def blocks(self) -> dict[str, Block]:
         """In the order of θ: the mean's, the marginals' and the copula's."""
-        return self.mean_blocks | {
-            block.name: block for block in (*self.law.marginal_blocks, *self.law.copula_blocks)
-        }
+        return self.mean_blocks | self._holding([*self.law.marginal_blocks, *self.law.copula_blocks])
+
+    def _holding(self, blocks: Sequence[Block]) -> dict[str, Block]:
+        return {block.name: block.holding(self.definition.hold) for block in blocks}
 
     @cached_property
     def reported_blocks(self) -> dict[str, Block]:
@@ -128,12 +129,7 @@ class ParameterTable:
         return int(self.positions[entry.name][entry.at])
 
     def label(self, entry: Entry) -> str:
-        return self.label_at(entry.name, entry.at)
-
-    def label_at(self, name: str, at: At) -> str:
-        """Such as ``alpha[1, volatility, volume]``: lag, equation, regressor."""
-        places = [str(labels[i]) for labels, i in zip(self.blocks[name].coords.values(), at, strict=True)]
-        return f"{name}[{', '.join(places)}]" if places else name
+        return self.blocks[entry.name].label(entry.at)
 
     @cached_property
     def coords(self) -> dict[str, list[Any]]:
@@ -148,12 +144,11 @@ class ParameterTable:
         flat = np.zeros(self.copula_start + sum(math.prod(block.shape) for block in self.law.copula_blocks))
         for name, positions in self.positions.items():
             block = self.blocks[name]
-            if block.offsets is None:
-                flat[positions] = 1.0 if block.kind == "joint" else block.restricted
+            flat[positions[block.stored]] = block.blank[block.stored]
         return flat
 
     def blank(self) -> np.ndarray:
-        """A flat vector with the restricted entries in place, and a joint block at its target of 1."""
+        """A flat vector with the restricted and held entries in place, and a joint block at its target of 1."""
         return self._blank.copy()
 
     @cached_property

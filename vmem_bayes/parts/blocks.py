@@ -4,8 +4,8 @@ Packing, counting, labels, priors, starts and saving all follow from this.
 """
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -55,12 +55,13 @@ class Block:
     kind: Literal["plain", "correlation", "joint", "derived", "hidden"] = "plain"
     """A "correlation" is a matrix whose free entries lie below its diagonal. A "joint" block has coordinates
     that the mean's kernels define, and is what targeting holds at 1. A "derived" one follows from the others,
-    and is
-    only reported. A "hidden" one is only for the kernels."""
+    and is only reported. A "hidden" one is only for the kernels."""
     saved_as: str | None = None
     """Its name in a saved file, if the kernels hold something else in its place."""
     offsets: np.ndarray | None = field(default=None, repr=False)
     """Where its entries lie within its part of the flat vector. By default, blocks follow one another."""
+    held: Mapping[At, float] = field(default_factory=dict)
+    """The entries that the user holds, and their values in the data's units. No part sets this."""
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -73,15 +74,46 @@ class Block:
     @cached_property
     def estimated(self) -> np.ndarray:
         """Which entries are free, or mirror one that is."""
+        return self._mask(self.free)
+
+    def label(self, at: At) -> str:
+        """Such as ``alpha[1, volatility, volume]``: lag, equation, regressor."""
+        places = [str(labels[i]) for labels, i in zip(self.coords.values(), at, strict=True)]
+        return f"{self.name}[{', '.join(places)}]" if places else self.name
+
+    def holding(self, values: Mapping[str, float]) -> "Block":
+        """With the entries that `values` has the labels of no longer free."""
+        held = {at: values[self.label(at)] for at in self.free if self.label(at) in values} if values else {}
+        if not held:
+            return self
+        free = {at: parameter for at, parameter in self.free.items() if at not in held}
+        if self.kind == "correlation":  # The rest lose their joint coordinates, which kept them within ±1.
+            free = {at: replace(parameter, lower=-1.0, upper=1.0) for at, parameter in free.items()}
+        if self.kind in ("correlation", "joint"):  # Without joint coordinates a sampler meets the walls.
+            free = {at: replace(parameter, awkward=True) for at, parameter in free.items()}
+        return replace(self, free=free, held=held)
+
+    def _mask(self, places: Iterable[At]) -> np.ndarray:
         mask = np.zeros(self.shape, bool)
-        for at in self.free:
+        for at in places:
             mask[at] = True
         return mask | mask.T if self.kind == "correlation" else mask
 
     @cached_property
+    def blank(self) -> np.ndarray:
+        """Unit-free, with the restricted and the held entries in place. A joint block's others are 1."""
+        values = np.full(self.shape, 1.0 if self.kind == "joint" else self.restricted, dtype=float)
+        units = np.broadcast_to(self.units, self.shape)
+        for at, value in self.held.items():
+            values[at] = value / units[at]
+            if self.kind == "correlation":
+                values.T[at] = value
+        return values
+
+    @cached_property
     def stored(self) -> np.ndarray:
         """Which entries have a place in the flat vector. A series that lacks a shape has no slot for it."""
-        return np.ones(self.shape, bool) if self.offsets is None else self.estimated
+        return np.ones(self.shape, bool) if self.offsets is None else self._mask([*self.free, *self.held])
 
 
 def where(mask: Any, parameter: Parameter | Callable[..., Parameter]) -> dict[At, Parameter]:

@@ -171,6 +171,9 @@ class ComponentMean(Mean):
             blocks.append(Block("calendar", {"equation": rows.names, "effect": terms}, free))
         return blocks
 
+    def total_impact(self, held: Arrays) -> np.ndarray:
+        return held["loading"].sum(axis=0)
+
     def describe(self) -> str:
         spec = self.spec
         for label, labelled in self.labels.items():

@@ -177,6 +177,9 @@ class LinearMean(Mean):
         constant = held["mean"]
         return held | {"mean": np.linalg.solve(self.complement(held), constant[..., None])[..., 0]}
 
+    def total_impact(self, held: Arrays) -> np.ndarray:
+        return np.eye(self._k) - self.complement(held)
+
     def at_rest(self, held: Arrays) -> Arrays:
         return held | {"start": self.from_kernels(held)["mean"]}
 

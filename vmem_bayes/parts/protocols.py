@@ -201,6 +201,10 @@ class Mean(Protocol):
     linear_in: ClassVar[Literal["levels", "logs"] | None] = None
     """If it is linear in past values or in their logs, the forecast mean needs no simulation."""
 
+    def total_impact(self, held: Arrays) -> np.ndarray:
+        """By equation and regressor, the response of the mean to a lasting change in a series."""
+        raise SpecError("This mean defines no persistence. See half_lives().")
+
     def at_rest(self, held: Arrays) -> Arrays:
         """Parameters whose state before the first row is the long-run state, from which responses set out."""
         return held

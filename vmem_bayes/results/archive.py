@@ -153,6 +153,7 @@ def _definition_entries(definition: Definition) -> dict[str, Any]:
         "seasonal": definition.seasonal,
         "calendar": definition.calendar,
         "negative_share": definition.negative_share,
+        "hold": definition.hold,
         "priors": {key: asdict(prior) for key, prior in definition.priors.items()},
     }
 
@@ -163,7 +164,9 @@ def _definition_from(header: dict[str, Any]) -> Definition:
     priors = {
         key: Prior(**prior | {"numbers": tuple(prior["numbers"])}) for key, prior in header["priors"].items()
     }
-    return Definition(spec, trend, header["seasonal"], priors, header["negative_share"], header["calendar"])
+    return Definition(
+        spec, trend, header["seasonal"], priors, header["negative_share"], header["calendar"], header["hold"]
+    )
 
 
 def header_from(tree: xr.DataTree) -> dict[str, Any]:
@@ -175,7 +178,9 @@ def header_from(tree: xr.DataTree) -> dict[str, Any]:
         "law": law.name,
         "negative_share": "half",
         "calendar": None,
+        "hold": {},
         "sampler": {},
+        "foreign": False,
     } | header
 
 

@@ -1,6 +1,6 @@
-"""The paper's tests: causality, likelihood ratio, Ljung-Box and Diebold-Mariano."""
+"""Tests of hypotheses: Wald, causality, likelihood ratio, Ljung-Box and Diebold-Mariano."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from vmem_bayes.data.labels import format_names, in_order, is_dated, plain_name
 from vmem_bayes.errors import ConvergenceWarning, DataError, SpecError, warn
 from vmem_bayes.evaluation.losses import LOSSES
 from vmem_bayes.results import FitResult, Posterior, Result
-from vmem_bayes.support.arguments import as_counts, check_choice, check_count
+from vmem_bayes.support.arguments import as_counts, check_choice, check_count, check_kind
 
 _NEARLY_NORMAL_NU = 990
 
@@ -52,12 +52,83 @@ def causality_test(fit: FitResult, *, cause: Hashable | list[Hashable], effect: 
         raise SpecError(
             f"This model already keeps {format_names(causes)} out of {effect!r}. Fit an 'A' or 'AB' model."
         )
-    errors, estimates = (fit.summary().loc[labels, name].to_numpy() for name in ("std_error", "estimate"))
-    if np.isnan(errors).any():
+    return wald_test(fit, dict.fromkeys(labels, 0.0))
+
+
+def _restrictions(hypothesis: Any, labels: pd.Index) -> pd.DataFrame:
+    """R by restriction and parameter."""
+    if isinstance(hypothesis, pd.DataFrame):
+        return hypothesis.fillna(0.0)
+    if isinstance(hypothesis, list | tuple) and all(isinstance(row, Mapping) for row in hypothesis):
+        return pd.DataFrame(list(hypothesis)).fillna(0.0)
+    try:
+        return pd.DataFrame(np.atleast_2d(np.asarray(hypothesis, dtype=float)), columns=labels)
+    except (TypeError, ValueError):
+        raise SpecError(
+            "hypothesis is a dict of values by label, a list of dicts of weights by label, or a matrix with "
+            f"{len(labels)} columns, one for each row of the summary."
+        ) from None
+
+
+def wald_test(fit: FitResult, hypothesis: Any, value: Any = None) -> Outcome:
+    """The Wald test of linear restrictions R θ = r, with the covariance that the fit was made with.
+
+    Parameters
+    ----------
+    fit
+        An estimate with standard errors.
+    hypothesis
+        A dict of the values that some parameters have, by their labels in the summary. Or R: a list with a
+        dict of weights by label for each restriction, a table with labels as its columns, or a matrix.
+    value
+        With R, the right-hand side r. It is 0 by default.
+
+    Returns
+    -------
+    Outcome
+        The χ² statistic, its p-value and its degrees of freedom.
+
+    Examples
+    --------
+    >>> import vmem_bayes as vb
+    >>> fit = vb.VMEM(vb.datasets.load("ibm")[["volatility", "volume"]], "D-N").fit()
+    >>> vb.wald_test(fit, [{"phi[volatility]": 1, "phi[volume]": -1}]).df
+    1
+    """
+    check_kind("fit", fit, FitResult, "the result of fit(). For a posterior, see conf_int()")
+    if isinstance(hypothesis, Mapping | pd.Series):
+        if value is not None:
+            raise SpecError(
+                "A dict gives each parameter's value itself. For a weighted sum, put it in a list."
+            )
+        value = list(dict(hypothesis).values())
+        hypothesis = [{label: 1.0} for label in dict(hypothesis)]
+    weights = _restrictions(hypothesis, fit.estimates.index)
+    if unknown := [label for label in weights if label not in fit.estimates.index]:
+        raise SpecError(f"This fit has no {format_names(unknown)}. Use the labels of its summary().")
+    try:
+        weights = weights.astype(float).loc[:, (weights != 0).any()]
+        value = value[weights.index] if isinstance(value, pd.Series) else value
+        wanted = np.broadcast_to(np.asarray(0.0 if value is None else value, dtype=float), len(weights))
+    except (TypeError, ValueError, KeyError):
+        raise SpecError("Weights are numbers, and value is one number or one for each restriction.") from None
+    matrix = weights.to_numpy()
+    covariance = matrix @ fit.cov.loc[weights.columns, weights.columns].to_numpy() @ matrix.T
+    if np.isnan(covariance).any():
         raise SpecError("This fit has no standard errors for those coefficients. Fit it with cov='robust'.")
-    t = estimates / errors
-    corr = fit.cov.loc[labels, labels].to_numpy() / np.outer(errors, errors)
-    return _chi_square(t @ np.linalg.solve(corr, t), len(labels))
+    errors = np.sqrt(np.maximum(np.diag(covariance), np.finfo(float).tiny))
+    corr = covariance / errors / errors[:, None]
+    if weights.empty or np.linalg.eigvalsh(corr)[0] < 1e-10:
+        raise SpecError("The restrictions must be one or more, and none may follow from the others.")
+    t = (matrix @ fit.estimates[weights.columns].to_numpy() - wanted) / errors
+    return _chi_square(t @ np.linalg.solve(corr, t), len(weights))
+
+
+def _agree_on_the_rest(restricted: FitResult, full: FitResult) -> bool:
+    """Whether the larger model frees or holds alike all that the smaller holds, and holds nothing else but 0."""
+    small, large = (fit.forecaster.table.definition.hold for fit in (restricted, full))
+    free = set(full.estimates.index)
+    return all(label in free or small.get(label, 0) == large.get(label, 0) for label in {*small, *large})
 
 
 def _is_nested(restricted: FitResult, full: FitResult) -> bool:
@@ -83,6 +154,7 @@ def _is_nested(restricted: FitResult, full: FitResult) -> bool:
         large.law.copula,
     )
     freed = set(map(small.label, small.entries)) < set(map(large.label, large.entries))
+    freed &= _agree_on_the_rest(restricted, full)
     return freed and same_signs and same_exog and small.law.marginals == large.law.marginals and same_parts
 
 

@@ -68,6 +68,11 @@ def leave_future_out(
     """
     if not isinstance(posterior, Posterior):
         raise SpecError("leave_future_out takes the result of sample(). For point estimates, use backtest.")
+    if posterior.chains.foreign:
+        raise SpecError(
+            "These draws come from your own PyMC model, which leave_future_out cannot sample again. Sample "
+            "the earlier rows yourself, and score the later ones with predict."
+        )
     check_count("min_observations", min_observations)
     check_count("horizon", horizon)
     check_choice("method", method, ["approx", "exact"])

@@ -11,6 +11,7 @@ import xarray as xr
 from vmem_bayes.data.frames import to_pandas
 from vmem_bayes.data.labels import format_date, format_names, plain_name
 from vmem_bayes.errors import SpecError
+from vmem_bayes.support.arguments import percentiles
 from vmem_bayes.support.display import Displayed, product_index
 
 if TYPE_CHECKING:
@@ -88,9 +89,9 @@ class Forecast(Displayed):
         sums = self.draws.copy(data=self.draws.to_numpy().cumsum(axis=1))
         return replace(self, mean=self.mean.cumsum(), draws=sums, history=self.history.iloc[-1:] * 0)
 
-    def summary(self) -> pd.DataFrame:
-        """The mean and a 90% interval for each series."""
-        parts = {"mean": self.mean, "5%": self.quantiles(0.05), "95%": self.quantiles(0.95)}
+    def summary(self, level: float = 0.9) -> pd.DataFrame:
+        """For each series, the mean and a central interval whose probability is `level`."""
+        parts = {"mean": self.mean} | {name: self.quantiles(q) for name, q in percentiles(level).items()}
         return pd.concat(parts, axis=1).swaplevel(axis=1)[list(self.mean.columns)]
 
     def plot(self, outcomes: pd.DataFrame | None = None, *, history: int = 40) -> "Figure":

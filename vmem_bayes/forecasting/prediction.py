@@ -7,10 +7,14 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.labels import format_date
-from vmem_bayes.errors import NegativeMeanWarning, warn
+from vmem_bayes.errors import NegativeMeanWarning, SpecError, warn
 from vmem_bayes.forecasting.forecaster import Forecaster, randomised
 from vmem_bayes.kernels.likelihood import log_jacobian
+from vmem_bayes.support.arguments import percentiles
 from vmem_bayes.support.display import Displayed
+
+_INTERVAL_DRAWS = 200
+_BISECTIONS = 12
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -22,6 +26,30 @@ class Prediction(Displayed):
     """The joint log predictive density of the series that are present. NaN if none is, and for a GMM fit."""
     pit: pd.DataFrame
     """P(X ≤ outcome) for each series, randomised at zero. Uniform if the forecasts are calibrated."""
+    _forecaster: Forecaster | None = None
+
+    def interval(self, level: float = 0.9) -> pd.DataFrame:
+        """Central prediction intervals. From a posterior they include the uncertainty of the parameters.
+
+        Parameters
+        ----------
+        level
+            Their probability.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each forecast, and a column for each series and limit, as in `Forecast.summary`.
+        """
+        if self._forecaster is None:
+            raise SpecError("Intervals come with the result of predict().")
+        some = self._forecaster.thinned(_INTERVAL_DRAWS)
+        first = len(some.history.rows) - len(self.mean)
+        limits = {
+            name: pd.DataFrame(_quantiles(some, first, q), self.mean.index, self.mean.columns)
+            for name, q in percentiles(level).items()
+        }
+        return pd.concat(limits, axis=1).swaplevel(axis=1)[list(self.mean.columns)]
 
     def summary(self) -> pd.DataFrame:
         parts = {"mean": self.mean, "pit": self.pit, "log_score": self.log_score.to_frame("joint")}
@@ -29,6 +57,22 @@ class Prediction(Displayed):
 
     def heading(self) -> list[str]:
         return [f"One-step forecasts of {len(self.mean):,} rows; mean log score {self.log_score.mean():.4f}"]
+
+
+def _quantiles(forecaster: Forecaster, first: int, level: float) -> np.ndarray:
+    """By row and series. That of a mixture lies between those of its parts, and is found by bisection."""
+    law = forecaster.table.law
+    means = list(forecaster.means(first))
+    pairs = list(zip(forecaster.flats, means, strict=True))
+    each = [np.maximum(mu, 0) * law.quantiles(flat, level)[:, None] for flat, mu in pairs]
+    low = np.min(each, axis=0)
+    high = np.max(each, axis=0)
+    for _ in range(_BISECTIONS if len(pairs) > 1 else 0):
+        middle = (low + high) / 2
+        below = np.mean([law.each_series(flat, middle, mu)[1] for flat, mu in pairs], axis=0)
+        low = np.where(below < level, middle, low)
+        high = np.where(below < level, high, middle)
+    return np.where(low > 0, (low + high) / 2, 0.0).T * forecaster.history.scale[first:]
 
 
 def log_densities(forecaster: Forecaster, first: int = 0) -> Iterator[np.ndarray]:
@@ -73,4 +117,5 @@ def predict(forecaster: Forecaster, first: int, rng: np.random.Generator) -> Pre
         rows.frame(mean.T / count * forecaster.history.scale[first:]),
         pd.Series(score - np.log(count) + log_jacobian(rows.values), rows.index, name="log_score"),
         rows.frame(randomised(below / count, x, rng).T),
+        forecaster,
     )

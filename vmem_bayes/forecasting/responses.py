@@ -13,7 +13,7 @@ from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.forecasting.paths import Departures, check_size
 from vmem_bayes.parameters.laws import Law
-from vmem_bayes.support.arguments import check_count, check_flag, check_number, check_share
+from vmem_bayes.support.arguments import check_count, check_flag, check_number, percentiles
 from vmem_bayes.support.display import Displayed, product_index
 from vmem_bayes.support.limits import check_limit
 
@@ -48,8 +48,7 @@ def _responses(forecaster: Forecaster, size: float, spread: bool) -> Iterator[np
 
 def interval(draws: xr.DataArray, level: float) -> pd.DataFrame:
     """The median and the central `level` interval over `sample`, or the one value of a point result."""
-    check_share("level", level)
-    tails = {f"{100 * q:g}%": q for q in (round((1 - level) / 2, 12), round((1 + level) / 2, 12))}
+    tails = percentiles(level)
     levels = {"estimate": 0.5} | (tails if draws.sizes["sample"] > 1 else {})
     values = np.quantile(draws, list(levels.values()), axis=0, method="inverted_cdf")
     index = product_index({dim: draws.indexes[dim] for dim in draws.dims[1:]})
@@ -111,12 +110,27 @@ class Spillovers(Displayed):
         """The spillover index: the average share that comes from others."""
         return float(self.table.iloc[-1, -1] / self.draws.sizes["shock"])
 
+    @property
+    def pairwise_net(self) -> pd.DataFrame:
+        """What each column gives to each row, less what it receives from that row."""
+        shares = self.table.iloc[:-1, :-1]
+        return shares - shares.to_numpy().T
+
+    @property
+    def net(self) -> pd.Series:
+        """What each series gives to the others, less what it receives.
+
+        It is positive for a source of shocks.
+        """
+        return self.pairwise_net.sum().rename("net").rename_axis("series")
+
     def bands(self, level: float = 0.9) -> pd.DataFrame:
         """The median and credible band of every cell of `table`."""
         return interval(self._with_margins(), level)
 
     def summary(self) -> pd.DataFrame:
-        return self.table
+        """`table`, with a last row for `net`."""
+        return pd.concat([self.table, self.net.to_frame().T]).rename_axis(index="to", columns="from")
 
     def plot(self) -> "Figure":
         from vmem_bayes import plots

@@ -1,7 +1,7 @@
 """Pictures. Each function returns its matplotlib figure, which a notebook shows and `savefig` writes."""
 
-from vmem_bayes.plots.diagnostics import copula_pairs, pit, qq, residual_acf
-from vmem_bayes.plots.effects import impulse_responses, spillover_map
+from vmem_bayes.plots.diagnostics import copula_pairs, overview, pit, qq, residual_acf
+from vmem_bayes.plots.effects import impulse_responses, spillover_history, spillover_map
 from vmem_bayes.plots.forecasts import cumulative_gains, fan_chart, joint_contours
 from vmem_bayes.plots.panels import shrinkage
 from vmem_bayes.plots.series import components, detrending, fitted
@@ -15,9 +15,11 @@ __all__ = [
     "fitted",
     "impulse_responses",
     "joint_contours",
+    "overview",
     "pit",
     "qq",
     "residual_acf",
     "shrinkage",
+    "spillover_history",
     "spillover_map",
 ]

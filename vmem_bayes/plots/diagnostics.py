@@ -5,33 +5,82 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
 from vmem_bayes.data.inputs import as_frame
 from vmem_bayes.errors import SpecError
-from vmem_bayes.plots.canvas import BLUE, GREY, ORANGE, grid, row_of, text
+from vmem_bayes.plots.canvas import BLUE, GREY, ORANGE, grid, row_of, text, time_axis
 from vmem_bayes.support.arguments import check_count, generator
 
 if TYPE_CHECKING:
     from vmem_bayes.results import Result
 
 _BINS = 20
+_LAGS = 30
 
 
-def residual_acf(result: "Result", lags: int = 30) -> Figure:
+def _correlations(residuals: pd.DataFrame, lags: int) -> np.ndarray:
+    """By lag from 1, series and lagged series."""
+    z = ((residuals - residuals.mean()) / residuals.std(ddof=0)).fillna(0.0).to_numpy()
+    return np.array([z[lag:].T @ z[:-lag] / len(z) for lag in range(1, min(lags + 1, len(z)))])
+
+
+def _draw_correlations(ax: Axes, correlations: np.ndarray, n: int) -> None:
+    ax.axhspan(-1.96 / np.sqrt(n), 1.96 / np.sqrt(n), color=GREY, alpha=0.25, linewidth=0)
+    ax.bar(np.arange(1, len(correlations) + 1), correlations, color=BLUE, width=0.6)
+
+
+def _draw_quantiles(ax: Axes, result: "Result", series: int) -> None:
+    forecaster = result.forecaster
+    residuals = result.residuals.iloc[:, series]
+    observed = np.sort(residuals[residuals > 0])
+    levels = (np.arange(len(observed)) + 0.5) / len(observed)
+    expected = forecaster.table.law.positive_quantiles(forecaster.typical, series, levels)
+    ax.plot(expected, observed, ".", color=BLUE, markersize=3)
+    ax.axline((1, 1), slope=1, color=ORANGE, linewidth=1)
+    marginal = forecaster.table.law.marginals[series].replace("_", " ")
+    ax.set(xlabel=f"{marginal} quantile", ylabel="residual, observed / mean")
+
+
+def overview(result: "Result") -> Figure:
+    """A one-page check of a `result`: each series' fitted mean, its residuals' autocorrelation and their
+    tails.
+    """
+    data = result.data
+    mean = result.conditional_mean
+    correlations = _correlations(result.residuals, _LAGS)
+    figure, axes = grid(data.shape[1], 3, 3.7, 2.5, width_ratios=[2, 1, 1])
+    for i, (name, (level, memory, tails)) in enumerate(zip(data, axes, strict=True)):
+        time = time_axis(level, data.index)
+        level.plot(time, data[name], color=GREY, linewidth=0.5, label="observed")
+        level.plot(time, mean[name], color=BLUE, linewidth=0.8, label="conditional mean")
+        level.set(ylabel=text(name), ylim=(0, None), xmargin=0)
+        _draw_correlations(memory, correlations[:, i, i], len(data))
+        memory.set(xlabel="lag", ylabel="residual autocorrelation")
+        _draw_quantiles(tails, result, i)
+    titles = (
+        "The mean should follow the data",
+        "Most bars should be in the band",
+        "Dots should be on the line",
+    )
+    for ax, title in zip(axes[0], titles, strict=True):
+        ax.set_title(title, fontsize="medium")
+    axes[0, 0].legend(frameon=False, fontsize="small")
+    return figure
+
+
+def residual_acf(result: "Result", lags: int = _LAGS) -> Figure:
     """Each residual's correlation with the past of each, and the 95% band for independent residuals."""
     check_count("lags", lags)
     residuals = result.residuals
     n, k = residuals.shape
     names = [text(name) for name in residuals]
-    z = ((residuals - residuals.mean()) / residuals.std(ddof=0)).fillna(0.0).to_numpy()
-    steps = np.arange(1, min(lags, n - 1) + 1)
-    correlations = np.array([z[lag:].T @ z[:-lag] / n for lag in steps])
+    correlations = _correlations(residuals, lags)
     figure, axes = grid(k, k, max(2.6, 7 / k), max(1.9, 3 / k), sharex=True, sharey=True)
     for (i, j), ax in np.ndenumerate(axes):
-        ax.axhspan(-1.96 / np.sqrt(n), 1.96 / np.sqrt(n), color=GREY, alpha=0.25, linewidth=0)
-        ax.bar(steps, correlations[:, i, j], color=BLUE, width=0.6)
+        _draw_correlations(ax, correlations[:, i, j], n)
         ax.set_title(f"{names[i]} with past {names[j]}", fontsize="medium")
         ax.set(xlabel="lag" if i == k - 1 else "", ylabel="correlation" if j == 0 else "")
     return figure
@@ -39,16 +88,10 @@ def residual_acf(result: "Result", lags: int = 30) -> Figure:
 
 def qq(result: "Result") -> Figure:
     """The positive residuals against the quantiles of their fitted marginal."""
-    forecaster, residuals = result.forecaster, result.residuals
-    figure, axes = row_of(residuals.shape[1])
-    for i, (ax, name) in enumerate(zip(axes, residuals, strict=True)):
-        observed = np.sort(residuals[name][residuals[name] > 0])
-        levels = (np.arange(len(observed)) + 0.5) / len(observed)
-        expected = forecaster.table.law.positive_quantiles(forecaster.typical, i, levels)
-        ax.plot(expected, observed, ".", color=BLUE, markersize=3)
-        ax.axline((1, 1), slope=1, color=ORANGE, linewidth=1)
-        marginal = forecaster.table.law.marginals[i].replace("_", " ")
-        ax.set(title=text(name), xlabel=f"{marginal} quantile", ylabel="residual, observed / mean")
+    figure, axes = row_of(len(result.model.names))
+    for i, (ax, name) in enumerate(zip(axes, result.model.names, strict=True)):
+        _draw_quantiles(ax, result, i)
+        ax.set_title(text(name))
     return figure
 
 

@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from vmem_bayes.plots.canvas import BLUE, GREY, grid, text
+from vmem_bayes.plots.canvas import BLUE, GREY, grid, text, time_axis
 from vmem_bayes.support.arguments import check_share
 
 if TYPE_CHECKING:
+    from vmem_bayes.evaluation.rolling import RollingSpillovers
     from vmem_bayes.forecasting.responses import ImpulseResponse, Spillovers
 
 
@@ -61,4 +62,21 @@ def spillover_map(spillovers: "Spillovers") -> Figure:
     ax.set_xticks(range(k), names, rotation=45, ha="right")
     ax.set_yticks(range(k), names)
     ax.set(xlabel="from", ylabel="to", title=f"Spillover index {spillovers.total:.1f}%")
+    return figure
+
+
+def spillover_history(spillovers: "RollingSpillovers") -> Figure:
+    """The index and each series' net spillover through time, from the `spillovers` of `rolling_spillovers`."""
+    figure, axes = grid(2, 1, 8.5, 2.3, sharex=True)
+    top, bottom = axes[:, 0]
+    time = time_axis(bottom, spillovers.total.index)
+    top.plot(time, spillovers.total, color=BLUE)
+    top.set(ylim=(0, None), ylabel="%", title="The share of shocks that comes from other series")
+    bottom.axhline(0, color=GREY, linewidth=0.6)
+    for name, values in spillovers.net.items():
+        bottom.plot(time, values, label=text(name))
+    bottom.set(
+        ylabel="percentage points", title="Given to the others, less received", xlabel="end of the window"
+    )
+    figure.legend(*bottom.get_legend_handles_labels(), loc="outside right lower", frameon=False)
     return figure

@@ -14,12 +14,14 @@ from vmem_bayes.data.observations import read_new_rows
 from vmem_bayes.forecasting import components, future, prediction, responses
 from vmem_bayes.forecasting.forecast import Forecast
 from vmem_bayes.forecasting.forecaster import Forecaster
-from vmem_bayes.parameters.table import Entry
+from vmem_bayes.parameters.table import Entry, pick
 from vmem_bayes.results import archive
 from vmem_bayes.support.arguments import Seed, check_count, check_share, generator
-from vmem_bayes.support.display import Displayed
+from vmem_bayes.support.display import Displayed, latex
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from vmem_bayes.model import VMEM
 
 
@@ -40,6 +42,30 @@ class Result(Displayed):
     def params(self) -> xr.Dataset:
         """The parameters, or their posterior means. Restricted entries are 0."""
         return self.forecaster.table.dataset({name: a.mean(axis=0) for name, a in self._arrays.items()})
+
+    @property
+    def estimates(self) -> pd.Series:
+        """The same in one column, labelled like `summary`, without restricted or held entries.
+
+        `fix` takes it.
+        """
+        entries = self.forecaster.table.reported_entries
+        return pd.Series(pick(self._arrays, entries).mean(axis=0), self._index(entries), name="estimate")
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that the model was built on."""
+        return len(self.forecaster.table.training.rows)
+
+    @property
+    def persistence(self) -> float:
+        """How much of a lasting rise the mean takes on: α + β + γ/2, or the sum of the loadings.
+
+        With several series it is the spectral radius of that matrix. For a posterior, its mean.
+        """
+        table = self.forecaster.table
+        sums = [table.mean.total_impact(table.unpack(flat)) for flat in self.forecaster.flats]
+        return float(np.abs(np.linalg.eigvals(sums)).max(axis=-1).mean())
 
     @property
     def data(self) -> pd.DataFrame:
@@ -172,6 +198,16 @@ class Result(Displayed):
     ) -> responses.Spillovers:
         """Each series' squared responses over steps 0 to `horizon`, divided among the shocks."""
         return responses.spillovers(self._thinned(draws), horizon, spread)
+
+    def plot(self) -> "Figure":
+        """A one-page check: for each series its fitted mean, its residuals' autocorrelation and their tails."""
+        from vmem_bayes import plots
+
+        return plots.overview(self)
+
+    def to_latex(self) -> str:
+        """The summary as a LaTeX `tabular`, which needs the package booktabs."""
+        return latex(self.summary())
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = True) -> None:
         """Write one netCDF file that `load` restores. It appears whole or not at all."""

@@ -13,8 +13,8 @@ from vmem_bayes.forecasting.prediction import log_densities
 from vmem_bayes.inference.estimate import Estimation
 from vmem_bayes.inference.optimiser import jacobian
 from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.parameters.table import pick
 from vmem_bayes.results.base import Result
+from vmem_bayes.support.arguments import central
 
 _METHOD_NAMES = {
     "ml": "Maximum likelihood",
@@ -43,8 +43,7 @@ class PointResult(Result):
 
     def summary(self) -> pd.DataFrame:
         """One row for each parameter that is not restricted."""
-        entries = self.forecaster.table.reported_entries
-        return pd.DataFrame({"estimate": pick(self._arrays, entries)[0]}, self._index(entries))
+        return self.estimates.to_frame()
 
     def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
         return {"params": self.params}, {"kind": "fixed"}
@@ -123,10 +122,33 @@ class FitResult(PointResult):
         return self.forecaster.table.dataset(arrays)
 
     def summary(self) -> pd.DataFrame:
-        """Estimates and standard errors, with t statistics and two-sided p-values against 0."""
-        table = super().summary()
-        t = table["estimate"].to_numpy() / self._errors
-        return table.assign(std_error=self._errors, t=t, p_value=2 * special.ndtr(-np.abs(t)))
+        """Estimates and standard errors, with t statistics and two-sided p-values where 0 is a possible
+        value.
+        """
+        tested = [entry.parameter.tested for entry in self.forecaster.table.reported_entries]
+        t = np.where(tested, self.estimates / self._errors, np.nan)
+        return super().summary().assign(std_error=self._errors, t=t, p_value=2 * special.ndtr(-np.abs(t)))
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided, against 0. They are NaN for shapes, decays and long-run means, which cannot be 0."""
+        return self.summary()["p_value"]
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Confidence intervals from the Normal approximation.
+
+        Parameters
+        ----------
+        level
+            Their coverage, such as 0.95.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `lower` and `upper` limit of each of `estimates`.
+        """
+        reach = special.ndtri(central(level)["upper"]) * self._errors
+        return pd.DataFrame({"lower": self.estimates - reach, "upper": self.estimates + reach})
 
     def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
         fit = self.estimation
@@ -140,7 +162,9 @@ class FitResult(PointResult):
 
     def heading(self) -> list[str]:
         fit = self.estimation
-        how = [_METHOD_NAMES[fit.method], "targeted means" if fit.targeting else "free means"]
+        how = [_METHOD_NAMES[fit.method]]
+        if self.forecaster.table.block_of_kind("joint"):
+            how.append("targeted means" if fit.targeting else "free means")
         how += [f"{fit.cov_type or 'no'} standard errors", *([] if fit.converged else ["NOT CONVERGED"])]
         criteria = [f"Log-likelihood {self.loglik:,.3f}, AIC {self.aic:,.2f}, BIC {self.bic:,.2f}"]
         return [*Result.heading(self), ", ".join(how), *(criteria if fit.method != "gmm" else [])]

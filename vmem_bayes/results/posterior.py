@@ -14,8 +14,9 @@ from vmem_bayes.inference import diagnostics
 from vmem_bayes.inference.nuts import Chains
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parameters.table import pick
+from vmem_bayes.results.arviz import BY_DRAW, predictive_groups
 from vmem_bayes.results.base import Result
-from vmem_bayes.support.arguments import check_share
+from vmem_bayes.support.arguments import Seed, central, check_flag, generator, percentiles
 from vmem_bayes.support.limits import check_limit
 
 AUTOMATIC_LOG_LIKELIHOOD = 25_000_000
@@ -53,28 +54,56 @@ class Posterior(Result):
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """For ArviZ. Besides the named arrays, `posterior` has `theta`: the free parameters, unit-free."""
+        """The arrays of `params` by chain and draw, as ArviZ stores them. For plots, see `to_arviz`.
+
+        Besides the named arrays, `posterior` has `theta`: the free parameters, unit-free."""
         table = self.forecaster.table
         objective = self._objective
         theta = self.chains.theta
-        by_draw = ("chain", "draw")
         posterior = table.dataset(
-            {name: self.by_chain(a.copy()) for name, a in self._arrays.items()}, by_draw
+            {name: self.by_chain(a.copy()) for name, a in self._arrays.items()}, BY_DRAW
         )
         posterior["theta"] = xr.DataArray(
-            theta.copy(), {"parameter": list(self._index(objective.entries))}, (*by_draw, "parameter")
+            theta.copy(), {"parameter": list(self._index(objective.entries))}, (*BY_DRAW, "parameter")
         )
-        prior = [[objective.log_prior(point)[0] for point in chain] for chain in theta]
         rows = table.training.rows
         coords = {"time": time_coordinate(rows.index), "series": list(rows.names)}
         groups = {
             "posterior": posterior.assign_coords(self._draw_coords()),
             "sample_stats": self.chains.statistics.assign_coords(self._draw_coords()),
             "observed_data": xr.Dataset({"x": (("time", "series"), rows.values.copy())}, coords),
-            "log_prior": xr.Dataset({"theta": (by_draw, prior)}, self._draw_coords()),
         }
+        if not self.chains.foreign:
+            prior = [[objective.log_prior(point)[0] for point in chain] for chain in theta]
+            groups["log_prior"] = xr.Dataset({"theta": (BY_DRAW, prior)}, self._draw_coords())
         if self._with_log_likelihood:
             groups["log_likelihood"] = self.log_likelihood().to_dataset()
+        return xr.DataTree.from_dict(groups)
+
+    def to_arviz(self, *, predictive: bool = True, random_seed: Seed = None) -> xr.DataTree:
+        """For ArviZ's plots and tables: each free parameter once, under its label and in the data's units.
+
+        Parameters
+        ----------
+        predictive
+            Whether to add what `plot_ppc_dist` and `plot_loo_pit` need: for each series the data, one-step
+            replicates of them, and the joint log-likelihood. Rows with a missing value are left out of these.
+        random_seed
+            Makes the replicates repeatable.
+
+        Returns
+        -------
+        xarray.DataTree
+        """
+        entries = self._objective.entries
+        draws = self.by_chain(pick(self._arrays, entries))
+        variables = {label: (BY_DRAW, draws[..., e]) for e, label in enumerate(self._index(entries))}
+        groups = {
+            "posterior": xr.Dataset(variables, self._draw_coords()),
+            "sample_stats": self.chains.statistics.assign_coords(self._draw_coords()),
+        }
+        if check_flag("predictive", predictive):
+            groups |= predictive_groups(self.forecaster, self.log_likelihood(), generator(random_seed))
         return xr.DataTree.from_dict(groups)
 
     @cached_property
@@ -95,15 +124,30 @@ class Posterior(Result):
         mixing = mixing.round({"ess_bulk": 0, "ess_tail": 0})
         return summary.join(mixing).set_axis(self._index(entries))
 
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Central credible intervals.
+
+        Parameters
+        ----------
+        level
+            Their probability, such as 0.95.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `lower` and `upper` limit of each of `estimates`.
+        """
+        entries = self.forecaster.table.reported_entries
+        draws = pick(self._arrays, entries)
+        limits = {name: np.quantile(draws, q, axis=0) for name, q in central(level).items()}
+        return pd.DataFrame(limits, self._index(entries))
+
     def cross_effects(self, level: float = 0.9) -> pd.DataFrame:
         """Each coefficient of one series in another's equation, and the probability that it is positive."""
-        check_share("level", level)
         entries = [entry for entry in self._objective.entries if entry.group.endswith("_cross")]
         draws = pick(self._arrays, entries) if entries else np.empty((1, 0))
         summary = {"mean": draws.mean(axis=0)}
-        summary |= {
-            f"{100 * q:g}%": np.quantile(draws, q, axis=0) for q in ((1 - level) / 2, (1 + level) / 2)
-        }
+        summary |= {name: np.quantile(draws, q, axis=0) for name, q in percentiles(level).items()}
         return pd.DataFrame(summary | {"p_positive": (draws > 0).mean(axis=0)}, self._index(entries))
 
     def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
@@ -115,6 +159,7 @@ class Posterior(Result):
             "targeting": self.targeting,
             "log_likelihood": self._with_log_likelihood,
             "sampler": self.chains.settings,
+            "foreign": self.chains.foreign,
         }
         return groups, {"kind": "posterior", "interrupted": self.chains.interrupted, **options}
 

@@ -79,3 +79,14 @@ def generator(random_seed: Seed) -> np.random.Generator:
         raise SpecError(
             f"random_seed is a whole number from 0 up or a Generator, not {random_seed!r}."
         ) from None
+
+
+def central(level: Any) -> dict[str, float]:
+    """The quantiles that bound a central interval of this probability."""
+    check_share("level", level)
+    return {"lower": round((1 - level) / 2, 12), "upper": round((1 + level) / 2, 12)}
+
+
+def percentiles(level: Any) -> dict[str, float]:
+    """The same under names such as "5%"."""
+    return {f"{100 * q:g}%": q for q in central(level).values()}

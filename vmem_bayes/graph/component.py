@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 
 from vmem_bayes.data.calendars import calendar_for, check_calendar
 from vmem_bayes.data.labels import format_names
@@ -21,13 +22,14 @@ from vmem_bayes.graph.distribution import (
 )
 from vmem_bayes.graph.ops import Tensor
 from vmem_bayes.graph.packing import flat_vector
-from vmem_bayes.graph.random_variables import series
 from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.parts.choices import ordered, read_marginals
 from vmem_bayes.parts.component_spec import ComponentSpec
 
 _ZERO_BY_DEFAULT = ("omega", "initial", "leverage_up")
+_STAND_IN_MEAN_LOG = -0.5
+"""Of a log-normal with mean 1 and φ = 1."""
 
 
 def _loadings(value: Any, k: int) -> Tensor:
@@ -84,10 +86,9 @@ class ComponentVMEM(TableDistribution):
     takes_gaps = True
 
     @classmethod
-    def variable(
+    def parts(
         cls,
         rows: Observations,
-        size: Any,
         is_observed: bool,
         *,
         loading: Any = None,
@@ -96,7 +97,7 @@ class ComponentVMEM(TableDistribution):
         market_calendar: str | None = None,
         centre: Any = None,
         **others: Any,
-    ) -> Tensor:
+    ) -> tuple[ParameterTable, Tensor]:
         if loading is None or decay is None:
             raise SpecError("ComponentVMEM needs loading and decay.")
         k = len(rows.names)
@@ -121,4 +122,25 @@ class ComponentVMEM(TableDistribution):
                 raise SpecError(f"With these data ComponentVMEM needs {name}, by {format_names(block.dims)}.")
             if name not in arrays:
                 arrays[name] = shaped(name, value, block.shape)
-        return series(table, flat_vector(table, arrays | law_arrays(table, others)), size)
+        return table, flat_vector(table, arrays | law_arrays(table, others))
+
+    @classmethod
+    def conditional_mean(cls, observed: Any, *, mean_log: Any = 0.0, **arguments: Any) -> Tensor:
+        """μ as a differentiable tensor, for a law of your own on the innovations ``observed / μ``.
+
+        Parameters
+        ----------
+        observed
+            The series, in order of date.
+        mean_log
+            E ln ε under your law, for all series or for each. At 0 the result is exp(E ln x).
+        **arguments
+            Those of the class that concern the mean.
+
+        Returns
+        -------
+        TensorVariable
+            By row and series.
+        """
+        mu = cls._mean(observed, arguments)
+        return mu * pt.exp(_STAND_IN_MEAN_LOG - shaped("mean_log", mean_log, mu.type.shape[1:]))

@@ -1,6 +1,7 @@
 """What the public PyMC distributions share: reading their data, and checking their parameters' shapes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,8 +17,19 @@ from vmem_bayes.data.labelled import by_label
 from vmem_bayes.data.labels import format_names
 from vmem_bayes.data.observations import Observations, read_rows
 from vmem_bayes.errors import DataError, SpecError
+from vmem_bayes.graph import ops
 from vmem_bayes.graph.ops import Tensor
+from vmem_bayes.graph.random_variables import series
 from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parts.marginals import MARGINALS
+
+NEW_DATA = (
+    "A vMEM checks and scales its data when it is built. To forecast from new rows, turn the trace into a "
+    "result with VMEM.from_idata and use its append or predict. To estimate on them, build the model again."
+)
+_LAW_NAMES = {"marginals", "zero_prob", "copula", "corr", "nu"} | {
+    shape.group for marginal in MARGINALS.values() for shape in marginal.shapes
+}
 
 
 def as_tensor(value: Any) -> Tensor:
@@ -95,18 +107,40 @@ def observed_values(rows: Observations) -> Any:
     return pt.constant(rows.values) if np.isnan(rows.values).any() else rows.values
 
 
+def _read(observed: Any, arguments: dict[str, Any], gaps: bool) -> tuple[Observations, dict[str, Any]]:
+    """The checked rows, and the arguments that are not data."""
+    beside = [arguments.pop(key, None) for key in ("returns", "signs", "exog")]
+    if any(isinstance(data, Variable) for data in (observed, *beside)):
+        raise SpecError(f"The data must be tables or arrays, and cannot be pm.Data. {NEW_DATA}")
+    rows = read_rows(observed, *beside, gaps=gaps)
+    return rows, {key: _in_order(key, value, rows) for key, value in arguments.items()}
+
+
 class TableDistribution:
     """A table of series, rows by columns. A subclass says how its parameters make the random variable."""
 
     takes_gaps: ClassVar[bool] = False
 
     @classmethod
-    def variable(cls, rows: Observations, size: Any, is_observed: bool, **parameters: Any) -> Tensor:
-        """The random variable on the dates of `rows`.
+    def parts(cls, rows: Observations, is_observed: bool, **parameters: Any) -> tuple[ParameterTable, Tensor]:
+        """The model on the dates of `rows`, and its flat vector.
 
-        Their values mean something only if it `is_observed`.
+        Their values count only if it `is_observed`.
         """
         raise NotImplementedError
+
+    @classmethod
+    def _mean(cls, observed: Any, arguments: dict[str, Any]) -> Tensor:
+        """μ under log-normal innovations with φ = 1, which stand in for the user's own."""
+        if of_the_law := _LAW_NAMES & arguments.keys():
+            raise SpecError(f"The conditional mean takes no {format_names(sorted(of_the_law))}.")
+        rows, parameters = _read(observed, arguments, cls.takes_gaps)
+        if not rows.index.equals(as_frame(observed, "observed", "x").index):
+            raise DataError("The rows must be in order of date. Use observed.sort_index().")
+        law = {"marginals": "zero_lognormal", "phi": 1.0, "zero_prob": 0.0}
+        table, flat = cls.parts(rows, True, **parameters, **law)
+        mu = ops.ConditionalMean(table.structure)(flat, *table.arrange(replace(table.training, rows=rows)))
+        return pt.specify_shape(mu.T, rows.values.shape)
 
     def __new__(cls, name: str, *, observed: Any = None, dims: Any = None, **arguments: Any) -> Tensor:
         model = pm.modelcontext(None)
@@ -117,20 +151,11 @@ class TableDistribution:
                     "shape", [int(model.dim_lengths[dim].eval(mode="FAST_COMPILE")) for dim in dims]
                 )
             return model.register_rv(cls.dist(**arguments), name, dims=dims)
-        beside = [arguments.pop(key, None) for key in ("returns", "signs", "exog")]
-        if any(isinstance(data, Variable) for data in (observed, *beside)):
-            raise SpecError(
-                "The data must be tables or arrays, so that they can be checked, and cannot be pm.Data. For "
-                "new data build the model again, or turn the trace into a result with VMEM.from_idata and "
-                "use its append or predict."
-            )
-        rows = read_rows(observed, *beside, gaps=cls.takes_gaps)
+        rows, parameters = _read(observed, arguments, cls.takes_gaps)
         if dims and not rows.index.equals(as_frame(observed, "observed", "x").index):
             raise DataError("With dims=, the rows must be in order of date. Use observed.sort_index().")
-        parameters = {key: _in_order(key, value, rows) for key, value in arguments.items()}
-        return model.register_rv(
-            cls.variable(rows, None, True, **parameters), name, observed=observed_values(rows), dims=dims
-        )
+        variable = series(*cls.parts(rows, True, **parameters))
+        return model.register_rv(variable, name, observed=observed_values(rows), dims=dims)
 
     @classmethod
     def dist(
@@ -154,4 +179,4 @@ class TableDistribution:
         if len(shape) < 2:
             raise SpecError("shape is (rows, series).")
         rows = read_rows(np.ones(tuple(shape[-2:])), returns, signs, exog)
-        return cls.variable(rows, tuple(shape[:-2]) or None, False, **parameters)
+        return series(*cls.parts(rows, False, **parameters), tuple(shape[:-2]) or None)

@@ -19,7 +19,6 @@ from vmem_bayes.graph.distribution import (
 )
 from vmem_bayes.graph.ops import Tensor
 from vmem_bayes.graph.packing import flat_vector
-from vmem_bayes.graph.random_variables import series
 from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.parts.choices import ordered, read_marginals
@@ -38,10 +37,9 @@ def _lags(name: str, value: Any, k: int) -> Tensor:
     return shaped(name, tensor, (shape_of(tensor)[0], k, k))
 
 
-def _series(
+def _parts(
     rows: Observations,
     start: Any,
-    size: Any,
     *,
     omega: Any = None,
     mean: Any = None,
@@ -51,7 +49,7 @@ def _series(
     delta: Any = None,
     marginals: str | Sequence[str] = "gamma",
     **law: Any,
-) -> Tensor:
+) -> tuple[ParameterTable, Tensor]:
     k = len(rows.names)
     if (omega is None) == (mean is None):
         raise SpecError("Give omega or mean, and not both.")
@@ -83,7 +81,7 @@ def _series(
     if start is None:
         linear = cast(LinearMean, table.mean)
         arrays["start"] = pt.linalg.solve(linear.complement(arrays), linear.to_kernels(arrays)["mean"])
-    return series(table, flat_vector(table, arrays), size)
+    return table, flat_vector(table, arrays)
 
 
 class CopulaVMEM(TableDistribution):
@@ -102,7 +100,8 @@ class CopulaVMEM(TableDistribution):
     phi
         Each marginal's shape. `zero_prob`, `mix_weight`, `mix_shape` and `mix_mean` go with their marginals.
     corr, nu
-        Neither for independence, `corr` for the Normal copula, and both for the Student-t.
+        Neither for independence, `corr` for the Normal copula, and both for the Student-t. With both,
+        ``copula="slash"`` gives the slash.
     marginals
         One name, or one per series.
     returns, signs, exog
@@ -112,6 +111,24 @@ class CopulaVMEM(TableDistribution):
     """
 
     @classmethod
-    def variable(cls, rows: Observations, size: Any, is_observed: bool, **parameters: Any) -> Tensor:
+    def parts(cls, rows: Observations, is_observed: bool, **parameters: Any) -> tuple[ParameterTable, Tensor]:
         start = parameters.pop("start", rows.values.mean(axis=0) if is_observed else None)
-        return _series(rows, start, size, **parameters)
+        return _parts(rows, start, **parameters)
+
+    @classmethod
+    def conditional_mean(cls, observed: Any, **arguments: Any) -> Tensor:
+        """μ as a differentiable tensor, for a law of your own on the innovations ``observed / μ``.
+
+        Parameters
+        ----------
+        observed
+            The series, in order of date.
+        **arguments
+            Those of the class that concern the mean. Nothing keeps μ positive or stable but your priors.
+
+        Returns
+        -------
+        TensorVariable
+            By row and series.
+        """
+        return cls._mean(observed, arguments)

@@ -3,8 +3,10 @@
 Each Op states its computation once, as a plain function that `perform` runs and that Numba compiles.
 """
 
+import contextlib
+import importlib.util
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import numba
 import numpy as np
@@ -26,6 +28,8 @@ Tensor = Any
 
 ARRANGE = Linked(likelihood.arrange, MATRIX, MATRIX, MATRIX, MATRIX, STRUCTURE)
 _LIKELIHOOD = Linked(likelihood.log_likelihood, VECTOR, STRUCTURE, KERNEL_DATA, VECTOR, VECTOR)
+_MEAN = Linked(likelihood.conditional_mean, VECTOR, STRUCTURE, KERNEL_DATA)
+_MEAN_BACK = Linked(likelihood.pull_back_mean, VECTOR, STRUCTURE, KERNEL_DATA, MATRIX)
 _JACOBIAN = Linked(likelihood.log_jacobian, MATRIX)
 _PRIOR = Linked(prior.log_prior, VECTOR, STRUCTURE, COORDINATES, PRIOR_TABLE)
 _CONSTRAIN = Linked(coordinates.constrain, VECTOR, STRUCTURE, COORDINATES)
@@ -83,6 +87,19 @@ def _compile_op(op: KernelOp, node: Apply, **kwargs: Any) -> tuple[Any, str]:
     for kernel in op.kernels:
         kernel.load()
     return compiled(op.function()), op.key
+
+
+def refuse_jax(op: Op, **kwargs: Any) -> NoReturn:
+    raise NotImplementedError(
+        "The vMEM's likelihood is compiled with Numba, so JAX samplers such as numpyro and blackjax cannot "
+        "run it. Use pm.sample(nuts_sampler='nutpie') with its default backend, nuts_sampler='pymc', or "
+        "VMEM.sample()."
+    )
+
+
+if importlib.util.find_spec("jaxlib"):
+    with contextlib.suppress(Exception):  # A broken JAX is no reason to stop those who do not use it.
+        importlib.import_module("pytensor.link.jax.dispatch").jax_funcify.register(KernelOp)(refuse_jax)
 
 
 def _connected(cotangent: Tensor) -> bool:
@@ -172,6 +189,49 @@ class _WeightedGradient(KernelOp):
             return gradient
 
         return weighted
+
+
+class ConditionalMean(KernelOp):
+    """Unit-free μ by series and row, from the flat parameters and the first three outputs of `Arrange`."""
+
+    input_ranks = (1, 2, 2, 2)
+    kernels = (_MEAN,)
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, self._inputs(inputs), [pt.dmatrix()])
+
+    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
+        return [shapes[1]]
+
+    def function(self) -> Callable[..., Any]:
+        (st,) = self.constants
+        conditional_mean = _MEAN.call
+
+        def mu(flat: Any, x: Any, derived: Any, exog: Any) -> Any:
+            return conditional_mean(dense(flat), st, KernelData(dense(x), dense(derived), dense(exog)))
+
+        return mu
+
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> Any:
+        unknown = [grad_not_implemented(self, i, value) for i, value in enumerate(inputs)]
+        return [_MeanBack(*self.constants)(*inputs, cotangents[0]), *unknown[1:]]
+
+
+class _MeanBack(KernelOp):
+    input_ranks = (1, 2, 2, 2, 2)
+    output_sizes = (0,)
+    kernels = (_MEAN_BACK,)
+
+    def function(self) -> Callable[..., Any]:
+        (st,) = self.constants
+        pull_back = _MEAN_BACK.call
+
+        def d_flat(flat: Any, x: Any, derived: Any, exog: Any, d_mu: Any) -> Any:
+            return pull_back(dense(flat), st, KernelData(dense(x), dense(derived), dense(exog)), dense(d_mu))
+
+        return d_flat
 
 
 class LogPrior(KernelOp):

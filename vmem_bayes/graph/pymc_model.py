@@ -8,8 +8,9 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from vmem_bayes.data.labels import time_coordinate
+from vmem_bayes.errors import SpecError
 from vmem_bayes.graph import ops
-from vmem_bayes.graph.distribution import observed_values
+from vmem_bayes.graph.distribution import NEW_DATA, observed_values
 from vmem_bayes.graph.ops import Tensor
 from vmem_bayes.graph.packing import estimated_blocks, flat_vector
 from vmem_bayes.graph.random_variables import PriorRV, series, variable
@@ -45,6 +46,13 @@ class Whitened(Transform):
         return np.linalg.inv(self._factor.data) @ (ops.Unconstrain(*self._constants)(value) - self._centre)
 
 
+class _Model(pm.Model):
+    def set_data(self, name: str, *arguments: Any, **options: Any) -> None:
+        if name in ("x", "returns", "signs", "exog"):
+            raise SpecError(f"{name} cannot be set with pm.set_data. {NEW_DATA}")
+        super().set_data(name, *arguments, **options)
+
+
 def build(objective: Objective, centre: np.ndarray, factor: np.ndarray) -> pm.Model:
     """One free variable, θ, since its prior is joint. `centre` and `factor` whiten it."""
     table = objective.table
@@ -60,7 +68,7 @@ def build(objective: Objective, centre: np.ndarray, factor: np.ndarray) -> pm.Mo
             for name, value in arrays.items()
         }
 
-    with pm.Model(coords=coords) as model:
+    with _Model(coords=coords) as model:
         theta = variable(PriorRV, constants, objective.constrain(centre), *data)
         transform = Whitened(objective, centre, factor)
         theta = model.register_rv(theta, "theta", dims=("parameter",), default_transform=transform)

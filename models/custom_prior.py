@@ -18,16 +18,24 @@ def build(series: pd.DataFrame) -> pm.Model:
         vb.CopulaVMEM(
             "x",
             mean=pm.LogNormal("mean", np.log(series.mean()), 0.5, dims="series"),
-            alpha=news * persistence,
-            beta=(1 - news) * persistence,
+            alpha=pm.Deterministic("alpha", news * persistence, dims="series"),
+            beta=pm.Deterministic("beta", (1 - news) * persistence, dims="series"),
             phi=pm.LogNormal("phi", np.log(5), 1.5, dims="series"),
-            corr=rho + (1 - rho) * np.eye(2),
+            corr=pm.Deterministic("corr", rho + (1 - rho) * np.eye(2)),
             observed=series,
             dims=("date", "series"),
         )
     return model
 
 
+def posterior(series: pd.DataFrame, trace) -> vb.Posterior:
+    """The same model in the package's terms takes the draws by their names."""
+    spec = vb.Spec(alpha=("diagonal",), gamma=(), beta=("diagonal",), copula="normal")
+    return vb.VMEM(series, spec).from_idata(trace)
+
+
 if __name__ == "__main__":
-    ibm = vb.datasets.load("ibm")
-    print(az.summary(pm.sample(model=build(ibm[["volatility", "volume"]]), random_seed=1)))
+    series = vb.datasets.load("ibm")[["volatility", "volume"]]
+    trace = pm.sample(model=build(series), random_seed=1)
+    print(az.summary(trace, var_names=["half_life", "news"]))
+    print(posterior(series, trace).forecast(5, random_seed=1))

@@ -8,6 +8,7 @@ import arviz as az
 import nbformat
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 
 import vmem_bayes as vb
@@ -63,21 +64,24 @@ def test_the_papers_model_has_the_same_maximum_as_fit():
 
 def assert_recovered(model, truth):
     options = {"chains": 2, "target_accept": 0.95, "random_seed": 0, "progressbar": False}
-    draws = pm.sample(400, model=model, **options)["posterior"].to_dataset()
+    trace = pm.sample(400, model=model, **options)
+    draws = trace["posterior"].to_dataset()
     for name, value in truth.items():
         assert (
             np.abs(draws[name].mean(("chain", "draw")) - value) < 4 * draws[name].std(("chain", "draw"))
         ).all()
     assert (az.rhat(draws[list(truth)]).to_dataarray() < 1.05).all()
+    return trace
 
 
 def test_the_custom_prior_recovers_a_half_life():
     params = simulation.ASYMMETRIC | {"alpha": [0.2 * np.eye(2)], "beta": [0.7 * np.eye(2)]}
     del params["gamma"], params["nu"]
     series, _ = simulation.simulate(params, 1000, np.random.default_rng(0))
-    assert_recovered(
-        example_model("custom_prior")["build"](series), {"half_life": np.log(0.5) / np.log(0.9), "rho": 0.6}
-    )
+    example = example_model("custom_prior")
+    trace = assert_recovered(example["build"](series), {"half_life": np.log(0.5) / np.log(0.9), "rho": 0.6})
+    beta = example["posterior"](series, trace).params["beta"][0]
+    np.testing.assert_allclose(beta, np.diag(trace["posterior"]["beta"].mean(("chain", "draw"))))
 
 
 def test_the_hierarchical_model_recovers_shared_coefficients():
@@ -87,7 +91,24 @@ def test_the_hierarchical_model_recovers_shared_coefficients():
         series, returns = simulation.simulate(params, rows, rng)
         assets[name] = series.set_axis(["volatility", "volume"], axis=1).join(returns)
     truth = {name: np.diag(params[name][0]) for name in ("alpha", "gamma", "beta")}
-    assert_recovered(example_model("hierarchical")["build"](assets), truth)
+    example = example_model("hierarchical")
+    trace = assert_recovered(example["build"](assets), truth)
+    second = example["posterior"]("second", assets["second"], trace)
+    np.testing.assert_allclose(second.params["phi"], trace["posterior"]["phi"].mean(("chain", "draw"))[1])
+
+
+def test_the_multivariate_gammas_density_gives_the_shares_of_simulated_draws():
+    rng = np.random.default_rng(0)
+    phi = np.array([9.0, 6.0, 12.0])
+    eps = (rng.gamma(4, size=(400_000, 1)) + rng.gamma(phi - 4, size=(400_000, 3))) / phi
+    nodes, weights = np.polynomial.legendre.leggauss(10)
+    grid = np.stack(np.meshgrid(nodes, nodes, nodes), axis=-1).reshape(-1, 3)
+    volumes = np.einsum("i,j,k", weights, weights, weights).ravel() * 0.2**3
+    log_density = example_model("multivariate_gamma")["log_density"]
+    for centre in np.array([[1, 1, 1], [0.6, 1.2, 0.8], [1.5, 1.7, 1.3]]):
+        density = np.exp(log_density(pt.as_tensor(centre + 0.2 * grid), 4.0, phi).eval(mode="FAST_COMPILE"))
+        share = (np.abs(eps - centre) < 0.2).all(axis=1).mean()
+        assert density @ volumes == pytest.approx(share, abs=4 * np.sqrt(share / len(eps)))
 
 
 def pictures(notebook):

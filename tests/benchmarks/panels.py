@@ -5,6 +5,7 @@ import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from tests import simulation
 from tests.benchmarks.common import PANELS, panel, pool, show
 from tests.benchmarks.forecasts import OPTIONS, first_origin
 from vmem_bayes.errors import collected_warnings
+from vmem_bayes.evaluation.baselines import har
 
 SHORT_HISTORY = 60
 
@@ -63,6 +65,17 @@ def evidence(executor, names=("dow_long", "dow_short", "crypto", "indices")):
         show(name, against_alone(run))
 
 
+def with_short_har(run, tables, young):
+    """The backtest's HAR refuses so few rows. This puts the losses of that same regression in its place."""
+    scores = run.scores.copy()
+    for (asset, horizon), rows in scores[scores["model"] == "HAR"].groupby(["asset", "horizon"]):
+        if asset in young:
+            forecasts = har(tables[asset].to_numpy(), SHORT_HISTORY, horizon)[:, 0]
+            ratio = rows["actual"] / forecasts[tables[asset].index.get_indexer(rows["origin"])]
+            scores.loc[rows.index, "gamma"] = ratio - np.log(ratio) - 1
+    return replace(run, scores=scores)
+
+
 def short_history(executor):
     """Every third Dow stock keeps 60 rows before the first forecast, and is forecast for 120, at four dates."""
     series, returns = panel("dow_long")
@@ -83,14 +96,14 @@ def short_history(executor):
                 executor=executor,
                 **OPTIONS,
             )
-        runs.append(run)
+        runs.append(with_short_har(run, tables, young))
     scores, joint = (
         pd.concat([getattr(run, part) for run in runs]).query("asset in @young", local_dict={"young": young})
         for part in ("scores", "joint")
     )
     show(
         f"{len(young)} stocks with {SHORT_HISTORY} rows",
-        against_alone(type(run)(scores, joint, run.failures, run.warnings)),
+        against_alone(replace(run, scores=scores, joint=joint)).filter(like="volatility"),
     )
 
 

@@ -1,5 +1,8 @@
 """The paper's study on two real samples, and recovery of its AB-T estimates from simulated ones."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -28,6 +31,12 @@ def concentration(series, returns):
         print(f"{label}: ML exceeds the concentrated likelihood by {gap:.3f}")
 
 
+def multivariate_gamma(series, returns):
+    example = runpy.run_path(Path(__file__).parents[2] / "models" / "multivariate_gamma.py")
+    trend = vb.VMEM(series, "D-I", trend="spline").fit().trend
+    show("The A model with the trend divided out", example["against_copulas"](series / trend, returns))
+
+
 if __name__ == "__main__":
     early, late = jnj_2007(), activity(table("jnj_rv_volume_trades_2019_2022"))
     for title, (series, returns) in {
@@ -38,6 +47,7 @@ if __name__ == "__main__":
             f"\n{title}, {len(series) - 106} + 106 rows\n{vb.replicate(series, returns, len(series) - 106)}"
         )
         concentration(series[:-106], returns)
+        multivariate_gamma(series[:-106], returns)
     with pool() as executor:
         found = pd.concat(executor.map(recovery, range(200)))
     found["covered"] = (found["estimate"] - found["truth"]).abs() < 1.96 * found["std_error"]

@@ -1,14 +1,20 @@
-"""The errors and warnings that the package raises, by name."""
+"""The errors and warnings that the package raises, by name.
+
+A message offers its remedy in the words of whoever reads it: arguments in Python, and options under the
+`vmem-bayes` command. `option` and `remedy` supply those words where the message is written.
+"""
 
 import contextlib
+import shlex
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
 
 # A prefix must be shorter than the path that it is to match. Our decorators run in contextlib.
 _OURS = (str(Path(__file__).parent), contextlib.__file__.removesuffix(".py"))
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_command_options: ContextVar[frozenset[str] | None] = ContextVar("command_options", default=None)
 
 
 class VMEMError(ValueError):
@@ -65,6 +71,45 @@ class PanelWarning(VMEMWarning):
 
 class BacktestWarning(VMEMWarning):
     """Some windows of a backtest failed or gave warnings."""
+
+
+@contextlib.contextmanager
+def under_command(options: Iterable[str]) -> Iterator[None]:
+    """Word this thread's messages for a command that has these options, named as in Python."""
+    token = _command_options.set(frozenset(options))
+    try:
+        yield
+    finally:
+        _command_options.reset(token)
+
+
+def option(name: str, value: object = ...) -> str:
+    """An argument as the reader would type it: ``trend=None`` in Python, and ``--trend none`` in a command.
+
+    If the running command has no such option, the words say that it takes Python.
+    """
+    in_python = f"{name}=" if value is ... else f"{name}={value!r}"
+    options = _command_options.get()
+    if options is None:
+        return in_python
+    if name not in options:
+        return f"{in_python} in Python"
+    flag = name.replace("_", "-")
+    if value is ... or value is True:
+        return f"--{flag}"
+    if value is False:
+        return f"--no-{flag}"
+    if value is None:
+        return f"--{flag} none"
+    if isinstance(value, dict):
+        value = [f"{key}={entry:g}" for key, entry in value.items()]
+    text = ",".join(value) if isinstance(value, list) else str(value)
+    return f"--{flag} {shlex.quote(text)}"
+
+
+def remedy(python: str, command: str) -> str:
+    """The advice for the reader, where a command's differs by more than the spelling of an option."""
+    return python if _command_options.get() is None else command
 
 
 def warn(message: str, category: type[VMEMWarning]) -> None:

@@ -12,7 +12,7 @@ from vmem_bayes.data.inputs import Input, matched, read_input
 from vmem_bayes.data.labels import following, format_names, in_order, is_dated
 from vmem_bayes.data.observations import Observations, like_exog
 from vmem_bayes.data.scaled import ScaledData
-from vmem_bayes.errors import DataError
+from vmem_bayes.errors import DataError, option
 
 
 def future_dates(history: ScaledData, steps: int, dates: Any) -> pd.Index | None:
@@ -21,8 +21,8 @@ def future_dates(history: ScaledData, steps: int, dates: Any) -> pd.Index | None
             return history.calendar.following(history.rows.index, steps)
         if history.season:
             raise DataError(
-                f"The seasonal factor needs the times of the next {steps} rows. Pass them as dates=, or give "
-                "the model a calendar=."
+                f"The seasonal factor needs the times of the next {steps} rows. Pass them as "
+                f"{option('dates')}, or give the model a {option('calendar')}."
             )
         return None
     labels = to_pandas(dates, "dates")

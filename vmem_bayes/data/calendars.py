@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.labels import as_dates, comparable, format_date
-from vmem_bayes.errors import DataError, DataWarning, SpecError, warn
+from vmem_bayes.errors import DataError, DataWarning, SpecError, option, remedy, warn
 
 _YEARS_AHEAD = 30
 _SPARE_DAYS = 10
@@ -45,7 +45,7 @@ class Calendar:
         """
         stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else as_dates(index)
         if not isinstance(stamps, pd.DatetimeIndex):
-            raise DataError(f"calendar={self.name!r} needs dates. Give the rows a DatetimeIndex.")
+            raise _needs_dates(self.name)
         if stamps.tz is not None and stamps.tz_localize(None).normalize().has_duplicates:
             stamps = stamps.tz_convert(self.zone)
         return stamps.tz_localize(None)
@@ -71,7 +71,8 @@ class Calendar:
             )
         if problems:
             warn(
-                f"{' '.join(problems)} They are kept as ordinary days. If they are many, check the calendar.",
+                f"{' '.join(problems)} They are kept as ordinary days. If they are many, check the calendar"
+                f"{remedy('', ', which --calendar sets')}.",
                 DataWarning,
             )
 
@@ -93,8 +94,8 @@ class Calendar:
         stamps = stamps[:steps].as_unit(clock.unit).rename(index.name)
         if stamps[-1].normalize() > self.days[-1]:
             warn(
-                f"{self._reach()}. Later steps fall on its usual weekdays, with no holidays. Pass dates= to "
-                "give them.",
+                f"{self._reach()}. Later steps fall on its usual weekdays, with no holidays. Pass "
+                f"{option('dates')} to give them.",
                 DataWarning,
             )
         if isinstance(index, pd.PeriodIndex):
@@ -122,6 +123,11 @@ class Calendar:
         return closed & self.early[numbers]
 
 
+def _needs_dates(name: str) -> DataError:
+    advice = remedy("Give the rows a DatetimeIndex.", "Name their column with --date-column.")
+    return DataError(f"{option('calendar', name)} needs dates. {advice}")
+
+
 def _times_of_day(clock: pd.DatetimeIndex) -> pd.TimedeltaIndex:
     """The times at which a day has rows: that of the last row if days have one each."""
     days = clock.normalize()
@@ -132,7 +138,8 @@ def _times_of_day(clock: pd.DatetimeIndex) -> pd.TimedeltaIndex:
     usual = counts.index[counts > days.nunique() / 2]
     if days.nunique() < 2 or times.isin(usual).mean() < 0.9:
         raise DataError(
-            "The rows come at irregular times, so a calendar cannot tell the next ones. Pass them as dates=."
+            "The rows come at irregular times, so a calendar cannot tell the next ones. Pass them as "
+            f"{option('dates')}."
         )
     return usual.sort_values()
 
@@ -176,11 +183,11 @@ def calendar_for(name: str | None, index: pd.Index) -> Calendar | None:
         return None
     dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else as_dates(index)
     if not isinstance(dates, pd.DatetimeIndex):
-        raise DataError(f"calendar={name!r} needs dates. Give the rows a DatetimeIndex.")
+        raise _needs_dates(name)
     if len(dates) > 1 and (gap := (dates[1:] - dates[:-1]).median()) > _LONGEST_USUAL_GAP:
         raise DataError(
-            f"The rows are about {gap.days} days apart, and a calendar is for daily rows or bars. Leave it "
-            "out."
+            f"The rows are about {gap.days} days apart, and a calendar is for daily rows or bars. "
+            + remedy("Leave it out.", "Pass --calendar none.")
         )
     # Whole decades, so that the windows of a backtest share one copy.
     calendar = _copied(name, (dates[0].year - 1) // 10 * 10, (dates[-1].year + _YEARS_AHEAD) // 10 * 10 + 9)

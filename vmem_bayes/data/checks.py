@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.labels import format_date, format_names
-from vmem_bayes.errors import DataError
+from vmem_bayes.errors import DataError, option, remedy
 
 
-def refuse_cells(frame: pd.DataFrame, bad: Any, what: str, remedy: str) -> None:
+def refuse_cells(frame: pd.DataFrame, bad: Any, what: str, advice: str) -> None:
     """Raise for the first column that has a `bad` cell, with their count and the first one's date."""
     bad = np.asarray(bad)
     if bad.any():
@@ -18,28 +18,35 @@ def refuse_cells(frame: pd.DataFrame, bad: Any, what: str, remedy: str) -> None:
         rows = np.flatnonzero(bad[:, column])
         raise DataError(
             f"Column {frame.columns[column]!r} has {len(rows):,} {what}, first at "
-            f"{format_date(frame.index[rows[0]])}. {remedy}"
+            f"{format_date(frame.index[rows[0]])}. {advice}"
         )
 
 
 def check_finite(frame: pd.DataFrame) -> None:
-    remedy = "Fill them in or drop those rows; align() drops incomplete rows and reports them."
-    refuse_cells(frame, ~np.isfinite(frame.to_numpy()), "missing or infinite value(s)", remedy)
+    advice = remedy(
+        "Fill them in or drop those rows; align() drops incomplete rows and reports them.",
+        "Correct them in the file, or pass --align to drop the rows that are incomplete.",
+    )
+    refuse_cells(frame, ~np.isfinite(frame.to_numpy()), "missing or infinite value(s)", advice)
 
 
 def refuse_gaps(frame: pd.DataFrame) -> None:
-    remedy = (
+    advice = remedy(
         "The component model, 'C-T', takes gaps as they are. For this one, fill them in or drop those rows; "
-        "align() drops incomplete rows and reports them."
+        "align() drops incomplete rows and reports them.",
+        "Pass --align to drop those rows, or use `vmem-bayes forecast`, whose model takes gaps as they are.",
     )
-    refuse_cells(frame, np.isnan(frame.to_numpy()), "missing value(s)", remedy)
+    refuse_cells(frame, np.isnan(frame.to_numpy()), "missing value(s)", advice)
 
 
 def check_values(frame: pd.DataFrame, gaps: bool) -> None:
     """Every value is a number that a multiplicative model can produce, or with `gaps` is missing."""
     values = frame.to_numpy()
-    remedy = "The model is for positive series: exponentiate logs, and pass returns as returns=."
-    refuse_cells(frame, values < 0, "negative value(s)", remedy)
+    advice = remedy(
+        "The model is for positive series: exponentiate logs, and pass returns as returns=.",
+        "The model is for positive series: name those with --columns, and a column of returns with --returns.",
+    )
+    refuse_cells(frame, values < 0, "negative value(s)", advice)
     refuse_cells(frame, np.isinf(values), "infinite value(s)", "Correct them or drop those rows.")
     if not gaps:
         refuse_gaps(frame)
@@ -50,7 +57,8 @@ def check_distinct(frame: pd.DataFrame, by_rank: bool) -> None:
     values = frame.to_numpy()
     size = np.nanmax(np.abs(values), axis=0)
     if (constant := np.nanmax(values, axis=0) - np.nanmin(values, axis=0) <= 1e-12 * size).any():
-        raise DataError(f"Column {format_names(frame.columns[constant])} is constant. Leave it out.")
+        advice = _leave_out("it", frame.columns[~constant])
+        raise DataError(f"Column {format_names(frame.columns[constant])} is constant. {advice}")
     k = values.shape[1]
     complete = values[~np.isnan(values).any(axis=1)] / size
     tied: Any = []
@@ -66,4 +74,10 @@ def check_distinct(frame: pd.DataFrame, by_rank: bool) -> None:
             if twin != name:
                 tied = [twin, name]
     if len(tied):
-        raise DataError(f"Columns {format_names(tied)} carry the same information. Leave one of them out.")
+        advice = _leave_out("one of them", frame.columns.drop(tied[-1]))
+        raise DataError(f"Columns {format_names(tied)} carry the same information. {advice}")
+
+
+def _leave_out(what: str, others: pd.Index) -> str:
+    selection = option("columns", list(map(str, others))) if len(others) else option("columns")
+    return remedy(f"Leave {what} out.", f"Leave {what} out with {selection}.")

@@ -11,7 +11,7 @@ import pandas as pd
 from vmem_bayes.data.checks import refuse_cells
 from vmem_bayes.data.frames import date_column, is_pandas, to_pandas
 from vmem_bayes.data.labels import comparable, format_date, format_names, is_dated, parse_dates, plain_name
-from vmem_bayes.errors import DataError
+from vmem_bayes.errors import DataError, remedy
 from vmem_bayes.support.limits import check_limit
 
 
@@ -90,10 +90,13 @@ def _index(frame: pd.DataFrame, what: str, ties: bool) -> pd.Index:
     if index.hasnans:
         raise DataError(f"Row {index.isna().argmax()} of {what} has no date. Give it one, or drop the row.")
     if index.has_duplicates and not (ties and isinstance(index, pd.DatetimeIndex)):
+        advice = remedy(
+            "use seasonal='time_of_day', which takes equal time stamps, or reset_index(drop=True).",
+            "number them with --date-column none.",
+        )
         raise DataError(
             f"{format_date(index[index.duplicated()][0])} occurs more than once in {what}. Merge or drop the "
-            "repeats. If the rows are events in order, use seasonal='time_of_day', which takes equal time "
-            "stamps, or reset_index(drop=True)."
+            f"repeats. If the rows are events in order, {advice}"
         )
     return index
 
@@ -108,9 +111,11 @@ def _numbers(column: pd.Series, name: Hashable, index: pd.Index) -> np.ndarray:
         cells = column.astype(object).map(lambda cell: cell if np.ndim(cell) == 0 else str(cell))
         numbers = pd.to_numeric(cells, errors="coerce")
         unread = (numbers.isna() & column.notna()).to_numpy()[:, None]
-        remedy = "Leave the column out, or read the file with read_table."
+        advice = remedy(
+            "Leave the column out, or read the file with read_table.", "Name other columns with --columns."
+        )
         refuse_cells(
-            pd.DataFrame(index=index, columns=[name]), unread, "value(s) that are not numbers", remedy
+            pd.DataFrame(index=index, columns=[name]), unread, "value(s) that are not numbers", advice
         )
         column = numbers
     return column.to_numpy(float, na_value=np.nan)

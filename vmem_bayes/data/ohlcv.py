@@ -1,87 +1,216 @@
-"""From daily prices and volume to the series that the model takes."""
+"""From prices and volume to the series that the model takes."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.checks import check_finite, refuse_cells
 from vmem_bayes.data.frames import date_column, to_pandas
-from vmem_bayes.data.inputs import as_frame
-from vmem_bayes.data.labels import format_date, format_names, in_order
-from vmem_bayes.errors import DataError, DataWarning, warn
+from vmem_bayes.data.labels import format_names, in_order, is_dated, parse_dates
+from vmem_bayes.data.prices.assets import joined_if_renamed
+from vmem_bayes.data.prices.columns import Found, find_columns
+from vmem_bayes.data.prices.names import candidates
+from vmem_bayes.data.prices.rows import ODD_ROWS, Sieve
+from vmem_bayes.data.prices.spacing import spacing_of
+from vmem_bayes.data.prices.splits import (
+    by_date,
+    given_splits,
+    later_splits,
+    splits_in_adjustment,
+    warn_of_jumps,
+)
+from vmem_bayes.data.tables.cells import tidy
+from vmem_bayes.data.tables.dates import is_date
+from vmem_bayes.errors import DataError, DataWarning, SpecError, option, remedy, warn
+from vmem_bayes.support.arguments import check_choice, check_kind, check_number
 
-_NEEDED = ("high", "low", "close", "volume")
-_DATES = ("date", "datetime", "timestamp", "time")
-_ADJUSTED = ("adj close", "adj_close", "adjclose", "adj. close", "adjusted close", "adjusted_close")
-_SMALLEST_SPLIT = 1.2
-_SUSPECT_JUMP = 1.45
+_DATES = ("date", "datetime", "timestamp", "time", "trade_date")
 
 
-def _splits(close: pd.Series, adjusted: pd.Series) -> pd.Series:
-    """New shares per old share on each day. A split moves the adjustment by a large and simple ratio."""
-    factor = adjusted / close
-    jump = (factor / factor.shift()).fillna(1.0)
-    size = np.maximum(jump, 1 / jump)
-    ratio = pd.Series(1.0, close.index)
-    for denominator in (4, 3, 2, 1):
-        simple = (size * denominator).round() / denominator
-        ratio = ratio.mask((size > _SMALLEST_SPLIT) & (np.abs(size / simple - 1) < 0.01), simple)
-    return ratio.where(jump > 1, 1 / ratio)
+def from_ohlcv(
+    prices: pd.DataFrame,
+    *,
+    high: str | None = None,
+    low: str | None = None,
+    close: str | None = None,
+    adjusted_close: str | Literal[False] | None = None,
+    volume: str | Literal[False] | None = None,
+    splits: Mapping[Any, float] | None = None,
+    periods_per_year: float | None = None,
+    odd_rows: Literal["auto", "keep", "drop"] = "auto",
+) -> pd.DataFrame:
+    """Volatility, volume and returns from a table of open, high, low, close and volume (OHLCV).
+
+    Volatility is Parkinson's, 100 · √(n / (4 ln 2)) · ln(high / low), in percent a year, where a year has n rows.
+    The return is the log change of the adjusted close, or of the close if there is none, so the first is missing.
+    Every row that is left out is reported in a `DataWarning`.
+
+    Parameters
+    ----------
+    prices
+        The prices of one asset, as `read_table` gives them. Other columns may hold anything.
+    high, low, close
+        The names of these columns. By default they are found from the names that vendors use, in many languages.
+    adjusted_close, volume
+        Likewise, or False to use none. Either may be absent.
+    splits
+        New shares per old share by date, such as ``{"2020-08-31": 4}``, or ``{}`` for none. Volume is restated
+        in the last day's shares, and without an adjusted close so are the prices behind the returns. By default
+        splits are guessed from the adjusted close. Without one, each jump that may be a split gives a warning.
+    periods_per_year
+        The n above. By default the dates decide: 252 for trading days, 365 if weekends trade too, 52 for weeks
+        and 12 for months.
+    odd_rows
+        ``"auto"`` leaves out filler rows for closed days, and days whose high equals their low if those are
+        rare. It counts zero volume as missing where the price moved. ``"keep"`` keeps all these as zeros.
+        ``"drop"`` also leaves out every flat day, and the rows that are otherwise errors: a high below the low,
+        a negative value, or different prices for one date. Rows without prices and exact repeats always go.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `volatility`, `volume` (if there is a usable one) and `return`, oldest first. Its `attrs`
+        hold the ``"columns"`` that were used, the ``"splits"`` that were applied, ``"periods_per_year"``, the
+        reason for each ``"dropped"`` date, and ``"notes"`` that put these choices in words.
+
+    References
+    ----------
+    Parkinson (1980), *The extreme value method for estimating the variance of the rate of return*, Journal of
+    Business 53, 61–65.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import vmem_bayes as vb
+    >>> prices = {"Hoch": [102, 104], "Tief": [100, 101], "Schluss": [101, 103], "Volumen": [900, 1200]}
+    >>> vb.from_ohlcv(pd.DataFrame(prices))["volatility"].round(1).tolist()
+    [18.9, 27.9]
+    """
+    names = {"high": high, "low": low, "close": close, "adjusted_close": adjusted_close, "volume": volume}
+    return series_from_prices(prices, names, splits, periods_per_year, odd_rows)
+
+
+def series_from_prices(
+    prices: pd.DataFrame,
+    names: Mapping[str, object],
+    splits: Mapping[Any, float] | None,
+    periods_per_year: float | None,
+    odd_rows: str,
+    with_range: bool = True,
+) -> pd.DataFrame:
+    """What `from_ohlcv` gives. Without `with_range` there is no volatility, and high and low play no part."""
+    check_choice("odd_rows", odd_rows, ODD_ROWS)
+    check_kind(
+        "splits", splits, Mapping | None, "a dict from dates to new shares per old share, or {} for none"
+    )
+    if periods_per_year is not None:
+        check_number("periods_per_year", periods_per_year)
+        if periods_per_year <= 0:
+            raise SpecError(f"{option('periods_per_year')} must be positive; got {periods_per_year:g}.")
+
+    prices = _tidied(prices)
+    found = find_columns(prices, names, with_range)
+    notes = [_describe_columns(found.names)]
+    if not is_dated(prices.index):
+        _warn_if_newest_first(prices, found)
+    sieve = Sieve(odd_rows)
+    values = sieve.priced(found.values, found.names)
+    ratios, split_notes = _split_ratios(values, found.names["close"], splits)
+    notes += split_notes
+    values = sieve.traded(_restated(values, ratios))
+
+    series = values.filter(["volume", "return"])
+    if with_range:
+        spacing = spacing_of(values.index)
+        per_year = periods_per_year or spacing.per_year
+        log_range = np.log(values["high"] / values["low"])
+        series.insert(0, "volatility", 100 * np.sqrt(per_year / (4 * np.log(2))) * log_range)
+        notes.append(
+            f"Volatility is Parkinson's range estimate in percent a year, with {per_year:g} {spacing.unit}s to a "
+            f"year ({option('periods_per_year')})."
+        )
+        series.attrs["periods_per_year"] = per_year
+    series.attrs |= {
+        "columns": found.names,
+        "splits": by_date(ratios),
+        "dropped": sieve.dropped,
+        "notes": notes,
+    }
+    return series
 
 
 def _tidied(prices: pd.DataFrame) -> pd.DataFrame:
-    """With plain lower-case names, and any column of dates as the index."""
+    """One asset's prices with plain lower-case names, oldest first on an index of their dates."""
     prices = to_pandas(prices, "prices")
     if not isinstance(prices, pd.DataFrame):
         raise DataError("from_ohlcv takes a DataFrame of prices. Read a file with read_table first.")
+    if prices.empty:
+        raise DataError("prices is empty.")
     if isinstance(prices.columns, pd.MultiIndex):
-        symbols = min(range(prices.columns.nlevels), key=lambda level: len(prices.columns.unique(level)))
-        if len(found := prices.columns.unique(symbols)) > 1:
-            raise DataError(f"The prices are of {format_names(found[:8])}. Pass those of one asset.")
-        prices = prices.droplevel(symbols, axis=1)
-    prices = prices.rename(columns=lambda name: str(name).strip().lower().replace("close/last", "close"))
-    dates = [name for name in (date_column(prices), *_DATES) if name in prices]
-    return prices.set_index(dates[0]) if dates and prices.index.dtype.kind in "iu" else prices
+        prices = _one_asset(prices)
+    if isinstance(prices.index, pd.MultiIndex):
+        raise DataError("prices has an index of several levels. Keep only the dates in it.")
+    prices = prices.rename(columns=tidy)
+    if prices.index.dtype.kind in "iu":
+        spelt = [name for name, cell in prices.iloc[0].items() if isinstance(cell, str) and is_date(cell)]
+        if dates := [name for name in (date_column(prices), *_DATES, *spelt) if name in prices]:
+            prices = prices.set_index(dates[0])
+    index = parse_dates(prices.index)
+    if index.hasnans:
+        raise DataError(f"Row {index.isna().argmax()} of prices has no date. Give it one, or drop the row.")
+    return in_order(prices.set_axis(index))
 
 
-def _warn_of_jumps(close: pd.Series) -> None:
-    ratio = close / close.shift()
-    if (jumps := np.maximum(ratio, 1 / ratio) > _SUSPECT_JUMP).any():
+def _one_asset(prices: pd.DataFrame) -> pd.DataFrame:
+    level = min(range(prices.columns.nlevels), key=lambda level: len(prices.columns.unique(level)))
+    symbols = prices.columns.unique(level)
+    if len(symbols) == 1:
+        return prices.droplevel(level, axis=1)
+    tables = {symbol: prices.xs(symbol, axis=1, level=level).dropna(how="all") for symbol in symbols}
+    if (joined := joined_if_renamed(tables)) is None:
+        raise DataError(f"The prices are of {format_names(symbols[:8])}. Pass those of one asset.")
+    return joined
+
+
+def _describe_columns(names: Mapping[str, Hashable]) -> str:
+    choices = ", ".join(f"{role.replace('_', ' ')} from {name!r}" for role, name in names.items())
+    return f"Took {choices} ({', '.join(map(option, names))})."
+
+
+def _warn_if_newest_first(prices: pd.DataFrame, found: Found) -> None:
+    """Without dates the opens still show the order, since each is near the close before it."""
+    opens = candidates(prices.select_dtypes("number").columns, "open")
+    if not opens or len(prices) < 20:
+        return
+    opening = prices[opens[0]]
+    closing = found.values["close"]
+    if 2 * (opening - closing.shift(-1)).abs().median() < (opening - closing.shift()).abs().median():
+        advice = remedy("Give the rows their dates, or reverse them.", "Name the dates with --date-column.")
         warn(
-            f"Column 'close' changes by a factor of {ratio[jumps].iloc[0]:.3g} at "
-            f"{format_date(jumps.idxmax())}. If that is a split, add the adjusted close, so that returns and "
-            "volume allow for it.",
+            f"Each open follows the close in the row below it, so time seems to run backwards. {advice}",
             DataWarning,
         )
 
 
-def from_ohlcv(prices: pd.DataFrame) -> pd.DataFrame:
-    """Daily `volatility`, `volume` and `return` from high, low, close, volume and, if present, adj close.
+def _split_ratios(
+    values: pd.DataFrame, close_name: Hashable, splits: Mapping[Any, float] | None
+) -> tuple[pd.Series, list[str]]:
+    """New shares per old share in each row, and what there is to say of them."""
+    if splits is not None:
+        return given_splits(splits, values.index), []
+    if "adjusted_close" not in values:
+        warn_of_jumps(values["close"], close_name)
+    elif "volume" in values:
+        return splits_in_adjustment(values)
+    return pd.Series(1.0, values.index), []
 
-    Volatility is Parkinson's, 100 · √(252 / (4 ln 2)) · ln(high / low), in percent a year. The return is the
-    log change of the adjusted close, so the first is missing. Where the adjusted close shows a split that
-    the close does not allow for, volume is restated in the last day's shares; `attrs["splits"]` lists them.
-    """
-    prices = _tidied(prices)
-    if absent := [name for name in _NEEDED if name not in prices]:
-        raise DataError(f"The prices lack {format_names(absent)}. They have {format_names(prices.columns)}.")
-    adjusted = next((name for name in _ADJUSTED if name in prices), "close")
-    prices = in_order(as_frame(prices[list(dict.fromkeys([*_NEEDED, adjusted]))], "prices", "price"))
-    check_finite(prices)
-    quotes = prices.drop(columns="volume")
-    refuse_cells(quotes, quotes <= 0, "price(s) of zero or less", "Correct or drop those rows.")
-    high = prices[["high"]]
-    refuse_cells(
-        high, high.lt(prices["low"], axis=0), "value(s) below the low", "Correct or drop those rows."
-    )
-    if adjusted == "close":
-        _warn_of_jumps(prices["close"])
-    splits = _splits(prices["close"], prices[adjusted])
-    series = pd.DataFrame(
-        {
-            "volatility": 100 * np.sqrt(252 / (4 * np.log(2))) * np.log(prices["high"] / prices["low"]),
-            "volume": prices["volume"] * splits.prod() / splits.cumprod(),
-            "return": np.log(prices[adjusted]).diff(),
-        }
-    )
-    series.attrs["splits"] = {str(date)[:10]: ratio for date, ratio in splits[splits != 1].items()}
-    return series
+
+def _restated(values: pd.DataFrame, ratios: pd.Series) -> pd.DataFrame:
+    """With returns, and with volume in the last day's shares."""
+    shares = later_splits(ratios)
+    adjusted = values.get("adjusted_close", values["close"] / shares)
+    restated = {"return": np.log(adjusted).diff()}
+    if "volume" in values:
+        restated["volume"] = values["volume"] * shares
+    return values.assign(**restated)

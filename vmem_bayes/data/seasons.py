@@ -8,7 +8,7 @@ import pandas as pd
 
 from vmem_bayes.data.checks import refuse_cells
 from vmem_bayes.data.labels import as_dates, format_date
-from vmem_bayes.errors import DataError
+from vmem_bayes.errors import DataError, option, remedy
 from vmem_bayes.support.arguments import check_choice
 
 SEASONS = (None, "time_of_day", "weekday")
@@ -21,7 +21,8 @@ def _position(index: pd.Index, kind: str) -> np.ndarray:
     """Seconds since midnight on the local clock, or the weekday."""
     index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else as_dates(index)
     if not isinstance(index, pd.DatetimeIndex):
-        raise DataError(f"seasonal={kind!r} needs time stamps. Give the rows a DatetimeIndex.")
+        advice = remedy("Give the rows a DatetimeIndex.", "Name their column with --date-column.")
+        raise DataError(f"{option('seasonal', kind)} needs time stamps. {advice}")
     local = index.tz_localize(None)
     position = local.day_of_week if kind == "weekday" else (local - local.normalize()).total_seconds()
     return position.to_numpy(float)
@@ -52,7 +53,7 @@ def fit_season(frame: pd.DataFrame, kind: str | None) -> Season | None:
     position = _position(frame.index, kind)
     distinct = np.unique(position)
     if len(distinct) == 1:
-        raise DataError(f"Every row has the same {kind.replace('_', ' ')}. Use seasonal=None.")
+        raise DataError(f"Every row has the same {kind.replace('_', ' ')}. Use {option('seasonal', None)}.")
     relative = frame / frame.mean()
     bins = int(np.clip(len(frame) // _ROWS_PER_BIN, *_BINS))
     if kind == "weekday" or not _is_regular(frame.index, position):
@@ -87,8 +88,8 @@ def _binned(frame: pd.DataFrame, position: np.ndarray, bins: int) -> tuple[np.nd
         rows_before = np.cumsum(counts) - counts
         group = (rows_before * bins // len(frame))[group]
     groups = frame.groupby(group)
-    remedy = "Leave those times out, or use seasonal=None."
-    refuse_cells(frame, groups.transform("max") == 0, "row(s) at times when it is always zero", remedy)
+    advice = f"Leave those times out, or use {option('seasonal', None)}."
+    refuse_cells(frame, groups.transform("max") == 0, "row(s) at times when it is always zero", advice)
     return pd.Series(position).groupby(group).mean().to_numpy(), groups.mean().fillna(1.0).to_numpy()
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from vmem_bayes.data.checks import check_finite, refuse_cells
 from vmem_bayes.data.inputs import by_name
 from vmem_bayes.data.labels import are_automatic, format_names
-from vmem_bayes.errors import DataError, DataWarning, warn
+from vmem_bayes.errors import DataError, DataWarning, option, warn
 
 NEGATIVE_SHARES = ("half", "sample")
 MEAN_SIGN = {"returns": 0.5, "signs": 0.0, None: 0.0}
@@ -90,7 +90,7 @@ def warn_of_lopsided_signs(moves: np.ndarray, kind: str, negative_share: str) ->
     elif negative_share == "half" and abs(share - 0.5) > max(_PLAIN_GAP, _PLAIN_ERRORS * standard_error):
         warn(
             f"{share:.0%} of the {kind} are negative, where the model assumes half. That biases alpha, gamma "
-            "and the long-run forecasts. Pass negative_share='sample' to use the sample's share.",
+            f"and the long-run forecasts. Pass {option('negative_share', 'sample')} to use the sample's share.",
             DataWarning,
         )
 

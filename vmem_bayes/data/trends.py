@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.checks import refuse_cells
-from vmem_bayes.errors import DataError
+from vmem_bayes.errors import DataError, option
 from vmem_bayes.support.arguments import check_choice, check_count
 from vmem_bayes.support.threads import one_blas_thread
 
@@ -97,12 +97,12 @@ def fit_trend(frame: pd.DataFrame, trend: Trend) -> np.ndarray:
         if (count := logs.count()).min() < 2 * _RANK:
             raise DataError(
                 f"Column {count.idxmin()!r} has {count.min()} positive values and the spline needs "
-                f"{2 * _RANK}. Use trend=None."
+                f"{2 * _RANK}. Use {option('trend', None)}."
             )
         return np.exp(np.column_stack([spline(column) for column in logs.to_numpy().T]))
     average = trend if isinstance(trend, MovingAverage) else MovingAverage()
     smooth = logs.rolling(average.window, center=average.centered, min_periods=1).mean()
     smooth = smooth.mask(frame.isna(), smooth.ffill().bfill())  # Where a value is missing, any level will do.
-    remedy = "Use a longer or centered window, or trend='spline'."
+    remedy = f"Use a longer or centered window, or {option('trend', 'spline')}."
     refuse_cells(frame, smooth.isna(), "moving-average window(s) that hold only zeros", remedy)
     return np.exp(smooth.to_numpy())

@@ -6,7 +6,7 @@ import numpy as np
 
 from vmem_bayes.data.checks import refuse_cells
 from vmem_bayes.data.observations import Observations
-from vmem_bayes.errors import DataWarning, warn
+from vmem_bayes.errors import DataWarning, option, remedy, warn
 
 _PLAIN_DISAGREEMENT = 4.0
 """Standard errors by which shared zeros must differ from chance."""
@@ -16,8 +16,15 @@ def check_zeros(rows: Observations, marginals: Sequence[str], allowed: Sequence[
     """Refuse zeros in the series whose marginals give them no probability."""
     if (refused := (rows.values == 0) & ~np.array(allowed)).any():
         with_zeros = f"zero_{marginals[refused.any(axis=0).argmax()]}"
-        remedy = f"Give it marginals={with_zeros!r} in the specification, or use fit(method='gmm')."
-        refuse_cells(rows.frame(), refused, "exact zero(s)", remedy)
+        needed = [
+            f"zero_{name}" if has_zeros else name
+            for name, has_zeros in zip(marginals, refused.any(axis=0), strict=True)
+        ]
+        advice = remedy(
+            f"Give it marginals={with_zeros!r} in the specification, or use fit(method='gmm').",
+            f"Give zeros a probability with {option('marginals', needed)}, or remove those rows from the file.",
+        )
+        refuse_cells(rows.frame(), refused, "exact zero(s)", advice)
 
 
 def warn_of_shared_zeros(rows: Observations) -> None:
@@ -34,9 +41,10 @@ def warn_of_shared_zeros(rows: Observations) -> None:
     surprise = np.triu(np.abs(both - expected) / np.sqrt(1 + expected * np.outer(1 - share, 1 - share)), 1)
     i, j = np.unravel_index(surprise.argmax(), surprise.shape)
     if surprise[i, j] > _PLAIN_DISAGREEMENT:
+        advice = remedy("Model them apart, or use fit(method='gmm').", "Model them apart, with --columns.")
         warn(
             f"{rows.names[some[i]]!r} and {rows.names[some[j]]!r} are both zero in {both[i, j]:,.0f} rows, "
             f"where the model, whose zeros are independent, expects {expected[i, j]:,.0f}. Joint "
-            "probabilities will be off. Model them apart, or use fit(method='gmm').",
+            f"probabilities will be off. {advice}",
             DataWarning,
         )

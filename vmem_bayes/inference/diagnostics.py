@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vmem_bayes.errors import SamplingWarning, warn
+from vmem_bayes.errors import SamplingWarning, remedy, warn
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -52,20 +52,24 @@ def overview(draws: np.ndarray, statistics: xr.Dataset, labels: Sequence[str]) -
 
 def warn_of_trouble(found: pd.Series) -> None:
     troubles = []
+    more_draws = remedy("take more draws.", "take more draws with --draws.")
     if found["divergences"]:
+        advice = remedy(
+            "raise target_accept (to 0.99, say), remove a trend, or use a simpler model.",
+            "take smaller steps with --target-accept 0.99, or use a simpler model.",
+        )
         troubles.append(
-            f"{found['divergences']} draw(s) diverged, so part of the posterior may be missed: raise "
-            "target_accept (to 0.99, say), remove a trend, or use a simpler model."
+            f"{found['divergences']} draw(s) diverged, so part of the posterior may be missed: {advice}"
         )
     if found["largest r_hat"] >= MAX_R_HAT:
         troubles.append(
             f"The chains disagree about {found['largest r_hat at']} (R-hat {found['largest r_hat']:.3f}, "
-            f"wanted below {MAX_R_HAT}): take more draws."
+            f"wanted below {MAX_R_HAT}): {more_draws}"
         )
     if not found["smallest ess_bulk"] >= MIN_ESS:
         troubles.append(
             f"The draws of {found['smallest ess_bulk at']} are worth only {found['smallest ess_bulk']:.0f} "
-            f"independent ones (wanted {MIN_ESS}): take more draws."
+            f"independent ones (wanted {MIN_ESS}): {more_draws}"
         )
     if troubles:
         warn(" ".join(troubles), SamplingWarning)

@@ -14,6 +14,7 @@ from vmem_bayes.support.limits import check_limit
 
 MISSING = {"", ".", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "<na>"}
 MISSING |= {"nan", "nat", "null", "none"}
+PADDING = " \t\n\xa0\u2009\u200b\u202f\u3000"
 
 
 def tidy(name: object) -> str:

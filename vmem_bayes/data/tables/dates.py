@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vmem_bayes.data.tables.cells import is_text, locate, refuse
-from vmem_bayes.errors import FileFormatError
+from vmem_bayes.errors import FileFormatError, option
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:n]: number for number, name in enumerate(_NAMES.split(), 1) for n in (3, 4, len(name))}
@@ -27,6 +27,11 @@ _STAMP = (
 )
 _COMPACT = (r"^([0-9]{8})[t ]?([0-9]{2})([0-9]{2})([0-9]{2})(z?)$", r"\1 \2:\3:\4\5")
 _ISO = r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]{1,9})?)?"
+# Most cells are one of these two, which spares them the parser.
+_NO_DATE = re.compile(r"\D*|\d{1,6}|\d+[.,]\d+|\d+ \d+")
+_SAFE_ISO = re.compile(
+    r"[12][0-9]{3}-(?:0[1-9]|1[0-2])-(?:0[1-9]|1[0-9]|2[0-8])(?:[T ][0-9]{2}:[0-9]{2}:[0-9]{2})?"
+)
 _NOT_A_DATE = "is not a date. Correct it, as in 2007-01-03 or 2007-01-03 09:30:00-05:00, or remove the row."
 
 
@@ -55,8 +60,10 @@ def _day(spelling: str, order: str) -> date | None:
 
 def is_date(cell: str) -> bool:
     """Whether one cell spells a date, and could not as well be a price."""
-    if len(cell) > 60 or re.fullmatch(r"\d{6}|\d+[.,]\d+|\d+ \d+", cell):
+    if len(cell) > 60 or _NO_DATE.fullmatch(cell):
         return False
+    if _SAFE_ISO.fullmatch(cell):
+        return True
     stamp = re.match(_STAMP, re.sub(*_COMPACT, " ".join(cell.lower().split())))
     return stamp is not None and any(_day(stamp["day"], order) for order in ("dmy", "mdy"))
 
@@ -77,6 +84,8 @@ def read_dates(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
 
 
 def _read_text(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
+    if (stamps := _read_plain_iso(cells)) is not None:
+        return stamps
     if cells.str.fullmatch(_ISO).all():
         return pd.to_datetime(cells, format="ISO8601", errors="coerce")
     if (counted := _read_count(cells)) is not None:
@@ -92,6 +101,20 @@ def _read_text(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
     refuse(cells, ~zoned, "has no time zone, but other rows have one. Give every row a zone, or none.")
     offsets = parts["zone"].map({zone: _offset(zone) for zone in parts["zone"].unique()})
     return (local - pd.to_timedelta(offsets, unit="min")).dt.tz_localize("UTC")
+
+
+def _read_plain_iso(cells: pd.Series) -> pd.Series | None:
+    """ISO dates with or without times to the second, which Arrow reads quickly. None for anything else."""
+    text = pa.array(cells)
+    lengths = set(pc.unique(pc.binary_length(text)).to_pylist())
+    if not lengths <= {len("2007-01-03"), len("2007-01-03 09:30:00")}:
+        return None
+    try:
+        pc.cast(text[:1], pa.timestamp("us"))  # Failing on a long column is slow.
+        stamps = pc.cast(text, pa.timestamp("us"))
+    except pa.ArrowInvalid:
+        return None
+    return pd.Series(stamps.to_numpy(zero_copy_only=False), cells.index, name=cells.name)
 
 
 def _read_count(cells: pd.Series) -> pd.Series | None:
@@ -124,12 +147,14 @@ def _read_days(cells: pd.Series, days: pd.Series, dayfirst: bool | None) -> pd.S
         parsed = np.array([_day(spelling, order) for spelling in spellings], dtype="datetime64[us]")
         return pd.Series(parsed[codes], index=cells.index)
 
+    either_order = f"{option('dayfirst', True)} or {option('dayfirst', False)}"
     dmy = read("dmy")
     mdy = read("mdy")
     refuse(cells, dmy.isna() & mdy.isna(), _NOT_A_DATE)
     if dayfirst is not None:
         chosen = dmy if dayfirst else mdy
-        refuse(cells, chosen.isna(), f"is not a date with dayfirst={dayfirst}. Correct it, or the option.")
+        problem = f"is not a date with {option('dayfirst', bool(dayfirst))}. Correct it, or the option."
+        refuse(cells, chosen.isna(), problem)
         return chosen
     if dmy.hasnans and mdy.hasnans:
         raise FileFormatError(
@@ -137,13 +162,15 @@ def _read_days(cells: pd.Series, days: pd.Series, dayfirst: bool | None) -> pd.S
             "first. Write all dates in one order."
         )
     if not (dmy.hasnans or mdy.hasnans):
-        problem = "could have the day or the month first. Pass dayfirst=True or dayfirst=False."
+        problem = f"could have the day or the month first. Pass {either_order}."
         refuse(cells, dmy != mdy, problem)
     chosen = mdy if dmy.hasnans else dmy
     if spellings.str.fullmatch(r"[0-9]{2}\W[0-9]{1,2}\W[0-9]{2}").all():
         ymd = read("ymd")
         if not ymd.hasnans and ymd.max() - ymd.min() < chosen.max() - chosen.min():
-            problem = "could have the year first. Write years in full, or pass dayfirst= if they come last."
+            problem = (
+                f"could have the year first. Write years in full, or if they come last pass {either_order}."
+            )
             refuse(cells, ymd != chosen, problem)
     return chosen
 

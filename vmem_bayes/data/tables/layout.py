@@ -29,6 +29,8 @@ class Table:
     names: list[str]
     symbols: list[str] | None = None
     comma_separated: bool = False
+    decimal: str | None = None
+    """The decimal mark, if reading the file has settled it."""
 
     def column(self, position: int) -> pd.Series:
         return self.cells[position].rename(self.names[position] or f"column {position + 1}")
@@ -67,8 +69,9 @@ def name_key(name: str) -> str:
 
 def find_table(grid: pd.DataFrame, date_names: list[str]) -> Table:
     """Split a grid into names and rows of data. A cell in `date_names` marks its row as the header."""
-    used = grid.fillna("") != ""
-    grid = grid.loc[used.any(axis=1), used.any()]
+    used = ((grid != "") & grid.notna()).to_numpy(bool)
+    if not used.any(axis=1).all() or not used.any(axis=0).all():
+        grid = grid.loc[used.any(axis=1), used.any(axis=0)]
     if grid.empty:
         raise FileFormatError("the file is empty. It needs a header row and rows of data.")
     grid = grid.set_axis(range(grid.shape[1]), axis=1)
@@ -85,9 +88,18 @@ def find_table(grid: pd.DataFrame, date_names: list[str]) -> Table:
     if symbols and _are_units(names, symbols):
         warn(f"Skipped {grid.index.name} {grid.index[last]} as units: {listing(rows[last])}.", DataWarning)
         symbols = None
-    table = Table(_without_notes(grid.iloc[last + 1 :], rows[last], key), names, symbols)
+    header = rows[last]
+    while last + 1 < first and _is_dashes(rows[last + 1]):
+        last += 1
+        warn(f"Skipped {grid.index.name} {grid.index[last]}, which holds only dashes.", DataWarning)
+    table = Table(_without_notes(grid.iloc[last + 1 :], header, key), names, symbols)
     _check_widths(table)
     return table
+
+
+def _is_dashes(row: Row) -> bool:
+    """Whether a row is a rule under the header, or a row of units in which no column has one."""
+    return not "".join(row).strip("-–—=")
 
 
 def _first_data_row(rows: list[Row], names_dates: list[bool]) -> tuple[int, int]:
@@ -178,8 +190,10 @@ def _two_levels(upper: Row, lower: Row, titles: list[str]) -> tuple[Row, Row]:
 def _without_notes(body: pd.DataFrame, header: Row, key: int) -> pd.DataFrame:
     """Drop repeats of the header, which say nothing, and report comments, closing notes and totals."""
     repeats = (body[body[key] == header[key]].fillna("") == header).all(axis=1)
-    body = body.drop(repeats.index[repeats])
-    notes = np.array(body[0].str.match(r"#(?:\s|$|[a-z])"))
+    if repeats.any():
+        body = body.drop(repeats.index[repeats])
+    notes = np.array(body[0].str.startswith("#"))
+    notes[notes] = body[0][notes].str.match(r"#(?:\s|$|[a-z])")
     for n in range(len(body) - 1, max(len(body) - 100, 0), -1):
         row = [cell for cell in body.iloc[n].dropna() if cell]
         dated = re.match(r"\W?\d", str(body[key].iloc[n])) or any(map(is_date, row[key : key + 1]))
@@ -194,7 +208,8 @@ def _without_notes(body: pd.DataFrame, header: Row, key: int) -> pd.DataFrame:
             f"{body.index.name} {skipped.index[0]}: {listing(skipped.str[:40], 3)}.",
             DataWarning,
         )
-    return body[~notes]
+        return body[~notes]
+    return body
 
 
 def _check_widths(table: Table) -> None:

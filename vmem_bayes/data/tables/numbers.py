@@ -5,8 +5,9 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from vmem_bayes.data.prices.names import role_of
 from vmem_bayes.data.tables.cells import filled, is_text, locate, refuse
-from vmem_bayes.errors import DataWarning, warn
+from vmem_bayes.errors import DataWarning, option, warn
 
 _CURRENCY = r"(?:US|[ACR]|HK|NZ)?\$|[€£¥￥₹₩₽₺₪¢円元]|zł|Kč|kr\.?|USD|EUR|GB[Pp]|JPY|CHF|CNY|CAD|AUD|HKD|INR"
 # Each rewrites a decoration. What is left is a sign, digits with their marks, and perhaps a suffix.
@@ -19,12 +20,12 @@ _REWRITES = (
     (r"^(.*[0-9])-$", r"-\1"),
     (r" +([%KkMB])$", r"\1"),
 )
-_POWERS = {"%": -2, "K": 3, "k": 3, "M": 6, "B": 9}
-_PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,4})?"
+_POWERS = {"%": -2, "K": 3, "k": 3, "M": 6, "B": 9, "万": 4, "亿": 8}
+PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,4})?"
 _TWO_WAYS = r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}[%KkMB]?"
 # Elsewhere 3M is more likely a maturity or a code than three million.
 _ABBREVIATED = re.compile(r"vol|turnover|cap\b|shares|trades")
-_CODES = {"cusip", "ncusip", "isin", "sedol", "cond", "tr_scond"}
+CODES = {"cusip", "ncusip", "isin", "sedol", "cond", "tr_scond"}
 
 
 def _grammar(decimal: str, suffixes: str = "%") -> str:
@@ -36,12 +37,17 @@ def _grammar(decimal: str, suffixes: str = "%") -> str:
     return rf"[-+]?(?:{digits}(?:[eE][-+]?[0-9]{{1,4}}|[{suffixes}])?|(?i:inf|infinity))"
 
 
+_DIGIT = re.compile(r"(?i)[0-9０-９]|inf")
 _EITHER = re.compile(f"{_grammar('.')}|{_grammar(',')}")
 
 
 def is_number(cell: str) -> bool:
     """Whether one cell is a number under either decimal mark."""
     if len(cell) > 100:
+        return False
+    if _EITHER.fullmatch(cell):
+        return True
+    if not _DIGIT.search(cell):
         return False
     for pattern, replacement in _REWRITES:
         cell = re.sub(pattern, replacement, cell)
@@ -58,7 +64,8 @@ def _bare(cells: pd.Series) -> pd.Series:
 
 
 def _readable(bare: pd.Series, decimal: str) -> pd.Series:
-    return bare.str.fullmatch(_grammar(decimal, "%KkMB" if _ABBREVIATED.search(str(bare.name)) else "%"))
+    is_quantity = _ABBREVIATED.search(str(bare.name)) or role_of(bare.name) == "volume"
+    return bare.str.fullmatch(_grammar(decimal, "".join(_POWERS) if is_quantity else "%"))
 
 
 def find_decimal(columns: Iterable[pd.Series], comma_separated: bool) -> str | None:
@@ -84,10 +91,13 @@ def read_column(column: pd.Series, decimal: str | None) -> pd.Series:
     """A column as floats, or as text if that is what it holds."""
     if not is_text(column):
         return column.astype(float) if pd.api.types.is_numeric_dtype(column) else column
+    spellings = pd.Series(column.unique())
+    if len(words := filled(spellings)) and not words.str.contains(_DIGIT.pattern).any():
+        return column if len(words) == len(spellings) else column.where(column.isin(words))
     cells = filled(column)
-    if column.name in _CODES:
+    if column.name in CODES:
         return cells.reindex(column.index)
-    if decimal == "." and cells.str.fullmatch(_PLAIN).all():
+    if decimal == "." and cells.str.fullmatch(PLAIN).all():
         return _floats(cells).reindex(column.index)
 
     bare = _bare(cells)
@@ -99,12 +109,14 @@ def read_column(column: pd.Series, decimal: str | None) -> pd.Series:
             warn(f"Most of a column is text, so {locate(cells, numeric)} is kept as text too.", DataWarning)
         return cells.reindex(column.index)
 
-    refuse(cells, ~numeric, "is not a number. Correct or empty the cell, or leave it out with columns=.")
+    problem = f"is not a number. Correct or empty the cell, or leave it out with {option('columns')}."
+    refuse(cells, ~numeric, problem)
     if decimal is None:
-        problem = "could hold a decimal mark or a thousands separator. Pass decimal='.' or decimal=','."
+        marks = f"{option('decimal', '.')} or {option('decimal', ',')}"
+        problem = f"could hold a decimal mark or a thousands separator. Pass {marks} as the decimal mark."
         refuse(cells, bare.str.fullmatch(_TWO_WAYS), problem)
         decimal = "." if point.sum() >= comma.sum() else ","
-    problem = f"is not a number with {decimal!r} as the decimal mark. Correct the cell, or pass decimal=."
+    problem = f"is not a number with {decimal!r} as the decimal mark. Correct the cell, or pass {option('decimal')}."
     refuse(cells, ~(point if decimal == "." else comma), problem)
     return _values(cells, bare, decimal).reindex(column.index)
 

@@ -5,35 +5,56 @@ import pandas as pd
 from vmem_bayes.data.tables.cells import filled, is_text, listing, refuse, tidy
 from vmem_bayes.data.tables.layout import Table, name_key
 from vmem_bayes.data.tables.numbers import is_number
-from vmem_bayes.errors import FileFormatError
+from vmem_bayes.errors import FileFormatError, option
 from vmem_bayes.support.limits import check_limit
 
 # In order of preference, as `name_key` gives them.
 _NAMES = ["symbol", "ticker", "tic", "sym", "symroot", "ric", "permno"]
 # These count only over words, since 'stock' may as well head the prices of one.
 _LOOSE_NAMES = ["stock", "asset", "instrument", "name"]
+# These count only if a date occurs twice, so that a file of one asset keeps them as columns.
+_CODE_NAMES = ["tscode", "code", "secid", "stockcode", "股票代码", "证券代码", "代码"]
+
+
+def may_name(name: str) -> bool:
+    """Whether a column of this name may turn out to hold the symbols."""
+    return name_key(name) in _NAMES + _LOOSE_NAMES + _CODE_NAMES
 
 
 def _spelled(cells: pd.Series) -> pd.Series:
-    text = cells.astype("str").fillna("")
-    return text.map({symbol: tidy(symbol).upper() for symbol in text.unique()})
+    codes, spellings = cells.astype("str").fillna("").factorize()
+    symbols = pd.Categorical([tidy(symbol).upper() for symbol in spellings])
+    return pd.Series(symbols.take(codes), cells.index, name=cells.name)
 
 
 def _holds_words(cells: pd.Series) -> bool:
     return is_text(cells) and not any(map(is_number, filled(cells).head(200)))
 
 
-def find_symbol_column(table: Table, positions: list[int], symbol: str | None) -> int | None:
+def _tells_rows_apart(codes: pd.Series, stamps: pd.Series) -> bool:
+    """Whether most days have several rows, and one for each code."""
+    is_daily = (stamps == stamps.dt.normalize()).all()
+    pairs = pd.DataFrame({"code": codes, "stamp": stamps})
+    return bool(is_daily and stamps.duplicated(keep=False).mean() > 0.5 and not pairs.duplicated().any())
+
+
+def find_symbol_column(
+    table: Table, positions: list[int], symbol: str | None, stamps: pd.Series | None
+) -> int | None:
     """The column that names each row's asset, if the table is in long form."""
     keys = {n: name_key(table.names[n]) for n in positions}
     named = [n for name in _NAMES + _LOOSE_NAMES for n in positions if keys[n] == name]
     named = [n for n in named if keys[n] in _NAMES or _holds_words(table.cells[n])]
+    coded = [n for n in positions if keys[n] in _CODE_NAMES]
+    if coded and stamps is not None and _tells_rows_apart(table.cells[coded[0]], stamps):
+        named.append(coded[0])
     if symbol is not None:
         for n in named + [n for n in positions if is_text(table.cells[n]) and not symbol.isdigit()]:
             if (table.cells[n].astype("str").str.upper() == symbol).any():
                 return n
-    named = [n for n in named if (_spelled(table.cells[n]) != "").any()]
-    complete = [n for n in named if (_spelled(table.cells[n]) != "").all()]
+    present = {n: table.cells[n].astype("str").fillna("") != "" for n in named}
+    named = [n for n in named if present[n].any()]
+    complete = [n for n in named if present[n].all()]
     return next(iter(complete + named), None)
 
 
@@ -55,7 +76,9 @@ def pick[T](assets: dict[str, T], symbol: str | None) -> dict[str, T]:
     if symbol is None:
         return assets
     if symbol not in assets:
-        remedy = f"Pass symbol= with one of {listing(assets)}." if any(assets) else "Use columns= instead."
+        remedy = f"Use {option('columns')} instead."
+        if any(assets):
+            remedy = f"Pass {option('symbol')} with one of {listing(assets)}."
         raise FileFormatError(f"there is no symbol {symbol!r}. {remedy}")
     return {symbol: assets[symbol]}
 
@@ -67,9 +90,9 @@ def side_by_side(frames: dict[str, pd.DataFrame], same_rows: bool) -> pd.DataFra
             if frame.index.has_duplicates:
                 raise FileFormatError(
                     f"{symbol!r} has several rows at {frame.index[frame.index.duplicated()][0]}, so the "
-                    "symbols cannot share an index. Read one at a time with symbol=."
+                    f"symbols cannot share an index. Read one at a time with {option('symbol')}."
                 )
     first, *others = (frame.index for frame in frames.values())
     size = first.append(others).nunique() * sum(frame.shape[1] for frame in frames.values())
-    check_limit("rows × series", size, "Read fewer with symbol= or columns=.")
+    check_limit("rows × series", size, f"Read fewer with {option('symbol')} or {option('columns')}.")
     return pd.concat(dict(sorted(frames.items())), axis=1, names=["symbol", "field"], sort=not same_rows)

@@ -10,7 +10,7 @@ import charset_normalizer
 
 from vmem_bayes.data.tables.dates import is_date
 from vmem_bayes.data.tables.numbers import is_number
-from vmem_bayes.errors import DataWarning, FileFormatError, warn
+from vmem_bayes.errors import DataWarning, FileFormatError, option, warn
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKED = ("utf-32-le", "utf-32-be", "utf-8", "utf-16-le", "utf-16-be")
@@ -24,18 +24,29 @@ def decode(data: bytes, encoding: str | None) -> str:
     try:
         text = data.decode(encoding)
     except LookupError:
-        raise FileFormatError(f"encoding={encoding!r} is unknown. Pass a name such as 'cp1252'.") from None
+        raise FileFormatError(
+            f"{option('encoding', encoding)} is unknown. Pass a name such as 'cp1252'."
+        ) from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise FileFormatError(
-            f"line {line} is not valid {encoding}. Correct it, or pass encoding=."
+            f"line {line} is not valid {encoding}. Correct it, or pass {option('encoding')}."
         ) from None
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise FileFormatError(
-            f"line {line} has a zero byte, so is not {encoding} text. Pass encoding=, or save as CSV."
+            f"line {line} has a zero byte, so is not {encoding} text. Pass {option('encoding')}, or save as CSV."
         )
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").removesuffix("\x1a")
+
+
+def as_utf8(data: bytes, encoding: str | None) -> bytes:
+    """The same text in UTF-8. Most files are plain ASCII, and need no copy."""
+    if encoding is None and data.isascii() and b"\0" not in data:
+        return data
+    return decode(data, encoding).encode()
 
 
 def _unicode_form(data: bytes) -> str | None:
@@ -71,14 +82,16 @@ def _code_page(data: bytes) -> str:
         return "cp1252"
     matches = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=1.0)
     if not matches:
-        raise FileFormatError("the encoding cannot be told. Pass encoding=, or save the table as UTF-8.")
+        raise FileFormatError(
+            f"the encoding cannot be told. Pass {option('encoding')}, or save the table as UTF-8."
+        )
     # On a few words the detector often ties, and then the commoner page is the better bet.
     least = min(match.chaos for match in matches)
     tied = {name for match in matches if match.chaos <= least for name in match.could_be_from_charset}
     name = next(page for page in _CODE_PAGES if page in tied)
     warn(
         f"The file is not UTF-8 and was read as {name}, which gives {sample.decode(name)[:40]!r}. "
-        "Pass encoding= to confirm or correct that.",
+        f"Pass {option('encoding', name)} to confirm that, or another encoding to correct it.",
         DataWarning,
     )
     return name

@@ -1,5 +1,6 @@
 """Which columns date the rows, and the order that they put the rows in."""
 
+import contextlib
 from collections.abc import Sequence
 
 import pandas as pd
@@ -7,11 +8,24 @@ import pandas as pd
 from vmem_bayes.data.tables.cells import filled, listing, tidy
 from vmem_bayes.data.tables.dates import CLOCK, is_date, read_dates
 from vmem_bayes.data.tables.layout import Table, name_key
-from vmem_bayes.errors import FileFormatError
+from vmem_bayes.errors import DataWarning, FileFormatError, option, remedy, warn
 
 # In order of preference, as `name_key` gives them.
 DATE_NAMES = ["date", "datetime", "timestamp", "tradedate", "caldt", "dlycaldt", "datadate", "datum", "fecha"]
 DATE_NAMES += ["time"]
+# These choose among several columns of dates, and may head Unix time. They do not mark a row as the header.
+_MORE_DATE_NAMES = [
+    "opentime",
+    "timeopen",
+    "tradingdate",
+    "date1",
+    "日期",
+    "交易日期",
+    "日付",
+    "дата",
+    "tarih",
+]
+_MORE_DATE_NAMES += ["unix", "unixtimestamp"]
 _TIME_NAMES = {"time", "timem", "tradetime", "timestamp", "zeit", "uhrzeit", "heure", "hora"}
 
 
@@ -20,12 +34,56 @@ def find_date_columns(table: Table, wanted: Sequence[str]) -> list[int]:
     for name in wanted:
         if tidy(name) not in table.names:
             names = listing(filter(None, table.names))
-            raise FileFormatError(f"there is no column {name!r}. Pass date_column= with one of {names}.")
+            raise FileFormatError(
+                f"there is no column {name!r}. Pass {option('date_column')} with one of {names}."
+            )
     chosen = [table.names.index(tidy(name)) for name in wanted] or [_detect(table)]
     if len(chosen) == 1 and not _holds_clock(table.column(chosen[0]), ".*" + CLOCK + ".*", midnight=False):
         named = (n for n, name in enumerate(table.names) if name_key(name) in _TIME_NAMES and n != chosen[0])
         chosen += [n for n in named if _holds_clock(table.column(n), CLOCK + ".*|[0-2][0-9]{5}")][:1]
     return chosen
+
+
+def may_date(name: str) -> bool:
+    """Whether a column of this name may turn out to hold the dates or the times."""
+    return name_key(name) in (*DATE_NAMES, *_MORE_DATE_NAMES, *_TIME_NAMES)
+
+
+def _no_dates() -> str:
+    return remedy("date_column=False", "--date-column none")
+
+
+def warn_if_backwards(table: Table, dayfirst: bool | None) -> None:
+    """Rows that are numbered keep the file's order, so say if a column of dates shows it to be newest first."""
+    for position, name in enumerate(table.names):
+        cells = table.column(position)
+        if not _holds_dates(cells, name_key(name) in DATE_NAMES):
+            continue
+        readings = _possible_readings(filled(cells), dayfirst)
+        if readings and all(_runs_backwards(pd.Index(stamps)) for stamps in readings):
+            warn(
+                f"Column {cells.name!r} runs from the newest date to the oldest, and {_no_dates()} keeps that "
+                f"order, so time runs backwards. Pass {option('date_column', cells.name)} to sort the rows.",
+                DataWarning,
+            )
+            return
+
+
+def _possible_readings(cells: pd.Series, dayfirst: bool | None) -> list[pd.Series]:
+    """The cells that are dates, under each order of day and month that can be meant."""
+    ends = pd.concat([cells.head(200), cells.iloc[200:].tail(200)])
+    dates = ends[ends.astype("str").map(is_date).astype(bool)]
+    readings = []
+    for order in (True, False) if dayfirst is None else (dayfirst,):
+        with contextlib.suppress(FileFormatError):
+            readings.append(read_dates(dates, order))
+    return readings
+
+
+def _runs_backwards(stamps: pd.Index) -> bool:
+    later = stamps[1:]
+    earlier = stamps[:-1]
+    return bool((later < earlier).sum() > (later > earlier).sum())
 
 
 def _sample(cells: pd.Series) -> pd.Series:
@@ -41,16 +99,18 @@ def _holds_clock(cells: pd.Series, pattern: str, midnight: bool = True) -> bool:
 def _detect(table: Table) -> int:
     """A column of dates with a usual name, the only column of dates, or a usual name over counts."""
     keys = [name_key(name) for name in table.names]
-    named = [n for name in DATE_NAMES for n, key in enumerate(keys) if key == name]
+    named = [n for name in DATE_NAMES + _MORE_DATE_NAMES for n, key in enumerate(keys) if key == name]
     dated = [n for n in range(len(keys)) if _holds_dates(table.column(n), n in named)]
     found = [n for n in named if n in dated][:1] or dated or named[:1]
     if len(found) > 1:
         names = listing(table.column(n).name for n in found)
-        raise FileFormatError(f"several columns hold dates. Pass date_column= with one of {names}.")
+        raise FileFormatError(
+            f"several columns hold dates. Pass {option('date_column')} with one of {names}."
+        )
     if not found:
         raise FileFormatError(
-            f"no date column was found among {listing(table.names)}. Name it with date_column=, or pass "
-            "date_column=False to number the rows."
+            f"no date column was found among {listing(table.names)}. Name it with "
+            f"{option('date_column')}, or pass {_no_dates()} to number the rows."
         )
     if (
         not dated
@@ -59,10 +119,10 @@ def _detect(table: Table) -> int:
     ):
         raise FileFormatError(
             f"column {table.names[found[0]]!r} could count spreadsheet days or seconds since midnight. "
-            "Name it with date_column= for days, or pass date_column=False."
+            f"Name it with {option('date_column')} for days, or pass {_no_dates()}."
         )
     twins = [n for n in named if table.names[n] == table.names[found[0]]]
-    if any(not table.cells[n].equals(table.cells[found[0]]) for n in twins):
+    if any(not table.cells[n].equals(table.cells[found[0]]) for n in twins if n != found[0]):
         raise FileFormatError(
             f"several columns are named {table.names[found[0]]!r} and their dates differ. "
             "Save each series in a file of its own, or on one column of dates."
@@ -90,8 +150,6 @@ def read_stamps(table: Table, positions: list[int], dayfirst: bool | None) -> pd
 
 def oldest_first(frame: pd.DataFrame) -> pd.DataFrame:
     """Sort by time. A newest-first file is reversed first, so trades that share a stamp keep their order."""
-    later = frame.index[1:]
-    earlier = frame.index[:-1]
-    if (later < earlier).sum() > (later > earlier).sum():
+    if _runs_backwards(frame.index):
         frame = frame.iloc[::-1]
     return frame.sort_index(kind="stable")

@@ -1,0 +1,119 @@
+"""Share splits: guessed from the prices, or given by the user."""
+
+from collections.abc import Hashable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmem_bayes.data.labels import as_dates, format_date
+from vmem_bayes.errors import DataError, DataWarning, SpecError, option, remedy, warn
+
+_SMALLEST_SPLIT = 1.2
+_SUSPECT_JUMP = 1.45
+_ROWS_EACH_SIDE = 120
+
+
+def by_date(ratios: pd.Series) -> dict[str, float]:
+    """The days that have a split, with their ratios."""
+    return {str(date)[:10]: float(ratio) for date, ratio in ratios[ratios != 1].items()}
+
+
+def later_splits(ratios: pd.Series) -> pd.Series:
+    """How many of the last day's shares one share of each day has become."""
+    return ratios.prod() / ratios.cumprod()
+
+
+def given_splits(splits: Mapping[Any, Any], index: pd.Index) -> pd.Series:
+    """New shares per old share in each row. A split takes effect in the first row on or after its date."""
+    ratios = pd.Series(1.0, index)
+    labels = as_dates(index)
+    for date, ratio in splits.items():
+        if not (isinstance(ratio, Real) and 0 < float(ratio) < np.inf):
+            raise SpecError(f"The split of {date} needs a positive number of new shares; got {ratio!r}.")
+        try:
+            if isinstance(labels, pd.DatetimeIndex):
+                row = labels.tz_localize(None).searchsorted(pd.Timestamp(date).tz_localize(None))
+            else:
+                row = labels.astype(str).get_loc(str(date))
+        except (ValueError, TypeError, KeyError):
+            raise SpecError(f"{date!r} in {option('splits')} is no date. Write it as 2021-04-26.") from None
+        if not 0 < row < len(index):
+            raise DataError(
+                f"The split of {date} is not within the prices, which run from {format_date(index[0])} to "
+                f"{format_date(index[-1])}. Take it out of {option('splits')}."
+            )
+        ratios.iloc[row] *= ratio
+    return ratios
+
+
+def splits_in_adjustment(values: pd.DataFrame) -> tuple[pd.Series, list[str]]:
+    """The splits that the adjusted close shows, and a sentence on each.
+
+    A split moves the adjustment by a large and simple ratio. So can a special dividend, though hardly by a whole
+    number. A ratio such as 1.5 is therefore believed only if volume steps with it.
+    """
+    factor = values["adjusted_close"] / values["close"]
+    jump = (factor / factor.shift()).fillna(1.0)
+    size = np.maximum(jump, 1 / jump)
+    simple_size = pd.Series(1.0, values.index)
+    for denominator in (4, 3, 2, 1):
+        simple = (size * denominator).round() / denominator
+        simple_size = simple_size.mask((size > _SMALLEST_SPLIT) & (np.abs(size / simple - 1) < 0.01), simple)
+    suspected = simple_size.where(jump > 1, 1 / simple_size)
+
+    believed = suspected.copy()
+    rows = np.flatnonzero(suspected != 1)
+    volume = values["volume"] * later_splits(suspected)
+    for row in rows:
+        may_be_dividend = 1 < suspected.iloc[row] < 2
+        if may_be_dividend and _step(volume, row) < suspected.iloc[row] ** -0.75:
+            believed.iloc[row] = 1.0
+
+    notes = []
+    for row in rows:
+        event = f"There may be a split of {suspected.iloc[row]:g} for 1 on {format_date(values.index[row])}"
+        if believed.iloc[row] != 1:
+            notes.append(
+                f"{event}, going by the adjusted close, so earlier volume is restated in the new shares. "
+                f"To correct this guess, pass {option('splits', by_date(believed))} with your own figures, or "
+                f"{_no_splits()}."
+            )
+        else:
+            warn(
+                f"{event}, going by the adjusted close. Volume does not rise with it, so the guess is a large "
+                f"dividend, and volume is left as it is. If it was a split, pass "
+                f"{option('splits', by_date(suspected))}, and if not, {_no_splits()}.",
+                DataWarning,
+            )
+    return believed, notes
+
+
+def _step(volume: pd.Series, row: int) -> float:
+    """Typical volume from `row` on, over that before it."""
+    traded = volume.where(volume > 0)
+    before = traded.iloc[max(row - _ROWS_EACH_SIDE, 0) : row]
+    after = traded.iloc[row : row + _ROWS_EACH_SIDE]
+    return float(after.median() / before.median())
+
+
+def warn_of_jumps(close: pd.Series, name: Hashable) -> None:
+    """Name every move so large that it may be a split. Prices alone cannot tell one from a crash."""
+    fall = close.shift() / close
+    size = np.maximum(fall, 1 / fall)
+    if not (jumps := size > _SUSPECT_JUMP).any():
+        return
+    nearest = size.round().where(size > 3, (2 * size).round() / 2)
+    guesses = nearest.where(fall > 1, 1 / nearest).where(jumps, 1.0)
+    moves = ", and ".join(f"{1 / ratio:.3g} at {format_date(date)}" for date, ratio in fall[jumps].items())
+    warn(
+        f"Column {name!r} changes by a factor of {moves}. If that is a split, returns and volume are wrong "
+        f"there: add the adjusted close, or pass {option('splits', by_date(guesses))}, whose ratios are "
+        f"guesses. If the moves are real, pass {_no_splits()}.",
+        DataWarning,
+    )
+
+
+def _no_splits() -> str:
+    return remedy("splits={}", "--splits none")

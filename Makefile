@@ -7,6 +7,7 @@ BIN = .venv/bin
 
 demo: .venv/package
 	$(BIN)/vmem-bayes run --seed 1 --overwrite
+	$(BIN)/vmem-bayes forecast --seed 1 --overwrite --out vmem-output/forecast
 
 test: .venv/tools
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not uncached'

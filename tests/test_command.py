@@ -55,7 +55,7 @@ def test_a_download_runs_with_no_options_and_is_never_overwritten(prices, tmp_pa
         (["absent.csv"], "absent.csv"),
         (["gap.csv"], "--align"),
         (["zeros.csv"], "--marginals zero_gamma"),
-        (["no_volume.csv"], "lack 'volume'"),
+        (["no_close.csv"], "lack 'close'"),
         (["ambiguous.csv"], "--dayfirst"),
         (["--columns", "vol"], "no column 'vol'"),
         (["--model", "Z-T"], "Unknown model"),
@@ -66,7 +66,7 @@ def test_a_download_runs_with_no_options_and_is_never_overwritten(prices, tmp_pa
     ],
 )
 def test_a_mistake_is_one_line_and_a_failure(drawn, prices, capsys, arguments, message):
-    prices.drop(columns="Volume").to_csv("no_volume.csv")
+    prices.drop(columns=["Close", "Adj Close"]).to_csv("no_close.csv")
     series = drawn[0][:100]
     series.mask(series > 4).to_csv("gap.csv")
     series.mask(series > 4, 0).to_csv("zeros.csv")

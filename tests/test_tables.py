@@ -9,10 +9,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xlwt
 from pandas.testing import assert_frame_equal
 
-from vmem_bayes.data.tables import align, read_table
-from vmem_bayes.errors import DataError, DataWarning, FileFormatError, LimitError
+from vmem_bayes.data.tables import align, bulk, read_table
+from vmem_bayes.errors import DataError, DataWarning, FileFormatError, LimitError, collected_warnings
 from vmem_bayes.support.limits import LIMITS
 
 CSV = "date,close,volume\n2007-01-03,1234.5,1200\n2007-01-04,99.25,1500000\n2007-01-16,7.0,35\n"
@@ -111,6 +112,7 @@ def test_date_spellings(read, spelling):
         ("39085", "2007-01-03"),
         ("39085.75", "2007-01-03 18:00"),
         ("200702", "2007-02-01"),
+        ("115/03/02", "2026-03-02"),
         ("1/31/62", "1962-01-31"),
         ("1167816600", "2007-01-03 09:30Z"),
         ("1167816600125", "2007-01-03 09:30:00.125Z"),
@@ -357,6 +359,52 @@ def test_parquet_types(path):
     same(read_table(path), intraday)
 
 
+def test_an_old_workbook(path):
+    book = xlwt.Workbook()
+    book.add_sheet("About").write(0, 0, "Daily prices")
+    page = book.add_sheet("Data")
+    for position, name in enumerate(["Date", "Close", "Volume"]):
+        page.write(0, position, name)
+    for row, (day, close, volume) in enumerate(CLEAN.itertuples(), 1):
+        page.write(row, 0, day.to_pydatetime(), xlwt.easyxf(num_format_str="DD/MM/YYYY"))
+        page.write(row, 1, close)
+        page.write(row, 2, volume)
+    book.save(str(path))
+    same(read_table(path), CLEAN)
+    same(read_table(path, sheet="data"), CLEAN)
+    path.write_bytes(path.read_bytes()[:1500])
+    with pytest.raises(FileFormatError, match="damaged"):
+        read_table(path)
+
+
+@pytest.mark.parametrize("version", [114, 118])
+def test_a_stata_file(path, version):
+    CLEAN.to_stata(path, convert_dates={"date": "td"}, version=version)
+    same(read_table(path), CLEAN)
+    path.write_bytes(path.read_bytes()[:150])
+    with pytest.raises(FileFormatError, match="damaged"):
+        read_table(path)
+
+
+def test_ignored_dates_that_run_backwards_are_reported(read):
+    with pytest.warns(DataWarning, match="time runs backwards.*date_column='date'"):
+        read(CLEAN[::-1].to_csv(), date_column=False)
+    assert read(CSV, date_column=False)["close"].tolist() == CLEAN["close"].tolist()
+
+
+def test_a_row_of_dashes_under_the_header(read):
+    with pytest.warns(DataWarning, match="line 2.*dashes"):
+        same(read("date,close,volume\n,-,-\n" + ROWS), CLEAN)
+
+
+def test_a_code_names_the_asset_only_where_dates_repeat(read):
+    assert list(read("ts_code,trade_date,x\nA.SH,20070103,1\nA.SH,20070104,2\n")) == ["ts_code", "x"]
+    assert list(read("ts_code,trade_date,x\nA.SH,20070103,1\nB.SH,20070103,2\n")) == [
+        ("A.SH", "x"),
+        ("B.SH", "x"),
+    ]
+
+
 def test_a_zip_of_one_table(path):
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("prices.CSV", CSV)
@@ -406,6 +454,49 @@ def test_a_long_file_is_read_to_the_last_bit(read):
     index = pd.date_range("2020", periods=25_000, freq="s", name="date", unit="us")
     frame = pd.DataFrame({"x": np.random.default_rng(0).lognormal(0, 9, len(index))}, index=index)
     same(read(frame.to_csv()), frame)
+
+
+LONG_HEADER = "date,permno,close,volume,venue"
+LONG_ROWS = [
+    f"{day:%Y%m%d},10107,{n}.25,{7 * n},N" for n, day in enumerate(pd.date_range("2000", periods=5000))
+]
+FAULTS = [
+    *(
+        f"20300101,10107,{cell},5,N"
+        for cell in ("", "NA", " 1.5 ", "+1e3", "inf", "nan(1)", "0x10", "1_0", "9x")
+    ),
+    *("20300101,10107,-,5,N", '20300101,10107,"1,234",5,N', "20300101,10107,7%,5,N", "20300101,,1.5,5,N"),
+    *("", ",,,,", LONG_HEADER, "# halted,1,1,1,N", "20300101,10107,1.5", "20300101,10107,1.5,5,N,6"),
+    *("20300231,10107,1.5,5,N", ",10107,1.5,5,N", '20300101,10107,1.5,5,"N\nY"', '20300101,10107,1.5,5,"N'),
+    *("Total,,1.5,5,", "20300101,10107,1.5,5,Zürich", "20300101,10107,1.5,5,7"),
+]
+
+
+def outcome(read, content):
+    """What a reader sees: the table or the error, and the warnings."""
+    with collected_warnings() as messages:
+        try:
+            table = read(content)
+        except FileFormatError as error:
+            return str(error), messages
+    return table.to_csv(), table.dtypes.tolist(), messages
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_short_cut_for_long_files_changes_no_result_or_message(read, monkeypatch, fault):
+    monkeypatch.setattr(bulk, "_END_BYTES", 4096)  # So that 300 rows are a long file.
+    head = ["Prices", "", LONG_HEADER]
+    files = ["\n".join([*head, *LONG_ROWS[:at], fault, *LONG_ROWS[at:300]]) for at in (200, 300)]
+    quick = [outcome(read, content) for content in files]
+    monkeypatch.setattr(bulk, "read_clean", lambda data, date_names: None)
+    assert quick == [outcome(read, content) for content in files]
+
+
+@pytest.mark.parametrize(("separator", "line_end"), [(",", "\n"), (";", "\r\n"), ("\t", "\r")])
+def test_a_clean_long_file_takes_the_short_cut(separator, line_end):
+    content = line_end.join(["Prices", "", LONG_HEADER, *LONG_ROWS, ""]).replace(",", separator)
+    cells = bulk.read_clean(content.encode(), ["date"]).cells
+    assert cells.loc[5003].tolist() == [LONG_ROWS[-1][:8], "10107", 4999.25, 34993, "N"]
 
 
 def test_reading_needs_no_sampler():

@@ -18,6 +18,16 @@ def load(name: str) -> pd.DataFrame:
     """One stock's `volatility` (Parkinson, percent a year), `volume` (millions of shares) and `return`.
 
     Volume is in the shares of 2013, so splits leave no step. The first return is missing.
+
+    Parameters
+    ----------
+    name
+        ``"ibm"``, ``"msft"`` or ``"aapl"``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The three columns on 3,270 trading days, as `from_ohlcv` gives them.
     """
     check_choice("data set", str(name).lower(), NAMES)
     with (files("vmem_bayes.data") / "examples" / f"{name.lower()}.csv").open() as file:

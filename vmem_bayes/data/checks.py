@@ -44,7 +44,7 @@ def check_values(frame: pd.DataFrame, gaps: bool) -> None:
     values = frame.to_numpy()
     advice = remedy(
         "The model is for positive series: exponentiate logs, and pass returns as returns=.",
-        "The model is for positive series: name those with --columns, and a column of returns with --returns.",
+        "The model is for positive series: name those with --columns, and the returns with --returns.",
     )
     refuse_cells(frame, values < 0, "negative value(s)", advice)
     refuse_cells(frame, np.isinf(values), "infinite value(s)", "Correct them or drop those rows.")

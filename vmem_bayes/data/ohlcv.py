@@ -42,30 +42,32 @@ def from_ohlcv(
 ) -> pd.DataFrame:
     """Volatility, volume and returns from a table of open, high, low, close and volume (OHLCV).
 
-    Volatility is Parkinson's, 100 · √(n / (4 ln 2)) · ln(high / low), in percent a year, where a year has n rows.
-    The return is the log change of the adjusted close, or of the close if there is none, so the first is missing.
-    Every row that is left out is reported in a `DataWarning`.
+    Volatility is Parkinson's, 100 · √(n / (4 ln 2)) · ln(high / low), in percent a year of n rows. The return
+    is the log change of the adjusted close, or of the close if there is none, so the first is missing. Every
+    row that is left out is reported in a `DataWarning`.
 
     Parameters
     ----------
     prices
         The prices of one asset, as `read_table` gives them. Other columns may hold anything.
     high, low, close
-        The names of these columns. By default they are found from the names that vendors use, in many languages.
+        The names of these columns. By default they are found from the names that vendors use.
     adjusted_close, volume
         Likewise, or False to use none. Either may be absent.
     splits
-        New shares per old share by date, such as ``{"2020-08-31": 4}``, or ``{}`` for none. Volume is restated
-        in the last day's shares, and without an adjusted close so are the prices behind the returns. By default
-        splits are guessed from the adjusted close. Without one, each jump that may be a split gives a warning.
+        New shares per old share by date, such as ``{"2020-08-31": 4}``, or ``{}`` for none. Volume is
+        restated in the last day's shares, and without an adjusted close so are the prices behind the returns.
+        By default splits are guessed from the adjusted close. Without one, none is applied, and each jump
+        that may be a split is named in a warning.
     periods_per_year
-        The n above. By default the dates decide: 252 for trading days, 365 if weekends trade too, 52 for weeks
-        and 12 for months.
+        The n above. By default the dates decide: 252 for trading days, 365 if weekends trade too, 52 for
+        weeks and 12 for months.
     odd_rows
         ``"auto"`` leaves out filler rows for closed days, and days whose high equals their low if those are
         rare. It counts zero volume as missing where the price moved. ``"keep"`` keeps all these as zeros.
-        ``"drop"`` also leaves out every flat day, and the rows that are otherwise errors: a high below the low,
-        a negative value, or different prices for one date. Rows without prices and exact repeats always go.
+        ``"drop"`` also leaves out every flat day, and the rows that are otherwise errors: a high below the
+        low, a negative value, or different prices for one date. Rows without prices and exact repeats are
+        always left out.
 
     Returns
     -------
@@ -127,8 +129,8 @@ def series_from_prices(
         log_range = np.log(values["high"] / values["low"])
         series.insert(0, "volatility", 100 * np.sqrt(per_year / (4 * np.log(2))) * log_range)
         notes.append(
-            f"Volatility is Parkinson's range estimate in percent a year, with {per_year:g} {spacing.unit}s to a "
-            f"year ({option('periods_per_year')})."
+            f"Volatility is Parkinson's range estimate in percent a year, with {per_year:g} "
+            f"{spacing.unit}s to a year ({option('periods_per_year')})."
         )
         series.attrs["periods_per_year"] = per_year
     series.attrs |= {

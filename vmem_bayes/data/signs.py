@@ -90,7 +90,8 @@ def warn_of_lopsided_signs(moves: np.ndarray, kind: str, negative_share: str) ->
     elif negative_share == "half" and abs(share - 0.5) > max(_PLAIN_GAP, _PLAIN_ERRORS * standard_error):
         warn(
             f"{share:.0%} of the {kind} are negative, where the model assumes half. That biases alpha, gamma "
-            f"and the long-run forecasts. Pass {option('negative_share', 'sample')} to use the sample's share.",
+            f"and the long-run forecasts. Pass {option('negative_share', 'sample')} to use the "
+            "sample's share.",
             DataWarning,
         )
 

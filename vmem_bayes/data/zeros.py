@@ -22,7 +22,7 @@ def check_zeros(rows: Observations, marginals: Sequence[str], allowed: Sequence[
         ]
         advice = remedy(
             f"Give it marginals={with_zeros!r} in the specification, or use fit(method='gmm').",
-            f"Give zeros a probability with {option('marginals', needed)}, or remove those rows from the file.",
+            f"Give zeros a probability with {option('marginals', needed)}, or remove those rows.",
         )
         refuse_cells(rows.frame(), refused, "exact zero(s)", advice)
 

@@ -40,8 +40,8 @@ def find_columns(prices: pd.DataFrame, given: Mapping[str, object], with_range: 
     names["close"] = closes[0]
     if with_range:
         names["close"] = _close_within_range(prices, names, closes, bool(options["close"]))
-    if options["adjusted_close"]:
-        names["adjusted_close"] = options["adjusted_close"][0]
+    if adjusted := [name for name in options["adjusted_close"] if prices[name].notna().any(axis=None)]:
+        names["adjusted_close"] = adjusted[0]
     if given.get("volume") is not False and (volume := _usable_volume(prices, options["volume"], given)):
         names["volume"] = volume
     return Found(pd.DataFrame({role: _numbers(prices, name) for role, name in names.items()}), names)
@@ -82,7 +82,7 @@ def _close_within_range(
     ranged = (high > low) & (low > 0)
     if (high < low).sum() > ranged.sum():
         raise DataError(
-            f"Column {names['high']!r} is mostly below {names['low']!r}, so they are not the high and the low. "
+            f"Column {names['high']!r} is mostly below {names['low']!r}, so it is not the high. "
             f"If they are swapped, pass {option('high', names['low'])} and {option('low', names['high'])}."
         )
     for name in closes:
@@ -110,14 +110,17 @@ def _usable_volume(prices: pd.DataFrame, names: list[Hashable], given: Mapping[s
     problem = (
         f"Column {names[0]!r} is zero or empty in most rows" if names else "No column of volume was found"
     )
-    warn(f"{problem}, so volume is left out. To use a column, name it with {option('volume')}.", DataWarning)
+    warn(
+        f"{problem}, so volume is left out. If a column holds it, name it with {option('volume')}.",
+        DataWarning,
+    )
     return None
 
 
 def looks_like_prices(column: pd.Series) -> bool:
     """Whether a column has a price's name, or wanders as a price does.
 
-    A price moves by a few percent a row at most and does not come back, so that its changes over ten rows have
+    A price moves by a few percent a row at most and does not come back, so its changes over ten rows have
     ten times the variance of those over one. Volatility and volume jump further, and return to their level.
     """
     logs = np.log(column[column > 0].to_numpy(float))

@@ -88,8 +88,8 @@ class Sieve:
         if "volume" in values and (unknown := ~(values["volume"] > 0)).any():
             dates = spell_dates(values.index, unknown.to_numpy())
             warn(
-                f"Volume counts as missing in {len(dates):,} row(s) where it is zero or empty though the price "
-                f"moved: {_some_dates(dates)}. To keep the zeros, pass {option('odd_rows', 'keep')}.",
+                f"Volume counts as missing in {len(dates):,} row(s) where it is zero or empty though the "
+                f"price moved: {_some_dates(dates)}. To keep the zeros, pass {option('odd_rows', 'keep')}.",
                 DataWarning,
             )
             values = values.assign(volume=values["volume"].mask(unknown))

@@ -13,6 +13,7 @@ from vmem_bayes.errors import DataError, DataWarning, SpecError, option, remedy,
 _SMALLEST_SPLIT = 1.2
 _SUSPECT_JUMP = 1.45
 _ROWS_EACH_SIDE = 120
+_LEAST_SHARE_OF_STEP = 0.25
 
 
 def by_date(ratios: pd.Series) -> dict[str, float]:
@@ -51,8 +52,8 @@ def given_splits(splits: Mapping[Any, Any], index: pd.Index) -> pd.Series:
 def splits_in_adjustment(values: pd.DataFrame) -> tuple[pd.Series, list[str]]:
     """The splits that the adjusted close shows, and a sentence on each.
 
-    A split moves the adjustment by a large and simple ratio. So can a special dividend, though hardly by a whole
-    number. A ratio such as 1.5 is therefore believed only if volume steps with it.
+    A split moves the adjustment by a large and simple ratio. So can a special dividend, though hardly one
+    of half the price. So a ratio between 1 and 2 is rejected if volume shows under a quarter of its step.
     """
     factor = values["adjusted_close"] / values["close"]
     jump = (factor / factor.shift()).fillna(1.0)
@@ -64,11 +65,11 @@ def splits_in_adjustment(values: pd.DataFrame) -> tuple[pd.Series, list[str]]:
     suspected = simple_size.where(jump > 1, 1 / simple_size)
 
     believed = suspected.copy()
-    rows = np.flatnonzero(suspected != 1)
+    rows = np.flatnonzero(suspected != 1).tolist()
     volume = values["volume"] * later_splits(suspected)
     for row in rows:
         may_be_dividend = 1 < suspected.iloc[row] < 2
-        if may_be_dividend and _step(volume, row) < suspected.iloc[row] ** -0.75:
+        if may_be_dividend and _step(volume, row) < suspected.iloc[row] ** (_LEAST_SHARE_OF_STEP - 1):
             believed.iloc[row] = 1.0
 
     notes = []
@@ -77,13 +78,13 @@ def splits_in_adjustment(values: pd.DataFrame) -> tuple[pd.Series, list[str]]:
         if believed.iloc[row] != 1:
             notes.append(
                 f"{event}, going by the adjusted close, so earlier volume is restated in the new shares. "
-                f"To correct this guess, pass {option('splits', by_date(believed))} with your own figures, or "
-                f"{_no_splits()}."
+                f"To correct this guess, pass {option('splits', by_date(believed))} with your own figures, "
+                f"or {_no_splits()}."
             )
         else:
             warn(
-                f"{event}, going by the adjusted close. Volume does not rise with it, so the guess is a large "
-                f"dividend, and volume is left as it is. If it was a split, pass "
+                f"{event}, going by the adjusted close. Volume does not rise with it, so the guess is a "
+                f"large dividend, and volume is left as it is. If it was a split, pass "
                 f"{option('splits', by_date(suspected))}, and if not, {_no_splits()}.",
                 DataWarning,
             )

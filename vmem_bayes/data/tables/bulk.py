@@ -1,8 +1,8 @@
 """Long, clean text files, whose numbers Arrow parses many times faster than our checks of each cell.
 
-The layout is found in the usual way from the first and last lines. Arrow then reads the rows of data, and takes
-only numbers that could fail no check. At anything else this module gives up, and the file is read cell by cell,
-so results and messages are the same either way.
+The layout is found in the usual way from the first and last lines. Arrow then reads the rows of data, and
+takes only numbers that could fail no check. At anything else this module gives up and the file is read cell
+by cell, so results and messages are the same either way.
 """
 
 import numpy as np

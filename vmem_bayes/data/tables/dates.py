@@ -40,6 +40,8 @@ def _day(spelling: str, order: str) -> date | None:
     text = _WEEKDAY.sub("", spelling).strip(" ,.日일").replace("月", "-").replace("월", "-")
     if compact := re.fullmatch(r"((?:1[89]|2[01])\d\d)(\d\d)(\d\d)?(?:[.,]0+)?", text):
         text = "-".join(filter(None, compact.groups()))
+    if taiwanese := re.fullmatch(r"(1[0-4]\d)(/\d\d/\d\d)", text):  # Year 1 of the Republic is 1912.
+        text = f"{int(taiwanese[1]) + 1911}{taiwanese[2]}"
     parts = _SPELLING.findall(text)
     if _SPELLING.sub("", text) or len(parts) not in (2, 3):
         return None

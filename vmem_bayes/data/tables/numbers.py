@@ -116,7 +116,8 @@ def read_column(column: pd.Series, decimal: str | None) -> pd.Series:
         problem = f"could hold a decimal mark or a thousands separator. Pass {marks} as the decimal mark."
         refuse(cells, bare.str.fullmatch(_TWO_WAYS), problem)
         decimal = "." if point.sum() >= comma.sum() else ","
-    problem = f"is not a number with {decimal!r} as the decimal mark. Correct the cell, or pass {option('decimal')}."
+    advice = f"Correct the cell, or pass {option('decimal')}."
+    problem = f"is not a number with {decimal!r} as the decimal mark. {advice}"
     refuse(cells, ~(point if decimal == "." else comma), problem)
     return _values(cells, bare, decimal).reindex(column.index)
 

@@ -35,7 +35,8 @@ def decode(data: bytes, encoding: str | None) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise FileFormatError(
-            f"line {line} has a zero byte, so is not {encoding} text. Pass {option('encoding')}, or save as CSV."
+            f"line {line} has a zero byte, so is not {encoding} text. Pass {option('encoding')}, or "
+            "save as CSV."
         )
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")

@@ -54,7 +54,7 @@ def _no_dates() -> str:
 
 
 def warn_if_backwards(table: Table, dayfirst: bool | None) -> None:
-    """Rows that are numbered keep the file's order, so say if a column of dates shows it to be newest first."""
+    """Numbered rows keep the file's order, so say if a column of dates shows it to be newest first."""
     for position, name in enumerate(table.names):
         cells = table.column(position)
         if not _holds_dates(cells, name_key(name) in DATE_NAMES):
@@ -62,7 +62,7 @@ def warn_if_backwards(table: Table, dayfirst: bool | None) -> None:
         readings = _possible_readings(filled(cells), dayfirst)
         if readings and all(_runs_backwards(pd.Index(stamps)) for stamps in readings):
             warn(
-                f"Column {cells.name!r} runs from the newest date to the oldest, and {_no_dates()} keeps that "
+                f"Column {cells.name!r} runs from newest to oldest, and {_no_dates()} keeps that "
                 f"order, so time runs backwards. Pass {option('date_column', cells.name)} to sort the rows.",
                 DataWarning,
             )

@@ -1,0 +1,140 @@
+"""What can be typed. An option has the name of the Python argument that it stands for."""
+
+import argparse
+from pathlib import Path
+from typing import Any, Literal
+
+from vmem_bayes import __version__
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _name_or_false(text: str) -> str | Literal[False]:
+    return False if text == "none" else text
+
+
+def _splits(text: str) -> dict[str, float]:
+    if text == "none":
+        return {}
+    pairs = [entry.partition("=") for entry in _names(text)]
+    try:
+        return {date: float(ratio) for date, _, ratio in pairs}
+    except ValueError:
+        raise argparse.ArgumentTypeError("write splits as 2021-04-26=2,2021-12-06=1.25, or none") from None
+
+
+def _add_reading(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "file", nargs="?", type=Path, help="a text, Excel, Stata or Parquet table (default: the IBM example)"
+    )
+    add = command.add_argument_group("reading the file").add_argument
+    add(
+        "--columns",
+        type=_names,
+        help="the series, as a,b,c (default: volatility and volume from prices, or else all other numbers)",
+    )
+    add("--returns", help="the column of returns (default: 'return' or 'returns', or else from the prices)")
+    add("--symbol", help="the asset to take from a file with several")
+    add("--date-column", type=_name_or_false, help="the column of dates, or 'none' if the rows have no dates")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02 is 1 February")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+    add("--encoding", help="the text encoding, such as cp1252")
+    add("--sheet", help="the sheet of a workbook")
+    add("--align", action="store_true", help="drop, and report, rows where a series is missing")
+
+    add = command.add_argument_group("prices (all are found from the file by default)").add_argument
+    for role in ("high", "low", "close"):
+        add(f"--{role}", metavar="COLUMN", help=f"the column of the {role}")
+    add(
+        "--adjusted-close",
+        type=_name_or_false,
+        metavar="COLUMN",
+        help="that of the adjusted close, or 'none'",
+    )
+    add("--volume", type=_name_or_false, metavar="COLUMN", help="that of volume, or 'none'")
+    add("--splits", type=_splits, help="new shares per old share, as 2020-08-31=4,2014-06-09=7, or 'none'")
+    add("--periods-per-year", type=float, metavar="N", help="the rows in a year, to annualise volatility")
+    add(
+        "--odd-rows",
+        choices=["auto", "keep", "drop"],
+        help="'keep' keeps flat days and zero volume as zeros; 'drop' leaves out all flat or impossible rows",
+    )
+
+
+def _add_trend(command: argparse.ArgumentParser, default: str) -> None:
+    command.add_argument(
+        "--trend",
+        choices=["spline", "moving_average", "none"],
+        default=default,
+        help=f"a slow trend to divide out (default: {default})",
+    )
+
+
+def _add_sampling(command: argparse.ArgumentParser, marginals: str, calendar: str) -> None:
+    add = command.add_argument_group("the model and the forecast").add_argument
+    add(
+        "--marginals", type=_names, help=f"the errors' distribution, or one per series (default: {marginals})"
+    )
+    add("--seasonal", choices=["time_of_day", "weekday", "none"], help="a seasonal factor to divide out")
+    add(
+        "--negative-share",
+        choices=["half", "sample"],
+        default="half",
+        help="the share of negative returns that the model expects (default: half)",
+    )
+    add("--calendar", help=f"a market's calendar, such as XNYS, XLON, 24/5 or 24/7 (default: {calendar})")
+    add("--dates", type=_names, help="the dates or times to forecast, separated by commas")
+    add("--horizon", type=int, default=10, help="steps to forecast (default: 10)")
+    add("--draws", type=int, default=1000, help="posterior draws in each chain (default: 1000)")
+    add("--chains", type=int, default=4, help="the number of chains (default: 4)")
+    add("--target-accept", type=float, metavar="RATE", help="raise it toward 1 if draws diverge")
+    add("--seed", type=int, help="makes the run repeatable")
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of all three commands."""
+    whole = argparse.ArgumentParser(
+        prog="vmem-bayes", description="Bayesian copula vector Multiplicative Error Models."
+    )
+    whole.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = whole.add_subparsers(dest="command", required=True)
+    forecast = commands.add_parser("forecast", help="go from a download of prices to a dated forecast")
+    run = commands.add_parser("run", help="fit, sample and forecast one of the paper's models")
+    replicate = commands.add_parser("replicate", help="make the paper's tables and figure")
+    for command in (forecast, run, replicate):
+        _add_reading(command)
+        command.add_argument(
+            "--out",
+            type=Path,
+            default=Path("vmem-output"),
+            help="the folder for results (default: vmem-output)",
+        )
+        command.add_argument(
+            "--overwrite", action="store_true", help="replace results that are already there"
+        )
+
+    _add_sampling(forecast, marginals="gb2, or zero_gb2 for a series with zeros", calendar="from the dates")
+    forecast.add_argument(
+        "--backtest",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="whether to compare the model with two regressions over the last year (default: yes)",
+    )
+
+    _add_sampling(run, marginals="gamma", calendar="none")
+    _add_trend(run, "none")
+    run.add_argument("--model", default="A-T", help="D, A, AB or C, then -I, -N or -T (default: A-T)")
+    run.set_defaults(marginals=["gamma"])
+
+    _add_trend(replicate, "spline")
+    replicate.add_argument(
+        "--split", required=True, help="the date of the first held-out row, or the number of rows before it"
+    )
+    return whole
+
+
+def unless_none(text: str | None) -> Any:
+    """An option's value as Python takes it."""
+    return None if text == "none" else text

@@ -1,0 +1,121 @@
+"""How the model would have done over a file's last year, in plain words."""
+
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from vmem_bayes.cli.inputs import Modelled
+from vmem_bayes.cli.plan import Plan
+from vmem_bayes.data.labels import format_date
+from vmem_bayes.errors import VMEMError, collected_warnings
+from vmem_bayes.evaluation.backtesting import backtest
+from vmem_bayes.evaluation.comparison import Backtest
+from vmem_bayes.evaluation.hypotheses import mean_loss_test
+from vmem_bayes.evaluation.windows import Candidate
+
+_MODEL = "C-T"
+_BASELINES = ("HAR", "log-VHAR")
+_FEWEST_HELD_OUT = 12
+_FEWEST_TO_ESTIMATE = 100
+_MOST_HELD_OUT = 366
+_ESTIMATIONS = 4
+_LEVEL = 0.9
+_SIGNIFICANCE = 0.05
+
+
+def track_record(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace) -> list[str]:
+    """The lines of the report. A backtest that cannot be made says why, and does not stop the job."""
+    held_out = _rows_held_out(plan)
+    if held_out < _FEWEST_HELD_OUT or len(plan.index) - held_out < _FEWEST_TO_ESTIMATE:
+        return [f"No track record: {len(plan.index):,} rows are too few to hold some back for a test."]
+    try:
+        with collected_warnings():  # They are counted below, from the backtest's own tables.
+            run = _run(assets, plan, arguments, held_out)
+    except VMEMError as error:
+        return [f"No track record, because the backtest failed (--no-backtest skips it). {error}"]
+
+    lines = [
+        f"Track record: forecasts one {plan.spacing.unit} ahead for the last {held_out:,} rows, from "
+        f"{format_date(plan.index[-held_out])}, each made from earlier rows only (--no-backtest skips this).",
+        "HAR regresses a series on its last value and its last 5- and 22-row means. log-VHAR does so in "
+        "logs, on all the series.",
+    ]
+    for name, scores in run.scores.groupby("series", sort=False):
+        lines += _verdict(str(name), scores)
+    if len(run.failures):
+        first = run.failures["message"].iloc[0].partition(": ")[2] or run.failures["message"].iloc[0]
+        lines.append(
+            f"{len(run.failures)} estimation(s) failed, and HAR stood in where it could. The first: {first}"
+        )
+    if len(run.warnings):
+        first = run.warnings["message"].iloc[0].partition(": ")[2]
+        lines.append(f"The test's estimations gave {len(run.warnings)} warning(s). The first: {first}")
+    return lines
+
+
+def _rows_held_out(plan: Plan) -> int:
+    """The last year, but no more than a third of the rows."""
+    index = plan.index
+    in_a_year = int(plan.spacing.per_year)
+    if isinstance(index, pd.DatetimeIndex):
+        in_a_year = int((index > index[-1] - pd.DateOffset(years=1)).sum())
+    return min(in_a_year, len(index) // 3, _MOST_HELD_OUT)
+
+
+def _run(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace, held_out: int) -> Backtest:
+    several = len(assets) > 1
+    candidate = Candidate(
+        plan.spec,
+        "map",
+        seasonal=plan.seasonal,
+        negative_share=arguments.negative_share,
+        calendar=plan.calendar,
+        market=several,
+        pool=several,
+    )
+    series = {symbol: asset.series for symbol, asset in assets.items()}
+    returns = {symbol: asset.returns for symbol, asset in assets.items()}
+    return backtest(
+        series if several else series.popitem()[1],
+        {_MODEL: candidate},
+        start=plan.index[-held_out],
+        returns=returns if several else returns.popitem()[1],
+        baselines=_BASELINES,
+        refit_every=math.ceil(held_out / _ESTIMATIONS),
+        draws=100,  # Only means and exact probabilities are reported, and neither rests on the draws.
+        random_seed=arguments.seed,
+        progressbar=sys.stderr.isatty(),
+    )
+
+
+def _verdict(name: str, scores: pd.DataFrame) -> list[str]:
+    """One series' loss against each baseline, and how often its intervals held."""
+    if np.isfinite(scores["gamma"]).all():
+        kind = "QLIKE loss"
+        loss = scores["gamma"]
+    else:  # QLIKE is infinite at a zero.
+        kind = "squared error"
+        loss = scores["squared"] / scores["scale"] ** 2
+    losses = loss.groupby([scores["target"], scores["model"]]).mean().unstack()
+    lines = []
+    for baseline in _BASELINES:
+        change = losses[_MODEL].mean() / losses[baseline].mean() - 1
+        gains = (losses[baseline] - losses[_MODEL]).to_numpy()
+        p_value = mean_loss_test(gains, 1, "two-sided").p_value
+        if np.isnan(p_value):
+            lines.append(f"  {name}: the same forecasts as {baseline}'s.")
+            continue
+        outcome, direction = ("better", "lower") if change < 0 else ("worse", "higher")
+        chance = "is unlikely to be chance" if p_value < _SIGNIFICANCE else "could be chance"
+        p_text = "p < 0.01" if p_value < 0.01 else f"p = {p_value:.2f}"
+        lines.append(
+            f"  {name}: {outcome} than {baseline}, with a {kind} {abs(change):.1%} {direction}. "
+            f"That {chance} ({p_text})."
+        )
+    pits = scores.loc[scores["model"] == _MODEL, "pit"]
+    held = ((pits - 0.5).abs() <= _LEVEL / 2).mean()
+    return [*lines, f"  {name}: the {_LEVEL:.0%} intervals held {held:.0%} of the outcomes."]

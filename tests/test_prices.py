@@ -106,6 +106,8 @@ def test_a_column_that_is_not_used_stops_nothing_and_drops_nothing(saved):
     prices = PRICES.assign(PE=["#DIV/0!", *range(159)], Trades=np.nan, **{"Adj Close": np.nan})
     with pytest.warns(DataWarning, match="'pe' is kept as text.*line 2"):
         assert_is_clean(vb.from_ohlcv(saved(prices)))
+    with pytest.warns(DataWarning, match="'open' is kept as text"):
+        assert_is_clean(vb.from_ohlcv(saved(with_row(PRICES.astype(object), 10, Open="#DIV/0!"))))
     with pytest.raises(FileFormatError, match="column 'high': '#DIV/0!'"):
         saved(with_row(PRICES.astype(object), 10, High="#DIV/0!"))
 

@@ -43,7 +43,7 @@ def read_table(
         The file. Its kind is told from its content, and it may be packed with gzip or zip.
     columns
         The columns to read, in this order. The others may hold anything. By default all are read, and in a
-        table of prices an unreadable column that is neither a price nor volume stays text, with a warning.
+        table of prices an unreadable column that `from_ohlcv` does not use stays text, with a warning.
     symbol
         The one asset to read from a file in long form or with a row of tickers.
     date_column
@@ -92,7 +92,7 @@ class Assets(NamedTuple):
 
 def _prices_or_all(names: list[str]) -> Collection[str]:
     """The columns that must be readable. In a table of prices the others should not stand in the way."""
-    return [name for name in names if role_of(name)] if has_range(names) else names
+    return [name for name in names if role_of(name) not in (None, "open")] if has_range(names) else names
 
 
 def read_assets(

@@ -83,7 +83,7 @@ def test_the_numbers_decide_between_names():
 
 def test_arguments_name_what_is_unknown():
     prices = PRICES.set_axis(list("ABDEF"), axis=1)
-    with pytest.raises(DataError, match="lack 'high', 'low', 'close'.*high=, low=, close="):
+    with pytest.raises(DataError, match=r"lack 'high', 'low', 'close'.*high=, low=, close="):
         vb.from_ohlcv(prices)
     assert_is_clean(vb.from_ohlcv(prices, high="B", low="D", close="E", volume="F"))
     with pytest.raises(DataError, match="no column 'G'"):
@@ -219,7 +219,7 @@ def test_volume_tells_a_small_split_from_a_large_dividend():
     ],
 )
 def test_impossible_arguments(options, error):
-    with pytest.raises(error, match="split|periods_per_year|odd_rows"):
+    with pytest.raises(error, match=r"split|periods_per_year|odd_rows"):
         vb.from_ohlcv(PRICES, **options)
 
 

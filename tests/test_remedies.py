@@ -11,7 +11,8 @@ import pytest
 import vmem_bayes as vb
 from tests.downloads import before_a_split, made_up_prices, with_row
 from vmem_bayes.cli import main
-from vmem_bayes.errors import option, under_command
+from vmem_bayes.errors import collected_warnings, option, under_command
+from vmem_bayes.inference.diagnostics import warn_of_trouble
 
 pytestmark = pytest.mark.filterwarnings("always::vmem_bayes.errors.VMEMWarning")
 PRICES = made_up_prices()
@@ -33,7 +34,7 @@ def attempt(tmp_path, monkeypatch, capsys):
 
     def stop(model, *arguments, **options):
         model.table.law.check(model.table.training.rows)
-        raise Accepted(model)
+        raise Accepted(model, options)
 
     monkeypatch.setattr(vb.VMEM, "fit", stop)
     monkeypatch.setattr(vb.VMEM, "sample", stop)
@@ -44,7 +45,7 @@ def attempt(tmp_path, monkeypatch, capsys):
         try:
             assert main([command, "table", *options]) == 1
         except Accepted as accepted:
-            (model,) = accepted.args
+            model, attempt.options = accepted.args
         said = capsys.readouterr().err
         assert not PYTHON_WORDS.search(said), said
         return model, said
@@ -65,7 +66,7 @@ def two_sheets():
             POSITIVE.to_excel(book, sheet_name=title)
 
 
-# The file, the command, and the remedy. Its parts in braces are the user's own choice, and the rest is quoted.
+# The file, the command, and the remedy. The user chooses what is in braces, and the message gives the rest.
 ERRORS = {
     "day or month": (POSITIVE.set_axis(YEARS), "run", "--dayfirst"),
     "month or day": (POSITIVE.set_axis(YEARS), "forecast", "--no-dayfirst"),
@@ -152,6 +153,17 @@ def test_a_warnings_remedy_ends_it(attempt, case):
     model, said = follow(attempt, command, remedy, warning)
     assert model is not None, said
     assert "warning" not in said
+
+
+def test_the_samplers_remedies_reach_the_sampler(attempt):
+    trouble = {"divergences": 3, "largest r_hat": 1.2, "smallest ess_bulk": 9}
+    places = {"largest r_hat at": "nu", "smallest ess_bulk at": "nu"}
+    with under_command([]), collected_warnings() as messages:
+        warn_of_trouble(pd.Series(trouble | places))
+    save(PRICES)
+    follow(attempt, "forecast", "--target-accept 0.99 --draws {5000}", messages[0])
+    assert attempt.options["target_accept"] == 0.99
+    assert attempt.options["draws"] == 5000
 
 
 def test_prices_are_modelled_only_by_name(attempt):

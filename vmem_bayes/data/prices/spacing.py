@@ -54,7 +54,7 @@ def has_weekends(days: pd.DatetimeIndex) -> bool:
 def dates_after(index: pd.DatetimeIndex, spacing: Spacing, steps: int) -> pd.DatetimeIndex:
     """The dates of the next rows, where each is longer than a day.
 
-    The last row is often an unfinished period with an odd date, so the usual day of the week or month decides.
+    The last row is often unfinished and oddly dated, so the usual day of the week or month decides.
     """
     last = index[-1]
     recent = index[-24:]

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from vmem_bayes.data.scaled import ScaledData
-from vmem_bayes.kernels import likelihood
+from vmem_bayes.kernels import likelihood, second_core
 from vmem_bayes.kernels.arrays import NOWHERE, KernelData, Structure
 from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.parameters.laws import CopulaLaw, Law
@@ -192,7 +192,9 @@ class ParameterTable:
 
     @cached_property
     def data(self) -> KernelData:
-        return self.arrange(self.training)
+        data = self.arrange(self.training)
+        second_core.start_if_compiling(self.structure)
+        return data
 
     def unpack(self, flats: np.ndarray) -> Arrays:
         """The blocks in flat vectors, unit-free."""

@@ -11,6 +11,7 @@ import hashlib
 import inspect
 import pickle
 import sys
+import threading
 import uuid
 from collections.abc import Callable
 from pathlib import Path
@@ -26,11 +27,19 @@ from vmem_bayes.kernels.jit.sources import SOURCE_DIGEST
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _VERSIONS = (numba.__version__, llvmlite.__version__, np.__version__, sys.version)
+_missed = threading.Event()
+
+
+def is_filling_the_cache() -> bool:
+    return _missed.is_set()
 
 
 @functools.cache
 def announce() -> None:
-    print("vmem-bayes: compiling for this machine. Later runs start at once.", file=sys.stderr)
+    print(
+        "vmem-bayes: compiling for this machine, which takes about half a minute. Later runs start at once.",
+        file=sys.stderr,
+    )
 
 
 def _short_digest(*parts: Any) -> str:
@@ -91,6 +100,7 @@ class KernelCache(FunctionCache):
         loaded = super().load_overload(signature, context)
         if loaded is None:
             announce()
+            _missed.set()
         return loaded
 
     def save_overload(self, signature: Any, data: Any) -> None:

@@ -15,6 +15,8 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from vmem_bayes.kernels.jit import linking
 from vmem_bayes.kernels.jit.cache import KernelCache, announce
+from vmem_bayes.kernels.jit.cache import is_filling_the_cache as is_filling_the_cache
+from vmem_bayes.kernels.jit.switches import compile_part as compile_part
 from vmem_bayes.kernels.jit.switches import switch as switch
 
 Function = Callable[..., Any]

@@ -92,3 +92,12 @@ class Linked:
 
 def c_function(function: Function, record: tuple[Any, ...], *arguments: Any) -> None:
     """There is none: passing a record to C takes Numba's internal layout."""
+
+
+def is_filling_the_cache() -> bool:
+    """This back end has none."""
+    return False
+
+
+def compile_part(name: str, code: int) -> None:
+    """Without a cache there is nothing to gain from compiling early."""

@@ -23,6 +23,7 @@ _MOST_PARTS = 1024
 _FAILED = 0
 _INTERRUPTED = -1
 _WORD = ir.IntType(64)
+_SWITCHES: dict[str, "_Switch"] = {}
 
 
 class _Switch:
@@ -38,12 +39,13 @@ class _Switch:
         add_symbol(f"{self._symbol}_addresses", self._addresses.ctypes.data)
         add_symbol(f"{self._symbol}_load", ctypes.cast(self._loader, ctypes.c_void_p).value)
 
+    def compiled(self, code: int) -> Any:
+        return linking.loaded(self._find(code), self._arguments, self._returns)
+
     def _load(self, code: int) -> int:
         """Compiled code calls this, so an exception has to travel as a number."""
         try:
-            self._addresses[code] = linking.address(
-                linking.loaded(self._find(code), self._arguments, self._returns)
-            )
+            self._addresses[code] = linking.address(self.compiled(code))
         except KeyboardInterrupt:
             return _INTERRUPTED
         except Exception:
@@ -83,9 +85,14 @@ class _Switch:
             context.call_conv.return_user_exc(builder, RuntimeError, (message,))
 
 
+def compile_part(name: str, code: int) -> None:
+    """Compile what the switch of this name calls for `code`, without calling it."""
+    _SWITCHES[name].compiled(code)
+
+
 def switch(name: str, find: Callable[[int], Any], returns: Any, *arguments: Any) -> Any:
     """A function `f(code, *arguments)` for compiled code, which calls the part `find(code)`."""
-    table = _Switch(name, find, returns, arguments)
+    table = _SWITCHES[name] = _Switch(name, find, returns, arguments)
 
     @intrinsic
     def call(typing_context: Any, code: Any, *given: Any) -> Any:

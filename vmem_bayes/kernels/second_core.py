@@ -1,0 +1,70 @@
+"""On a first run, a second process compiles the kernels that the first will need last.
+
+The two share nothing but the cache on disk. If the second is late or fails, the first compiles for itself.
+"""
+
+import atexit
+import contextlib
+import json
+import multiprocessing
+import os
+import subprocess
+import sys
+
+from numba import types
+
+from vmem_bayes.kernels import jit, paths
+from vmem_bayes.kernels.arrays import (
+    GENERATOR,
+    INTEGER,
+    INTEGERS,
+    KERNEL_DATA,
+    MATRIX,
+    STRUCTURE,
+    Structure,
+)
+from vmem_bayes.parts.copulas import INDEPENDENT
+
+_PROGRAM = (
+    "import json, sys; path, *codes = json.loads(sys.argv[1]); sys.path[:] = path; "
+    f"from {__name__} import compile_ahead; compile_ahead(*codes)"
+)
+_CUBE = types.float64[:, :, ::1]
+_PATHS = types.float64[:, :, :, ::1]
+_started: list[subprocess.Popen[bytes]] = []
+
+
+def compile_ahead(mean: int, copula: int) -> None:
+    """In the order in which a fit and a forecast reach them."""
+    if copula != INDEPENDENT:
+        jit.compile_part("copula_log_density", copula)
+    for name in ("log_prior", "adjoint", "pull_back_constrain", "pull_back_complete", "states", "advance"):
+        jit.compile_part(f"mean_{name}", mean)
+    jit.compile_part("copula_draw", copula)
+    signatures = [
+        (paths.simulated_paths, GENERATOR, MATRIX, STRUCTURE, _CUBE, MATRIX, INTEGERS, _PATHS, MATRIX),
+        (paths.states_at, MATRIX, STRUCTURE, KERNEL_DATA, INTEGERS),
+        (paths.states_after, MATRIX, STRUCTURE, MATRIX, MATRIX, MATRIX, MATRIX),
+        (paths.skeletons, MATRIX, STRUCTURE, _CUBE, MATRIX, INTEGERS, _CUBE, _CUBE, INTEGER),
+    ]
+    for kernel, *arguments in signatures:
+        kernel.compile(tuple(arguments))
+
+
+def start_if_compiling(st: Structure) -> None:
+    """Once, and not in the workers of a pool, whose cores are taken."""
+    has_a_core = (os.cpu_count() or 1) > 1 and multiprocessing.parent_process() is None
+    if _started or not (jit.is_filling_the_cache() and has_a_core) or getattr(sys, "frozen", False):
+        return
+    job = json.dumps([list(map(str, sys.path)), st.mean, st.copula])
+    quiet = subprocess.DEVNULL
+    with contextlib.suppress(OSError, TypeError):
+        command = [sys.executable, "-P", "-c", _PROGRAM, job]
+        _started.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
+
+
+@atexit.register
+def _stop() -> None:
+    for process in _started:
+        process.terminate()
+        process.wait()

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from vmem_bayes.inference.edges import barrier, nearby_walls
-from vmem_bayes.inference.optimiser import Function, Peak, bfgs, newton, replaced, restricted
+from vmem_bayes.inference.optimiser import Function, Hessian, Peak, bfgs, newton, replaced, restricted
 from vmem_bayes.inference.starts import information, plain_starts
 from vmem_bayes.parameters.objective import Objective
 
@@ -58,12 +58,12 @@ class Ascent:
             peak = self.bfgs(start, curvature)
         return peak
 
-    def polished(self, peak: Peak) -> Peak:
+    def polished(self, peak: Peak, hessian_at: Hessian | None = None) -> Peak:
         """The peak to its last digits. Inside the region it has converged only if the Hessian agrees."""
         if peak.on_wall:
             return peak
         part = restricted(self._function, peak.point, self._moving)
-        found = newton(part, replace(peak, point=peak.point[self._moving]))
+        found = newton(part, replace(peak, point=peak.point[self._moving]), hessian_at)
         found = replace(found, point=replaced(peak.point, self._moving, found.point))
         if found.converged or not nearby_walls(self._objective, self._objective.constrain(found.point)):
             return found

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vmem_bayes.inference.correlations import scores_and_hessian
 from vmem_bayes.inference.optimiser import hessian, jacobian
 from vmem_bayes.parameters.objective import Objective
 
@@ -40,10 +41,10 @@ def scores(objective: Objective, theta: np.ndarray, flat: Callable[[np.ndarray],
 def likelihood_equations(objective: Objective, theta: np.ndarray) -> Equations:
     """The score equations, with the curvature of the prior if there is one."""
     steps = step_sizes(objective, theta)
-    slopes = hessian(objective.score, theta, steps)
+    terms, slopes = scores_and_hessian(objective, theta, steps)
     if objective.priors is not None:
         slopes += hessian(objective.log_prior, theta, steps)
-    return Equations(scores(objective, theta, objective.flat), slopes)
+    return Equations(terms, slopes)
 
 
 def covariance(

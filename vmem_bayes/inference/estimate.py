@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from vmem_bayes.errors import BoundaryWarning, ConvergenceWarning, SpecError, warn
+from vmem_bayes.errors import BoundaryWarning, ConvergenceWarning, SpecError, option, warn
 from vmem_bayes.inference.covariance import KINDS, covariance, likelihood_equations
 from vmem_bayes.inference.edges import at_limits, nearby_walls
 from vmem_bayes.inference.modes import Solution, find_mode
@@ -23,7 +23,6 @@ from vmem_bayes.support.arguments import check_choice
 from vmem_bayes.support.threads import one_blas_thread
 
 METHODS = ("ml", "map", "concentrated", "pseudo", "gmm")
-_GENERAL_REMEDY = "A trend, a simpler model or method='map' usually moves it inside."
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +35,10 @@ class Estimation:
     cov_type: str | None
     covariance: np.ndarray
     """Of the unit-free parameters, in the order of `ParameterTable.entries`."""
+
+
+def _general_remedy() -> str:
+    return f"A trend, a simpler model or {option('method', 'map')} usually moves it inside."
 
 
 def _estimator(
@@ -98,7 +101,8 @@ def estimate(
         walls = nearby_walls(objective, solution.theta)
         near = f" It stopped close to where {' and '.join(walls)}." if walls else ""
         warn(
-            f"The estimator did not converge.{near} Try a simpler model, a trend or method='map'.",
+            f"The estimator did not converge.{near} Try a simpler model, a trend or "
+            f"{option('method', 'map')}.",
             ConvergenceWarning,
         )
     elif not _warn_of_boundaries(objective, solution) and cov is not None and not (np.diag(matrix) > 0).all():
@@ -112,7 +116,7 @@ def _warn_of_boundaries(objective: Objective, solution: Solution) -> bool:
     """Name each edge that holds the estimate back, with its remedy. Returns whether there is any."""
     theta = solution.theta
     edges = nearby_walls(objective, theta) if solution.on_wall else []
-    remedies = [_GENERAL_REMEDY] if edges else []
+    remedies = [_general_remedy()] if edges else []
     for e in np.flatnonzero(at_limits(objective, theta)).tolist():
         edges.append(f"{objective.table.label(objective.entries[e])} is at its limit, {theta[e]:.4g}")
         remedies.append(_remedy_at_limit(objective, e, theta[e]))
@@ -135,4 +139,4 @@ def _remedy_at_limit(objective: Objective, e: int, value: float) -> str:
         return f"That limit comes from priors[{entry.group!r}]: widen it if you did not mean it to bind."
     if at_upper and entry.parameter.at_upper:
         return entry.parameter.at_upper
-    return _GENERAL_REMEDY
+    return _general_remedy()

@@ -14,8 +14,9 @@ import numpy as np
 
 from vmem_bayes.errors import SpecError
 from vmem_bayes.inference.ascent import Ascent
+from vmem_bayes.inference.correlations import hessian_in_u
 from vmem_bayes.inference.edges import nearby_walls
-from vmem_bayes.inference.optimiser import Function, Peak, hessian
+from vmem_bayes.inference.optimiser import Function, Hessian, Peak
 from vmem_bayes.inference.starts import information, plain_starts, scattered_starts, within_bounds
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parts.copulas import COPULAS
@@ -130,17 +131,21 @@ def maximise(
     function: Function,
     free: np.ndarray | None = None,
     further_starts: Callable[[], list[np.ndarray]] = list,
+    hessian_at: Hessian | None = None,
 ) -> Peak:
-    """The highest maximum over the `free` coordinates. `further_starts` is asked if that is in doubt."""
+    """The highest maximum over the `free` coordinates.
+
+    `further_starts` is asked if that is in doubt, and `hessian_at` stands in for differences.
+    """
     search = _Search(objective, function, np.ones(len(objective.entries), bool) if free is None else free)
     ascent = search.ascent(frozenset())
-    peak = ascent.polished(search.maximum(frozenset()))
+    peak = ascent.polished(search.maximum(frozenset()), hessian_at)
     if _is_doubtful(peak) or search.met_doubt or objective.table.mean.rugged in objective.groups:
         starts = [
             start for start in further_starts() if _is_doubtful(peak) or function(start)[0] > peak.value
         ]
         if starts:
-            peak = ascent.polished(search.improved(peak, ascent, starts))
+            peak = ascent.polished(search.improved(peak, ascent, starts), hessian_at)
     return peak
 
 
@@ -166,7 +171,8 @@ def find_mode(
                 starts.append(objective.unconstrain(within_bounds(objective, theta, margin=1e-9)))
         return [start for start in starts if np.isfinite(objective.log_posterior(start)[0])]
 
-    peak = maximise(objective, objective.log_posterior, further_starts=other_estimates)
+    hessian_at = partial(hessian_in_u, objective)
+    peak = maximise(objective, objective.log_posterior, further_starts=other_estimates, hessian_at=hessian_at)
     if start is not None:
         u = objective.unconstrain(within_bounds(objective, objective.theta(start), margin=1e-9))
         if not np.isfinite(objective.log_posterior(u)[0]):
@@ -174,14 +180,17 @@ def find_mode(
                 "The likelihood is zero at start, where a mean is not positive. Give other values."
             )
         ascent = Ascent(objective, objective.log_posterior, np.ones(len(u), bool))
-        peak = _highest([peak, ascent.polished(ascent.run(u, information(objective, u)))])
+        peak = _highest([peak, ascent.polished(ascent.run(u, information(objective, u)), hessian_at)])
     return Solution(objective.constrain(peak.point), peak.converged, peak.on_wall)
 
 
 @one_blas_thread()
 def laplace(objective: Objective) -> tuple[np.ndarray, np.ndarray]:
     """A centre and a factor such that u = centre + factor · w makes the posterior of w nearly standard."""
-    function = partial(objective.log_posterior, jacobian=float(objective.priors is not None))
-    centre = maximise(objective, function).point
-    curvatures, axes = np.linalg.eigh(-hessian(function, centre))
+    jacobian = float(objective.priors is not None)
+    hessian_at = partial(hessian_in_u, objective, with_jacobian=jacobian)
+    centre = maximise(
+        objective, partial(objective.log_posterior, jacobian=jacobian), hessian_at=hessian_at
+    ).point
+    curvatures, axes = np.linalg.eigh(-hessian_at(centre))
     return centre, axes / np.sqrt(np.maximum(np.abs(curvatures), 1.0)) @ axes.T

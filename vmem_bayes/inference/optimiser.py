@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
+Hessian = Callable[[np.ndarray], np.ndarray]
 
 MAX_ITERATIONS = 2000
 _LONGEST_STEP = 1.0
@@ -48,14 +49,19 @@ def jacobian(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray, steps:
     return np.empty((0, 0)) if result is None else result
 
 
-def hessian(function: Function, x: np.ndarray, steps: np.ndarray | None = None) -> np.ndarray:
-    """From differences of the exact gradient."""
+def gradient_of(function: Function) -> Callable[[np.ndarray], np.ndarray]:
+    """It is NaN outside the region."""
 
     def gradient(point: np.ndarray) -> np.ndarray:
         value, slope = function(point)
         return slope if np.isfinite(value) else np.full(len(point), np.nan)
 
-    result = jacobian(gradient, x, np.full(len(x), 1e-6) if steps is None else steps)
+    return gradient
+
+
+def hessian(function: Function, x: np.ndarray, steps: np.ndarray | None = None) -> np.ndarray:
+    """From differences of the exact gradient."""
+    result = jacobian(gradient_of(function), x, np.full(len(x), 1e-6) if steps is None else steps)
     return (result + result.T) / 2
 
 
@@ -90,16 +96,18 @@ def bfgs(function: Function, x: np.ndarray, curvature: np.ndarray, inverse: np.n
         gradient = new_gradient
         if (bend := move @ change) > 0:
             image = inverse @ change
-            update = np.outer(move, move * (1 + change @ image / bend) / 2 - image) / bend
-            inverse = inverse + update + update.T
+            partner = (move * (1 + change @ image / bend) / 2 - image) / bend
+            update = np.column_stack([move, partner]) @ np.vstack([partner, move])
+            update += inverse
+            inverse = update
     return Peak(x, value, False)
 
 
-def newton(function: Function, peak: Peak) -> Peak:
+def newton(function: Function, peak: Peak, hessian_at: Hessian | None = None) -> Peak:
     """Newton steps to the last digits. The result has converged if it is a maximum with no gain left."""
     x = peak.point
     value, gradient = function(peak.point)
-    curvatures, axes = np.linalg.eigh(-hessian(function, x))
+    curvatures, axes = np.linalg.eigh(-(hessian_at(x) if hessian_at else hessian(function, x)))
     floor = 1e-9 * np.abs(curvatures).max(initial=1.0) + 1e-4  # Flatter than this is noise, or a boundary.
     inverse = axes / np.maximum(np.abs(curvatures), floor) @ axes.T
     gain = gradient @ inverse @ gradient

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from vmem_bayes.errors import SpecError
-from vmem_bayes.inference.optimiser import jacobian, replaced
+from vmem_bayes.inference.correlations import scores_in_u
+from vmem_bayes.inference.optimiser import replaced
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parts.protocols import Arrays
 
@@ -115,8 +116,7 @@ def information(objective: Objective, u: np.ndarray) -> np.ndarray:
 
     The diagonal is raised, the more so the fewer rows there are for each parameter.
     """
-    steps = np.full(len(u), 1e-6)
-    scores = jacobian(lambda v: objective.pointwise(objective.flat(objective.constrain(v))), u, steps)
+    scores = scores_in_u(objective, u)
     outer = scores @ scores.T
     parameters_per_row = len(u) / scores.shape[1]
     return outer + np.diag(1 + np.diag(outer) * parameters_per_row / 10)

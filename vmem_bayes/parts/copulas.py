@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -45,6 +46,9 @@ class Normal(Copula):
         rho = arrays["corr"][:, :, None]
         return rho * given[:, None] + np.sqrt(np.maximum(1 - rho**2, 0)) * nodes
 
+    def elliptical_form(self, arrays: Arrays, z: np.ndarray) -> tuple[np.ndarray, Any]:
+        return z, lambda distance: (np.full(len(distance), -0.5), np.zeros(len(distance)))
+
 
 class Independent(Copula):
     """The Normal copula with R = I. The likelihood skips it."""
@@ -70,6 +74,11 @@ class Student(Copula):
         scale = np.sqrt(np.maximum(1 - rho**2, 0) * (nu + known**2) / (nu + 1))
         q = rho * known + scale * _t_quantile(nu + 1, nodes)
         return -np.sign(q) * special.ndtri(special.stdtr(nu, -np.abs(q)))
+
+    def elliptical_form(self, arrays: Arrays, z: np.ndarray) -> tuple[np.ndarray, Any]:
+        nu = arrays["nu"]
+        half = (nu + len(z)) / 2
+        return _t_quantile(nu, z), lambda distance: (-half / (nu + distance), half / (nu + distance) ** 2)
 
 
 class Slash(Copula):

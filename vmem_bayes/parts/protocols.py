@@ -55,6 +55,14 @@ class Copula(Protocol):
         """
         return None
 
+    def elliptical_form(self, arrays: Arrays, z: np.ndarray) -> tuple[np.ndarray, Any] | None:
+        """Optional. The quantiles q of these normal scores, and a function from q′R⁻¹q to (ln g₁)′ and (ln
+        g₁)″.
+
+        Without it, derivatives in R are found by differences, which is slow with many series.
+        """
+        return None
+
 
 class Mean(Protocol):
     """A form of the conditional mean, bound to a specification and to the data that it is estimated on."""

@@ -4,11 +4,11 @@ from vmem_bayes.errors import LimitError
 
 LIMITS = {
     "rows": 10_000_000,
-    "series": 60,
+    "series": 100,
     "lags": 100,
     "series × lags": 600,
     "rows × series": 100_000_000,
-    "parameters": 5_000,
+    "parameters": 7_000,
     "steps": 100_000,
     "simulated values": 200_000_000,
     "stored values": 1_000_000_000,

@@ -46,6 +46,9 @@ class ScaledData:
     def first(self, n: int) -> "ScaledData":
         return replace(self, rows=self.rows[:n], trend=self.trend[:n])
 
+    def after(self, n: int) -> "ScaledData":
+        return replace(self, rows=self.rows[n:], trend=self.trend[n:])
+
     def extended(self, new: Observations) -> "ScaledData":
         """With more rows, and nothing estimated again. The trend stays at its last value."""
         if self.calendar:

@@ -14,7 +14,6 @@ from vmem_bayes.kernels.paths import FAILED
 
 MOST_POSTERIOR_DRAWS = 250
 """The parameter vectors over which densities are averaged. The paths are shared among them."""
-_ORIGINS_PER_BATCH = 20
 
 
 class Outlook(NamedTuple):
@@ -67,12 +66,11 @@ def _paths(
     """x and μ by parameter vector, origin, path, step and series, and which vectors are usable at each
     origin.
 
-    Each vector has random streams of its own, which it spends origin by origin. So what becomes of a later
+    Each vector has a random stream of its own, which it spends origin by origin. So what becomes of a later
     origin changes nothing at an earlier one.
     """
-    batch = _ORIGINS_PER_BATCH * each * horizon
     parts = [
-        departures.take(slice(d, d + 1)).simulated(horizon, each, stream, stream.spawn(1)[0], batch)
+        departures.take(slice(d, d + 1)).simulated(horizon, each, stream)
         for d, stream in enumerate(rng.spawn(len(departures.flats)))
     ]
     x, mu, _, fate = (np.concatenate(part) for part in zip(*parts, strict=True))

@@ -11,10 +11,11 @@ For any other mean it is an average over paths from a fixed seed.
 
 import math
 from itertools import islice
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from vmem_bayes.errors import HeavyTailWarning, warn
+from vmem_bayes.errors import HeavyTailWarning, option, warn
 from vmem_bayes.forecasting.paths import Departures
 from vmem_bayes.parameters.laws import CopulaLaw
 from vmem_bayes.parts.marginals import MARGINALS
@@ -25,6 +26,8 @@ _FIXED_SEED = 0
 _STRATA = 2048
 _MOST_VECTORS = 32
 """The factors differ little between a posterior's draws, so only this many are used for them."""
+_MOST_REMEMBERED = 4 * _MOST_VECTORS
+_FACTORS: WeakKeyDictionary[CopulaLaw, dict[bytes, np.ndarray]] = WeakKeyDictionary()
 
 
 def expected(departures: Departures, horizon: int) -> np.ndarray:
@@ -34,11 +37,24 @@ def expected(departures: Departures, horizon: int) -> np.ndarray:
         return _mean_skeleton(departures, horizon)
     has_zeros = any(MARGINALS[name].zeros for name in table.law.marginals)
     if table.mean.linear_in == "logs" and isinstance(table.law, CopulaLaw) and not has_zeros:
-        factors = [_factors(table.law, flat, horizon) for flat in departures.thinned(_MOST_VECTORS).flats]
+        some = departures.thinned(_MOST_VECTORS).flats
+        factors = [_remembered_factors(table.law, flat, horizon) for flat in some]
         if len(departures.flats) == 1:
             _warn_of_infinite_mean(table.law, departures.flats[0])
         return _mean_skeleton(departures, horizon) * np.mean(factors, axis=0)
     return _by_simulation(departures, horizon)
+
+
+def _remembered_factors(law: CopulaLaw, flat: np.ndarray, horizon: int) -> np.ndarray:
+    """They stay the same as rows are appended, so they are kept for as long as the model lives."""
+    known = _FACTORS.setdefault(law, {})
+    key = flat.tobytes()
+    factors = known.get(key)
+    if factors is None or len(factors) < horizon:
+        if len(known) >= _MOST_REMEMBERED:
+            known.clear()
+        factors = known[key] = _factors(law, flat, horizon)
+    return factors[:horizon]
 
 
 def _factors(law: CopulaLaw, flat: np.ndarray, horizon: int) -> np.ndarray:
@@ -68,8 +84,8 @@ def _warn_of_infinite_mean(law: CopulaLaw, flat: np.ndarray) -> None:
     if load.max() >= 1:
         warn(
             f"The innovations' tails are so heavy that the mean of {law.table.names[load.argmax()]!r} may be "
-            "infinite beyond one step. Rely on the quantiles, or use method='map' or a marginal with "
-            "lighter tails.",
+            f"infinite beyond one step. Rely on the quantiles, or use {option('method', 'map')} or a "
+            "marginal with lighter tails.",
             HeavyTailWarning,
         )
 
@@ -91,6 +107,6 @@ def _by_simulation(departures: Departures, horizon: int) -> np.ndarray:
     means = []
     for o in range(len(departures.origins)):
         rng = np.random.default_rng(_FIXED_SEED)
-        found = departures.from_origin(o).simulated(horizon, each, rng, rng, batch=each * horizon)
+        found = departures.from_origin(o).simulated(horizon, each, rng)
         means.append(found.mu.mean(axis=(0, 1, 2)))
     return np.array(means)

@@ -1,14 +1,14 @@
 """Parameter vectors and the history that they run on."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.scaled import ScaledData
-from vmem_bayes.kernels import likelihood
+from vmem_bayes.kernels import likelihood, paths
 from vmem_bayes.kernels.arrays import KernelData
 from vmem_bayes.parameters.table import ParameterTable
 
@@ -28,13 +28,41 @@ class Forecaster:
     table: ParameterTable
     flats: np.ndarray
     history: ScaledData
+    checkpoint: tuple[int, np.ndarray] | None = field(default=None, init=False)
+    """A number of rows and each vector's state after them, once that is known. It spares filtering again."""
 
     @cached_property
     def data(self) -> KernelData:
         return self.table.data if self.history is self.table.training else self.table.arrange(self.history)
 
     def extended(self, new: Observations) -> "Forecaster":
-        return replace(self, history=self.history.extended(new))
+        longer = replace(self, history=self.history.extended(new))
+        object.__setattr__(longer, "checkpoint", self.checkpoint)
+        return longer
+
+    def next_states(self, next_regressors: np.ndarray) -> np.ndarray:
+        """Each vector's state after the last row.
+
+        A state holds the next μ, which depends on the next regressors. So the checkpoint stays one row
+        behind.
+        """
+        table = self.table
+        if self.checkpoint is None:
+            first = len(table.training.rows) - 1
+            states = paths.states_at(self.flats, table.structure, table.data, np.array([first]))[:, 0]
+        else:
+            first, states = self.checkpoint
+        recent = self.history.after(first)
+        x = recent.rows.values / recent.scale
+        drivers = np.ascontiguousarray(table.mean.drivers(self.history)[first:])
+        exog = np.ascontiguousarray(np.vstack([table.regressors(recent), next_regressors]).T)
+        states = paths.states_after(
+            self.flats, table.structure, np.ascontiguousarray(states), x[:-1], drivers[:-1], exog
+        )
+        object.__setattr__(self, "checkpoint", (len(self.history.rows) - 1, states))
+        return paths.states_after(
+            self.flats, table.structure, states, x[-1:], drivers[-1:], exog[:, -2:].copy()
+        )
 
     def thinned(self, most: int) -> "Forecaster":
         """With at most `most` parameter vectors, evenly spaced."""

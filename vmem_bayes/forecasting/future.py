@@ -19,6 +19,9 @@ from vmem_bayes.support.arguments import check_count
 from vmem_bayes.support.limits import check_limit
 
 _HISTORY_ROWS = 500
+_FEWEST_VECTORS = 250
+_PATHS_PER_VECTOR = 16
+"""Paths differ far more by their innovations than by their parameters, so several share a posterior draw."""
 
 
 class _StepsAhead(NamedTuple):
@@ -34,7 +37,7 @@ def _steps_ahead(forecaster: Forecaster, steps: int, dates: Any, exog: Any) -> _
     seasonal = np.ones((steps, 1)) if history.season is None else history.season.at(index)
     given = future_regressors(history.rows, steps, index, exog)
     regressors = forecaster.table.mean.regressors(history, index, given)
-    departures = Departures.of(forecaster, np.array([len(history.rows)]), regressors)
+    departures = Departures.from_the_end(forecaster, regressors)
     return _StepsAhead(index, history.level * history.trend[-1] * seasonal, departures)
 
 
@@ -59,7 +62,7 @@ def forecast(
     rows = forecaster.history.rows
     ahead = _steps_ahead(forecaster, horizon, dates, exog)
 
-    some = ahead.departures.thinned(draws)
+    some = ahead.departures.thinned(min(draws, max(_FEWEST_VECTORS, draws // _PATHS_PER_VECTOR)))
     found = usable_paths(some, horizon, math.ceil(draws / len(some.flats)), rng)
     in_turn = found.x[:, 0].swapaxes(0, 1)  # Every parameter vector gets a path before any gets a second.
     x = in_turn.reshape(-1, *ahead.scale.shape)[:draws] * ahead.scale
@@ -90,7 +93,7 @@ def simulate(forecaster: Forecaster, n: int, dates: Any, exog: Any, rng: np.rand
     if rows.sign_kind is None:
         return path
     mean = forecaster.table.mean
-    moves = mean.moves(found.drivers[0, 0, 0], forecaster.history)
+    moves = mean.moves(found.drivers[0, 0], forecaster.history)
     pool = mean.driver_pool()
     name = rows.sign_kind.removesuffix("s")
     shared = np.array_equal(pool, np.broadcast_to(pool[:, :1], pool.shape), equal_nan=True)

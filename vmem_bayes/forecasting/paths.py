@@ -22,6 +22,7 @@ class Paths(NamedTuple):
     x: np.ndarray
     mu: np.ndarray
     drivers: np.ndarray
+    """These have no axis for the origin."""
     fate: np.ndarray
     """By parameter vector, origin and path."""
 
@@ -38,6 +39,13 @@ class Departures:
     """The regressors by column, as far as any path goes."""
     origins: np.ndarray
     """Each origin's first column of `exog`."""
+
+    @classmethod
+    def from_the_end(cls, forecaster: Forecaster, later_regressors: np.ndarray) -> "Departures":
+        """From the last row. `later_regressors` are by row, and follow it."""
+        states = forecaster.next_states(later_regressors[0])
+        exog = np.ascontiguousarray(later_regressors.T)
+        return cls(forecaster.table, forecaster.flats, states[:, None], exog, np.zeros(1, np.int64))
 
     @classmethod
     def of(cls, forecaster: Forecaster, origins: np.ndarray, later_regressors: np.ndarray) -> "Departures":
@@ -94,16 +102,14 @@ class Departures:
             first_eps = 1.0
             drivers = np.nan
 
-    def simulated(
-        self, horizon: int, each: int, rng: np.random.Generator, driver_rng: np.random.Generator, batch: int
-    ) -> Paths:
-        """`each` paths for every parameter vector and origin. Innovations are drawn `batch` at a time."""
+    def simulated(self, horizon: int, each: int, rng: np.random.Generator) -> Paths:
+        """`each` paths for every parameter vector and origin. All origins have the same random numbers."""
         table = self.table
         pool = table.mean.driver_pool()
-        drivers = pool[driver_rng.integers(len(pool), size=(*self.states.shape[:2], each, horizon))]
+        drivers = pool.take(rng.integers(len(pool), size=(len(self.flats), each, horizon)), axis=0)
         residuals = table.law.pool(self.flats[0])
         x, mu, fate = paths.simulated_paths(
-            rng, self.flats, table.structure, self.states, self.exog, self.origins, drivers, residuals, batch
+            rng, self.flats, table.structure, self.states, self.exog, self.origins, drivers, residuals
         )
         return Paths(x, mu, drivers, fate)
 
@@ -114,7 +120,7 @@ def check_size(paths: int, horizon: int, k: int) -> None:
 
 def usable_paths(departures: Departures, horizon: int, each: int, rng: np.random.Generator) -> Paths:
     """Paths of the parameter vectors that can keep the mean positive. Any trouble is reported."""
-    found = departures.simulated(horizon, each, rng, rng, batch=len(departures.origins) * each * horizon)
+    found = departures.simulated(horizon, each, rng)
     usable = (found.fate != paths.FAILED).all(axis=(1, 2))
     if not usable.any():
         raise SpecError(

@@ -17,17 +17,17 @@ from vmem_bayes.graph import ops
 from vmem_bayes.graph.fingerprints import fingerprint
 from vmem_bayes.graph.ops import ARRANGE, Tensor, compiled
 from vmem_bayes.kernels import likelihood, paths, prior
-from vmem_bayes.kernels.arrays import GENERATOR, INTEGER, INTEGERS, KERNEL_DATA, MATRIX, STRUCTURE, VECTOR
+from vmem_bayes.kernels.arrays import GENERATOR, INTEGERS, KERNEL_DATA, MATRIX, STRUCTURE, VECTOR
 from vmem_bayes.kernels.coordinates import COORDINATES
 from vmem_bayes.kernels.jit import Linked
 from vmem_bayes.parameters.table import ParameterTable
 
 _STATES = types.float64[:, :, ::1]
-_DRIVERS = types.float64[:, :, :, :, ::1]
+_DRIVERS = types.float64[:, :, :, ::1]
 _IS_ADMISSIBLE = Linked(likelihood.is_admissible, VECTOR, STRUCTURE)
 _STATES_AT = Linked(paths.states_at, MATRIX, STRUCTURE, KERNEL_DATA, INTEGERS)
 _SIMULATE = Linked(
-    paths.simulated_paths, GENERATOR, MATRIX, STRUCTURE, _STATES, MATRIX, INTEGERS, _DRIVERS, MATRIX, INTEGER
+    paths.simulated_paths, GENERATOR, MATRIX, STRUCTURE, _STATES, MATRIX, INTEGERS, _DRIVERS, MATRIX
 )
 _DRAW_PRIOR = Linked(prior.draw_prior, GENERATOR, STRUCTURE, COORDINATES, prior.PRIOR_TABLE, KERNEL_DATA)
 
@@ -101,8 +101,8 @@ class SeriesRV(_KernelRV):
             origins = np.zeros(1, np.int64)
             data = arrange(no_rows, no_rows, no_rows, dense(exog), st)
             states = states_at(flats, st, data, origins)
-            given = dense(drivers).reshape((1, 1, 1, n, k))
-            x, _, fate = simulate(rng, flats, st, states, data.exog, origins, given, no_rows, n)
+            given = dense(drivers).reshape((1, 1, n, k))
+            x, _, fate = simulate(rng, flats, st, states, data.exog, origins, given, no_rows)
             if fate[0, 0, 0] == failed:
                 raise ValueError(
                     "A negative coefficient drives the mean below zero on every path of CopulaVMEM."

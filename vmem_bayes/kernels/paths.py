@@ -13,8 +13,8 @@ from vmem_bayes.kernels.numerics.elementary import all_positive, copy
 
 KEPT, REDRAWN, FAILED = range(3)
 """What became of a simulated path."""
-LARGEST_BATCH = 16_384
-"""Innovations are drawn this many at a time, at most."""
+_SPARE_DRAWS = 1024
+"""How many more innovations are drawn at a time, once setbacks have used some up."""
 _SETBACKS_ALLOWED = 1000
 _FURTHER_SETBACKS_PER_STEP = 100
 _FURTHEST_BACK_IN_MEMORIES = 8
@@ -28,6 +28,18 @@ def states_at(flats: Array, st: Structure, data: KernelData, origins: Array) -> 
     for d in range(len(flats)):
         found = first if d == 0 else means.states(st.mean, flats[d], st, data, origins)
         copy(result[d].reshape(found.size), found.reshape(found.size))
+    return result
+
+
+@kernel
+def states_after(flats: Array, st: Structure, states: Array, x: Array, drivers: Array, exog: Array) -> Array:
+    """Each parameter vector's state after these rows, from its state before them. `exog` has one more."""
+    result = states.copy()
+    following = np.empty(states.shape[1])
+    for d in range(len(flats)):
+        for t in range(len(x)):
+            means.advance(st.mean, flats[d], st, result[d], x[t], drivers[t], exog, t, following)
+            copy(result[d], following)
     return result
 
 
@@ -127,23 +139,25 @@ def simulated_paths(
     origins: Array,
     drivers: Array,
     pool: Array,
-    batch: int,
 ) -> tuple[Array, Array, Array]:
-    """x, μ and each path's fate. Like `drivers`, they run by parameter vector, origin, path, step and series.
+    """x, μ and each path's fate, by parameter vector, origin, path, step and series.
 
-    When μ would not be positive, the last innovations are drawn again.
+    All origins share `drivers`, which run by the other four, and the innovations. When μ would not be
+    positive, the last innovations are drawn again.
     """
-    _, _, n_paths, horizon, k = drivers.shape
-    x = np.empty(drivers.shape)
-    mu = np.empty(drivers.shape)
-    fate = np.zeros(drivers.shape[:3], np.int64)
+    _, n_paths, horizon, k = drivers.shape
+    x = np.empty((len(flats), origins.size, n_paths, horizon, k))
+    mu = np.empty(x.shape)
+    fate = np.zeros(x.shape[:3], np.int64)
+    needed = n_paths * horizon
     trail = np.empty((horizon, states.shape[2]))
     most_setbacks = _SETBACKS_ALLOWED + _FURTHER_SETBACKS_PER_STEP * horizon
     for d in range(len(flats)):
         flat = flats[d]
-        eps = np.empty((k, 0))
-        used = 0
+        shared = _batch(rng, flat, st, pool, needed)
         for o in range(origins.size):
+            eps = shared
+            used = 0
             copy(trail[0], states[d, o])
             for path in range(n_paths):
                 h = stuck_at = streak = setbacks = 0
@@ -158,10 +172,10 @@ def simulated_paths(
                         fate[d, o, path] = REDRAWN
                         h = max(0, h - _steps_back(streak, st.memory))
                     if used == eps.shape[1]:
-                        eps = _batch(rng, flat, st, pool, min(batch, LARGEST_BATCH))
+                        eps = _batch(rng, flat, st, pool, min(needed, _SPARE_DRAWS))
                         used = 0
                     reached = _run(
-                        flat, st, trail, exog, origins[o], drivers[d, o, path], eps, used, h, x[d, o, path]
+                        flat, st, trail, exog, origins[o], drivers[d, path], eps, used, h, x[d, o, path]
                     )
                     used += reached - h
                     h = reached

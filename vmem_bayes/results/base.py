@@ -135,7 +135,8 @@ class Result(Displayed):
         Parameters
         ----------
         draws
-            The number of paths. Each has its own future signs and, from a posterior, its own parameters.
+            The number of paths. Each has its own future returns. From a posterior they are spread over its
+            draws.
         dates
             Labels for the steps. A model with a calendar knows them, and one with only a seasonal factor
             needs them.

@@ -22,6 +22,7 @@ from vmem_bayes.kernels.numerics.special import (
 
 _LARGEST_LOG_Q = 100.0
 _LARGEST_REACH = 36.0
+_LOG_OF_A_SMALL_MASS = -8.0
 _SERIES_PER_LOG = 16
 """One logarithm serves as many series as cannot overflow their product."""
 
@@ -191,17 +192,39 @@ def _generator(distance: Array, shift: Array, dimension: int, nu: float, out: Ar
         out[BY_NU, t] = slope - 0.5 * spread + decay * distance[t] * inverse
 
 
+@leaf
+def _score_ratio(spread: float, code: int, law: Student, out: Array) -> None:
+    """The normal score of q over the root of `spread` = ln(1 + q²/ν), in which that ratio is smooth."""
+    nu = law[0]
+    spread = max(spread, 1e-20)
+    log_q = 0.5 * (math.log(nu) + spread + math.log(-math.expm1(-spread)))
+    outer = _is_outer(log_q, nu)
+    mass = student_mass(law, log_q, outer)[0]
+    if not outer and mass < _LOG_OF_A_SMALL_MASS:  # The tail is too near ½ to keep its digits.
+        centre = math.exp(mass) * math.sqrt(0.5 * math.pi)
+        score = centre * (1.0 + centre * centre / 6.0)
+    else:
+        both_tails = mass if outer else math.log1p(-math.exp(mass))
+        score = -normal_quantile(both_tails - math.log(2.0))
+    out[VALUE] = score / math.sqrt(spread)
+
+
+_score_ratios = tabulated(_score_ratio)
+
+
 @step
 def _couple(rng: np.random.Generator, z: Array, nu: float) -> None:
-    law = student(nu)
-    for t in range(z.shape[1]):
-        log_radius = -0.5 * math.log(2.0 * rng.standard_gamma(0.5 * nu) / nu)
-        for i in range(z.shape[0]):
-            log_q = math.log(abs(z[i, t])) + log_radius
-            outer = _is_outer(log_q, nu)
-            mass = student_mass(law, log_q, outer)[0]
-            both_tails = mass if outer else math.log1p(-math.exp(mass))
-            z[i, t] = math.copysign(normal_quantile(both_tails - math.log(2.0)), z[i, t])
+    k, n = z.shape
+    spreads = np.empty(k * n)
+    for t in range(n):
+        chi_square = 2.0 * rng.standard_gamma(0.5 * nu)
+        for i in range(k):
+            spreads[i * n + t] = math.log1p(z[i, t] * z[i, t] / chi_square)
+    ratios = np.empty((1, k * n))
+    _score_ratios(spreads, 0, student(nu), ratios)
+    for i in range(k):
+        for t in range(n):
+            z[i, t] = math.copysign(ratios[VALUE, i * n + t] * math.sqrt(spreads[i * n + t]), z[i, t])
 
 
 log_density, draw = copula(__name__, _quantiles, _generator, _couple)

@@ -108,7 +108,7 @@ def conditional_mean(x, params, signs=None, mean_sign=0.5, exog=None):
 
 
 def mean_log(law):
-    """E ln ε, by the trapezoid rule in the normal score, which is exact to rounding for so smooth a function."""
+    """E ln ε, by the trapezoid rule in the normal score, which is exact to rounding here."""
     z = np.linspace(-7.5, 7.5, 151)
     return stats.norm.pdf(z) @ np.log(law.ppf(stats.norm.cdf(z))) * (z[1] - z[0])
 

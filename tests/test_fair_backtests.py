@@ -102,7 +102,7 @@ def test_with_too_few_rows_for_har_the_sample_mean_stands_in(drawn):
 
 @pytest.mark.parametrize("method", ["ml", "nuts", "gmm"])
 def test_within_a_window_nothing_depends_on_later_rows(spiked, method):
-    """Every score, simulated ones too, though later rows make some posterior draws and then all of them fail."""
+    """Simulated scores too, though later rows make some posterior draws and then all of them fail."""
     options = {"baselines": ["HAR", "random walk", "log-HAR", "log-VHAR"], **LATE}
     with collected_warnings():
         short, full = (

@@ -193,6 +193,19 @@ class VMEM:
         -------
         FitResult
             The estimates with their standard errors. It forecasts and saves.
+
+        References
+        ----------
+        Cipollini, Engle and Gallo, *Copula-based Specification of vector MEMs*, arXiv:1604.01338.
+
+        Examples
+        --------
+        >>> import vmem_bayes as vb
+        >>> ibm = vb.datasets.load("ibm")
+        >>> series = ibm[["volatility", "volume"]]
+        >>> fit = vb.VMEM(series, "A-T", returns=ibm["return"]).fit()
+        >>> fit.converged, fit.n_params
+        (True, 16)
         """
         check_choice("method", method, METHODS)
         targeted = self._targeted(targeting)
@@ -268,6 +281,15 @@ class VMEM:
         -------
         Posterior
             The draws, whose forecasts include the uncertainty of the parameters.
+
+        Examples
+        --------
+        >>> import vmem_bayes as vb
+        >>> ibm = vb.datasets.load("ibm")
+        >>> series = ibm[["volatility", "volume"]]
+        >>> posterior = vb.VMEM(series, "C-T").sample(random_seed=1, progressbar=False)
+        >>> posterior.idata["posterior"]["phi"].shape
+        (4, 1000, 2)
         """
         targeted = self._targeted(targeting)
         table = self._with_density()

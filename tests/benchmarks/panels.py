@@ -77,7 +77,7 @@ def with_short_har(run, tables, young):
 
 
 def short_history(executor):
-    """Every third Dow stock keeps 60 rows before the first forecast, and is forecast for 120, at four dates."""
+    """Every third Dow stock keeps 60 rows of history and is forecast for 120, at four dates."""
     series, returns = panel("dow_long")
     young, runs = sorted(series)[::3], []
     for known in (1500, 2500, 3500, 4500):

@@ -16,9 +16,14 @@ _MAX_KNOTS = 2000
 
 @dataclass(frozen=True)
 class MovingAverage:
-    """A trend that is the geometric mean of `window` rows around each row, or up to it if not `centered`.
+    """A trend that is a moving geometric mean. The window shrinks at the ends of the sample.
 
-    The window shrinks at the ends of the sample.
+    Parameters
+    ----------
+    window
+        The number of rows in it.
+    centered
+        Whether it lies around each row. If not, it ends there.
     """
 
     window: int = 251

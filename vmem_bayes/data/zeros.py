@@ -21,7 +21,8 @@ def check_zeros(rows: Observations, marginals: Sequence[str], allowed: Sequence[
             for name, has_zeros in zip(marginals, refused.any(axis=0), strict=True)
         ]
         advice = remedy(
-            f"Give it marginals={with_zeros!r} in the specification, or use fit(method='gmm').",
+            f"Give it marginals={with_zeros!r} in the specification. The paper's models also take "
+            "fit(method='gmm').",
             f"Give zeros a probability with {option('marginals', needed)}, or remove those rows.",
         )
         refuse_cells(rows.frame(), refused, "exact zero(s)", advice)
@@ -41,7 +42,10 @@ def warn_of_shared_zeros(rows: Observations) -> None:
     surprise = np.triu(np.abs(both - expected) / np.sqrt(1 + expected * np.outer(1 - share, 1 - share)), 1)
     i, j = np.unravel_index(surprise.argmax(), surprise.shape)
     if surprise[i, j] > _PLAIN_DISAGREEMENT:
-        advice = remedy("Model them apart, or use fit(method='gmm').", "Model them apart, with --columns.")
+        advice = remedy(
+            "Model them apart, or use one of the paper's models with fit(method='gmm').",
+            "Model them apart, with --columns.",
+        )
         warn(
             f"{rows.names[some[i]]!r} and {rows.names[some[j]]!r} are both zero in {both[i, j]:,.0f} rows, "
             f"where the model, whose zeros are independent, expects {expected[i, j]:,.0f}. Joint "

@@ -128,6 +128,28 @@ def backtest(
         Simulated paths from each origin.
     executor
         Any `concurrent.futures.Executor`, or a Dask client. Results do not depend on it.
+    returns, signs, exog
+        As for `VMEM`.
+    horizons
+        How many steps ahead to score, such as ``(1, 5, 22)``.
+    random_seed
+        Makes the scores repeatable.
+    progressbar
+        Whether to show the windows' progress.
+
+    Returns
+    -------
+    Backtest
+        Every forecast with its scores, and tests of the differences between models.
+
+    Examples
+    --------
+    >>> import vmem_bayes as vb
+    >>> ibm = vb.datasets.load("ibm")
+    >>> series = ibm[["volatility", "volume"]]
+    >>> run = vb.backtest(series, "D-N", start="2013-02-01", random_seed=1, progressbar=False)
+    >>> sorted(run.scores["model"].unique())
+    ['D-N', 'HAR', 'random walk']
     """
     check_kind("baselines", baselines, Iterable, "a list of names, or () for none")
     candidates = _candidates(models, [baselines] if isinstance(baselines, str) else baselines)

@@ -73,7 +73,8 @@ def _with_gamma_errors(
         or np.sum(~np.isnan(rows.values[: origins[0]]), axis=0).min() < first_target + FEWEST_TARGETS
     ):
         raise DataError(
-            f"It needs {first_target + FEWEST_TARGETS} rows before the first forecast. Start later."
+            f"This baseline needs {first_target + FEWEST_TARGETS} rows before the first forecast. Start "
+            "later."
         )
     targets = rows[first_target : int(origins[-1]) + horizon]
     forecasts = forecaster(rows.values, int(origins[0]), horizon)[FIRST_FULL_ROW:][: len(targets)]
@@ -103,7 +104,7 @@ def _with_gamma_errors(
 def sample_mean(
     rows: Observations, origins: np.ndarray, horizon: int, draws: int, rng: np.random.Generator
 ) -> Outlook:
-    """The last resort, which any rows allow: independent Gammas with the past's moments and share of zeros."""
+    """The last resort, which any rows allow: independent Gammas with the past's moments and zeros."""
     past = rows[: origins[0]].frame()
     outcomes = rows.values[origins[origins + horizon <= len(rows)] + horizon - 1]
     positives = np.maximum((past > 0).sum().to_numpy(), 1)

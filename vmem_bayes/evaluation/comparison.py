@@ -54,7 +54,18 @@ class Backtest(Displayed):
         return scores, joint.assign(joint_log_score=joint["joint_log_score"] + joint["log_scale"])
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
-        """Mean scores, how often the central `level` interval held the outcome, and the number of fallbacks."""
+        """The mean scores.
+
+        Parameters
+        ----------
+        level
+            The probability of the central intervals whose `coverage` is reported.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By horizon, series and model, with the number of forecasts that came from a fallback.
+        """
         check_share("level", level)
         scores, joint = self._pooled
         scores = scores.assign(coverage=lambda table: (table["pit"] - 0.5).abs() <= level / 2)
@@ -69,7 +80,20 @@ class Backtest(Displayed):
     def by_origin(
         self, score: str = "gamma", *, series: Hashable = None, horizon: int | None = None
     ) -> pd.DataFrame:
-        """One score by origin and model, averaged over assets. By default, the first series and horizon."""
+        """One score through time, averaged over assets.
+
+        Parameters
+        ----------
+        score
+            A column of `scores` or `joint`, such as ``"gamma"``, ``"crps"`` or ``"joint_log_score"``.
+        series, horizon
+            By default, the first of each.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By origin and model.
+        """
         check_choice("score", score, [*SERIES_SCORES, *JOINT_SCORES])
         scores, joint = self._pooled
         table = joint if score in JOINT_SCORES else scores
@@ -118,11 +142,25 @@ class Backtest(Displayed):
         horizon: int | None = None,
         random_seed: int | None = None,
     ) -> pd.DataFrame:
-        """Each model's mean score, its Diebold-Mariano test against `baseline`, and its MCS p-value.
+        """Whether the models' differences in a score are more than chance.
 
-        A positive statistic favours the model, and its p-value is two-sided. The baseline is the first model
-        by default. The 90% model confidence set of Hansen, Lunde and Nason holds those with `mcs_p_value`
-        above 0.1; the seed is for its bootstrap.
+        Parameters
+        ----------
+        score
+            A column of `scores` or `joint`, such as ``"gamma"``, ``"crps"`` or ``"joint_log_score"``.
+        series, horizon
+            By default, the first of each.
+        baseline
+            The model to compare with. By default, the first.
+        random_seed
+            For the bootstrap of the model confidence set.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By model: its mean score, and its Diebold-Mariano statistic against the baseline, which favours
+            the model if it is positive, with a two-sided p-value. The 90% model confidence set of Hansen,
+            Lunde and Nason holds the models whose `mcs_p_value` is above 0.1.
         """
         from arch.bootstrap import MCS
 
@@ -161,7 +199,21 @@ class Backtest(Displayed):
         series: Hashable = None,
         horizon: int | None = None,
     ) -> "Figure":
-        """Each model's cumulative gain over the baseline."""
+        """Each model's cumulative gain over the baseline.
+
+        Parameters
+        ----------
+        score
+            A column of `scores` or `joint`, such as ``"gamma"``, ``"crps"`` or ``"joint_log_score"``.
+        series, horizon
+            By default, the first of each.
+        baseline
+            The model to compare with. By default, the first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from vmem_bayes import plots
 
         about = self._about(score, series, horizon)

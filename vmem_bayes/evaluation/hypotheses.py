@@ -31,9 +31,23 @@ def _chi_square(statistic: float, df: int) -> Outcome:
 
 
 def causality_test(fit: FitResult, *, cause: Hashable | list[Hashable], effect: Hashable) -> Outcome:
-    """The Wald test that `cause`, one series or a list, has no coefficient in the equation of `effect`.
+    """The Wald test that one series has no coefficient in the equation of another.
 
     In the paper's models that is α_ij = β_ij = 0. It uses the covariance that the fit was made with.
+
+    Parameters
+    ----------
+    fit
+        An estimate with standard errors.
+    cause
+        The name of a series, or a list of names.
+    effect
+        The series whose equation is tested.
+
+    Returns
+    -------
+    Outcome
+        The statistic, its p-value and its degrees of freedom.
     """
     if not isinstance(fit, FitResult):
         raise SpecError("causality_test takes the result of fit(). For a posterior, see cross_effects().")
@@ -125,7 +139,7 @@ def wald_test(fit: FitResult, hypothesis: Any, value: Any = None) -> Outcome:
 
 
 def _agree_on_the_rest(restricted: FitResult, full: FitResult) -> bool:
-    """Whether the larger model frees or holds alike all that the smaller holds, and holds nothing else but 0."""
+    """Whether each parameter that either holds is free in the larger model, or the same in both."""
     small, large = (fit.forecaster.table.definition.hold for fit in (restricted, full))
     free = set(full.estimates.index)
     return all(label in free or small.get(label, 0) == large.get(label, 0) for label in {*small, *large})
@@ -163,6 +177,16 @@ def likelihood_ratio_test(restricted: FitResult, full: FitResult) -> Outcome:
 
     The Normal copula lies on the edge of the Student-t family, so for that pair the p-value is about twice
     what it should be.
+
+    Parameters
+    ----------
+    restricted, full
+        Maximum likelihood fits of the same data, the first nested in the second.
+
+    Returns
+    -------
+    Outcome
+        The statistic, its p-value and its degrees of freedom.
     """
     if not all(
         isinstance(fit, FitResult) and fit.method in ("ml", "concentrated") for fit in (restricted, full)
@@ -192,6 +216,13 @@ def ljung_box(
     fitted
         What to take from the K² · lag degrees of freedom. By default, an estimated result's number of
         coefficients in α and β, and otherwise 0.
+    lags
+        One number of lags, or several.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By lag: the statistic, its p-value and its degrees of freedom.
     """
     if isinstance(residuals, Result):
         table = residuals.forecaster.table
@@ -244,9 +275,25 @@ def diebold_mariano(
     horizon: int = 1,
     alternative: Literal["two-sided", "greater", "less"] = "two-sided",
 ) -> Outcome:
-    """Whether two forecasts of one series are equally accurate. A positive statistic favours `rival`.
+    """Whether two forecasts of one series are equally accurate.
 
-    ``alternative="greater"`` is the paper's one-sided test that the baseline's loss is the greater.
+    Parameters
+    ----------
+    actual
+        The outcomes.
+    baseline, rival
+        The forecasts, matched to the outcomes by date.
+    loss
+        Squared error, or the Gamma loss x/μ − ln(x/μ) − 1, also called QLIKE.
+    horizon
+        How many steps ahead the forecasts were made.
+    alternative
+        ``"greater"`` is the paper's one-sided test that the baseline's loss is the greater.
+
+    Returns
+    -------
+    Outcome
+        A positive statistic favours `rival`.
     """
     check_choice("loss", loss, list(LOSSES))
     given = read_input(actual, "actual", "actual")

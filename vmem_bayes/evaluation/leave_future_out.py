@@ -61,10 +61,26 @@ def leave_future_out(
     method: Literal["approx", "exact"] = "approx",
     random_seed: Seed = None,
 ) -> Any:
-    """The expected log predictive density of each block of `horizon` rows after the first `min_observations`.
+    """Cross-validation in which each row is predicted from earlier rows alone, unlike in `az.loo`.
 
-    The result goes into `az.compare`. Between refits ``"approx"`` reweights the draws, and holds the trend at
-    its last value. Unlike `az.loo`, no row is predicted with the help of later ones.
+    Parameters
+    ----------
+    posterior
+        The result of `sample`. Its model is sampled again as needed, with the same settings.
+    min_observations
+        The number of rows before the first that is predicted.
+    horizon
+        How many rows are predicted together.
+    method
+        ``"exact"`` samples again for every row. ``"approx"`` reweights the draws for as long as that is
+        reliable, and meanwhile holds any trend at its last value.
+    random_seed
+        Makes the draws repeatable.
+
+    Returns
+    -------
+    ELPDData
+        The expected log predictive density, for `az.compare`.
     """
     if not isinstance(posterior, Posterior):
         raise SpecError("leave_future_out takes the result of sample(). For point estimates, use backtest.")

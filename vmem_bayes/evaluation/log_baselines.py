@@ -51,7 +51,7 @@ def _least_squares(terms: np.ndarray, targets: np.ndarray, used: slice) -> tuple
     """Fitted values on every row from a regression on the complete ones among the `used`, and its rank."""
     complete = ~np.isnan(targets + terms[used].sum(axis=1))
     if complete.sum() < FEWEST_TARGETS:
-        raise DataError(f"It needs {FEWEST_TARGETS} complete rows to estimate on. Start later.")
+        raise DataError(f"This baseline needs {FEWEST_TARGETS} complete rows to estimate on. Start later.")
     known_terms = terms[used][complete]
     known = targets[complete]
     spread = known_terms.std(axis=0)
@@ -99,7 +99,7 @@ def from_log_regression(
         designs = [trailing_means(column[:, None], HAR_WINDOWS) for column in past_logs.T]
     if len(targets) < FEWEST_TARGETS:
         raise DataError(
-            f"It needs {FIRST_FULL_ROW + horizon + FEWEST_TARGETS} rows before the first forecast."
+            f"This baseline needs {FIRST_FULL_ROW + horizon + FEWEST_TARGETS} rows before the first forecast."
         )
     fits = [_least_squares(terms, column, used) for terms, column in zip(designs, targets.T, strict=True)]
     fitted = np.column_stack([values for values, _ in fits])

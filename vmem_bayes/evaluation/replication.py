@@ -43,11 +43,21 @@ class Replication:
     trend: pd.DataFrame
 
     def to_latex(self) -> str:
-        """Every table, for a document that loads booktabs."""
+        """Every table, for a document that loads booktabs.
+
+        Returns
+        -------
+        str
+        """
         return "\n".join(latex(table, CAPTIONS[name]) for name, table in self.tables.items())
 
     def plot(self) -> "Figure":
-        """Each series with its trend, beside the detrended series."""
+        """Each series with its trend, beside the detrended series.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from vmem_bayes import plots
 
         return plots.detrending(self.data, self.trend)
@@ -115,10 +125,30 @@ def _diebold_mariano(
 
 
 def replicate(data: Any, returns: Any, split: Any, *, trend: Trend = "spline") -> Replication:
-    """Carry out the paper's study on `data`, whose first column plays the part of volatility.
+    """Carry out the paper's study on your data.
 
-    `split` is the date of the first held-out row, or the number of rows before it. As in the paper, the
-    means are targeted, the Normal copula is concentrated out, and log-likelihoods refer to detrended data.
+    As in the paper, the means are targeted, the Normal copula is concentrated out, and log-likelihoods
+    refer to detrended data.
+
+    Parameters
+    ----------
+    data
+        Two or more series. The first plays the part of volatility.
+    returns
+        As for `VMEM`.
+    split
+        The date of the first held-out row, or the number of rows before it.
+    trend
+        As for `VMEM`.
+
+    Returns
+    -------
+    Replication
+        The paper's tables, and the fits behind them.
+
+    References
+    ----------
+    Cipollini, Engle and Gallo, *Copula-based Specification of vector MEMs*, arXiv:1604.01338.
     """
     rows = read_rows(data, returns, None, None)
     known = rows_before(rows.index, split)

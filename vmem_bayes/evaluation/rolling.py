@@ -32,11 +32,22 @@ class RollingSpillovers(Displayed):
     """What went wrong, for the windows in which anything did."""
 
     def summary(self) -> pd.DataFrame:
-        """The index, beside each series' net spillover."""
+        """The spillovers through time.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The index, beside each series' net spillover.
+        """
         return pd.concat([self.total, self.net.add_prefix("net ")], axis=1)
 
     def plot(self) -> "Figure":
-        """The index above the net spillovers."""
+        """The index above the net spillovers.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from vmem_bayes import plots
 
         return plots.spillover_history(self)

@@ -81,6 +81,7 @@ class Candidate:
 
     @property
     def definition(self) -> Definition:
+        """For the package's own use: the arguments of `VMEM`."""
         priors = {} if self.priors is None else self.priors
         hold = {} if self.hold is None else self.hold
         return Definition(

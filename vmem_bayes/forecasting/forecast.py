@@ -54,7 +54,18 @@ class Forecast(Displayed):
         return self.history.index[-1]
 
     def quantiles(self, q: float | Sequence[float] = (0.05, 0.5, 0.95)) -> pd.DataFrame:
-        """A column per series for one `q`, and a column per series and quantile for several."""
+        """Quantiles of each series at each step.
+
+        Parameters
+        ----------
+        q
+            One level or several, between 0 and 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each series, or with several levels for each series and level.
+        """
         try:
             levels = np.asarray(q, dtype=float)
         except (TypeError, ValueError):
@@ -70,8 +81,16 @@ class Forecast(Displayed):
     def exceedance(self, thresholds: Mapping[Hashable, float] | pd.Series) -> pd.DataFrame:
         """The probability that all the named series are above their thresholds.
 
-        `at_step` is for that step, `by_step` for all at once on some step up to it, and `each_by_step` for
-        every one of them on some step up to it, not necessarily the same.
+        Parameters
+        ----------
+        thresholds
+            A number for one or more series, by name.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `at_step` is for that step. `by_step` is for all at once on some step up to it. `each_by_step` is
+            for every one of them on some step up to it, not necessarily the same.
         """
         limits = _by_series(thresholds)
         if limits.empty or limits.isna().any() or not limits.index.isin(self.mean.columns).all():
@@ -85,17 +104,46 @@ class Forecast(Displayed):
         return pd.DataFrame({name: event.mean(axis=0) for name, event in events.items()}, self.mean.index)
 
     def cumulative(self) -> "Forecast":
-        """The distribution of the sums from step 1 to each step."""
+        """The distribution of the sums from step 1 to each step.
+
+        Returns
+        -------
+        Forecast
+        """
         sums = self.draws.copy(data=self.draws.to_numpy().cumsum(axis=1))
         return replace(self, mean=self.mean.cumsum(), draws=sums, history=self.history.iloc[-1:] * 0)
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
-        """For each series, the mean and a central interval whose probability is `level`."""
+        """The mean and a central interval.
+
+        Parameters
+        ----------
+        level
+            The probability of the interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each step, and three columns for each series.
+        """
         parts = {"mean": self.mean} | {name: self.quantiles(q) for name, q in percentiles(level).items()}
         return pd.concat(parts, axis=1).swaplevel(axis=1)[list(self.mean.columns)]
 
     def plot(self, outcomes: pd.DataFrame | None = None, *, history: int = 40) -> "Figure":
-        """A fan chart after the last `history` rows, with `outcomes` if they are known."""
+        """A fan chart.
+
+        Parameters
+        ----------
+        outcomes
+            What happened after the origin, if that is known. A table that begins earlier is cut at the
+            origin.
+        history
+            How many past rows to show.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from vmem_bayes import plots
 
         return plots.fan_chart(self, outcomes, history=history)

@@ -22,6 +22,7 @@ class Prediction(Displayed):
     """Row t holds the forecast of t made at t − 1."""
 
     mean: pd.DataFrame
+    """The forecast of each series."""
     log_score: pd.Series
     """The joint log predictive density of the series that are present. NaN if none is, and for a GMM fit."""
     pit: pd.DataFrame
@@ -52,6 +53,13 @@ class Prediction(Displayed):
         return pd.concat(limits, axis=1).swaplevel(axis=1)[list(self.mean.columns)]
 
     def summary(self) -> pd.DataFrame:
+        """The forecasts and their scores side by side.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By row: each series' `mean` and `pit`, and the joint `log_score`.
+        """
         parts = {"mean": self.mean, "pit": self.pit, "log_score": self.log_score.to_frame("joint")}
         return pd.concat(parts, axis=1)
 

@@ -70,10 +70,32 @@ class ImpulseResponse(Displayed):
     """By `sample`, `step`, `response` and `shock`. A point result has one sample."""
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
-        """The median response and its credible band."""
+        """The median response and its credible band.
+
+        Parameters
+        ----------
+        level
+            The probability of the bands, such as 0.9.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By shock, response and step.
+        """
         return interval(self.draws.transpose("sample", "shock", "response", "step"), level)
 
     def plot(self, level: float = 0.9) -> "Figure":
+        """A panel for each shock and response.
+
+        Parameters
+        ----------
+        level
+            The probability of the bands, such as 0.9.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from vmem_bayes import plots
 
         return plots.impulse_responses(self, level=level)
@@ -125,14 +147,37 @@ class Spillovers(Displayed):
         return self.pairwise_net.sum().rename("net").rename_axis("series")
 
     def bands(self, level: float = 0.9) -> pd.DataFrame:
-        """The median and credible band of every cell of `table`."""
+        """The median and credible band of every cell of `table`.
+
+        Parameters
+        ----------
+        level
+            The probability of the bands, such as 0.9.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By receiving and giving series.
+        """
         return interval(self._with_margins(), level)
 
     def summary(self) -> pd.DataFrame:
-        """`table`, with a last row for `net`."""
+        """The spillover table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `table`, with a last row for `net`.
+        """
         return pd.concat([self.table, self.net.to_frame().T]).rename_axis(index="to", columns="from")
 
     def plot(self) -> "Figure":
+        """The table as a heat map.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from vmem_bayes import plots
 
         return plots.spillover_map(self)

@@ -53,9 +53,9 @@ class ComponentVMEM(TableDistribution):
     """A table of series, rows by columns, that follows the component model.
 
     ``ComponentVMEM(name, observed=frame, ...)`` adds it to the current PyMC model, and
-    ``ComponentVMEM.dist(shape=(rows, series), ...)`` makes a free-standing one. Its log density has one term
-    per row, and NaN in `observed` is a missing value. The parameters are named and shaped as in a result's
-    `params`.
+    ``ComponentVMEM.dist(shape=(rows, series), ...)`` makes a free-standing one. Its log density has one
+    term per row, and NaN in `observed` is a missing value. The parameters are named and shaped as in a
+    result's `params`.
 
     Parameters
     ----------
@@ -81,6 +81,8 @@ class ComponentVMEM(TableDistribution):
         A calendar's name, as for `VMEM`. `calendar` holds its effects, in the order of a result's `params`.
     centre
         Constants from which each series' log is measured: by default its mean in `observed`, or else 0.
+    name, observed, dims
+        As for any PyMC distribution. `observed` is a table or an array, and cannot be `pm.Data`.
     """
 
     takes_gaps = True

@@ -77,7 +77,9 @@ def _in_order(name: str, value: Any, rows: Observations) -> Any:
 def copula_of(given: Mapping[str, Any]) -> str:
     """The copula that is named, or else the one whose parameters are given."""
     if given.get("nu") is not None and given.get("corr") is None:
-        raise SpecError("nu needs corr.")
+        raise SpecError(
+            "nu needs corr, the copula's correlation matrix. For independent series leave both out."
+        )
     implied = "independent" if given.get("corr") is None else "normal" if given.get("nu") is None else "t"
     return str(given.get("copula", implied))
 
@@ -175,8 +177,12 @@ class TableDistribution:
             The numbers of rows and of series. Any axes before those two are independent copies.
         returns, signs, exog, **parameters
             As for the class.
+
+        Returns
+        -------
+        TensorVariable
         """
         if len(shape) < 2:
-            raise SpecError("shape is (rows, series).")
+            raise SpecError("shape needs the numbers of rows and of series, such as shape=(500, 2).")
         rows = read_rows(np.ones(tuple(shape[-2:])), returns, signs, exog)
         return series(*cls.parts(rows, False, **parameters), tuple(shape[:-2]) or None)

@@ -19,7 +19,7 @@ def _plain(part: Any) -> Any:
 
 
 def fingerprint(*parts: Any) -> str:
-    """A key that changes with `parts`, with the package's source, and with the back end that links kernels."""
+    """A key that changes with `parts`, the package's source, and the back end that links kernels."""
     return hashlib.sha256(
         repr((SOURCE_DIGEST, _FOLDER_DIGEST, Linked.__module__, _plain(parts))).encode()
     ).hexdigest()

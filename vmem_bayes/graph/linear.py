@@ -54,9 +54,9 @@ def _parts(
     if (omega is None) == (mean is None):
         raise SpecError("Give omega or mean, and not both.")
     if gamma is not None and rows.sign_kind is None:
-        raise SpecError("gamma needs returns= or signs=.")
+        raise SpecError("gamma needs returns= or signs=, which say which rows it applies to.")
     if (delta is None) != (not rows.exog_names):
-        raise SpecError("delta and exog go together.")
+        raise SpecError("delta holds the coefficients of exog. Give both, or neither.")
     terms = {
         name: _lags(name, value, k) for name, value in (("alpha", alpha), ("gamma", gamma), ("beta", beta))
     }
@@ -88,8 +88,8 @@ class CopulaVMEM(TableDistribution):
     """A table of series, rows by columns, that follows a copula vector MEM.
 
     ``CopulaVMEM(name, observed=frame, ...)`` adds it to the current PyMC model, and
-    ``CopulaVMEM.dist(shape=(rows, series), ...)`` makes a free-standing one. Its log density has one term per
-    row, all −inf where the parameters are not admissible. Parameters are in the data's units.
+    ``CopulaVMEM.dist(shape=(rows, series), ...)`` makes a free-standing one. Its log density has one term
+    per row, all −inf where the parameters are not admissible. Parameters are in the data's units.
 
     Parameters
     ----------
@@ -108,6 +108,8 @@ class CopulaVMEM(TableDistribution):
         Data, as for `VMEM`. Draws are conditional on them. `delta` holds the coefficients of `exog`.
     start
         x and μ before the first row: by default the mean of `observed`, or else the long-run mean.
+    name, observed, dims
+        As for any PyMC distribution. `observed` is a table or an array, and cannot be `pm.Data`.
     """
 
     @classmethod

@@ -52,7 +52,18 @@ def _result(tree: Any) -> Any:
 
 
 def load(path: str | PathLike[str]) -> FitResult | PointResult | Posterior | PanelResult:
-    """The result that `save` wrote, with its model and data. The file is only read, never run."""
+    """The result that `save` wrote, with its model and data. The file is only read, never run.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    FitResult, PointResult, Posterior or PanelResult
+        The same kind as was saved.
+    """
     file = as_path(path)
     file.open("rb").close()  # A file that is missing or not ours to read has its own error.
     try:

@@ -37,8 +37,10 @@ class Report:
 
     def check_survivors(self, assets: Collection[Hashable]) -> None:
         if not assets:
-            first = "{!r}: {}".format(*self.failures[0]) if self.failures else "there are none."
-            raise DataError(f"No asset can be used. The first, {first}")
+            if not self.failures:
+                raise DataError("There are no assets. Pass a dict of tables by asset, or one long table.")
+            asset, reason = self.failures[0]
+            raise DataError(f"No asset can be used. The first is {asset!r}: {reason}")
 
     def warn(self, where: str = "; see .{}") -> None:
         for kind, verb, notes in (

@@ -66,20 +66,23 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
 
     @property
     def priors(self) -> pd.DataFrame:
-        """The learnt priors: each one's `median`, and its `centre` and `spread` on the scale where it is
-        Normal.
-        """
+        """The learnt priors: each one's `median`, and its `centre` and `spread` on its Normal scale."""
         priors = self._pooled().priors
         return priors.assign(median=on_own_scale(priors["centre"].to_numpy(), priors["family"]))
 
     @property
     def shrinkage(self) -> pd.DataFrame:
-        """By asset and parameter: the estimate `alone`, the `pooled` one, and the panel's `weight` in that."""
+        """By asset and parameter: the estimate `alone`, the `pooled` one, and the panel's `weight`."""
         return self._pooled().shrinkage.copy()
 
     def summary(self) -> pd.DataFrame:
-        """Each asset's number of rows, its first and last date, and the panel's average weight in its
-        estimates.
+        """An overview of the assets.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each asset's number of rows, its first and last date, and the panel's average weight in its
+            estimates.
         """
         indexes = [result.forecaster.history.rows.index for result in self.values()]
         rows = [(len(index), index[0], index[-1]) for index in indexes]
@@ -203,15 +206,30 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         return self._market.followed_by(Market.given(given, new)) if is_users else self._market.extended(new)
 
     def plot(self, parameter: str | None = None) -> "Figure":
-        """How far each asset was shrunk toward the panel, over all and in one `parameter` of `priors`."""
+        """How far each asset was shrunk toward the panel.
+
+        Parameters
+        ----------
+        parameter
+            The label, from `priors`, of the one parameter to show before and after pooling.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from vmem_bayes import plots
 
         return plots.shrinkage(self, parameter)
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = True) -> None:
-        """Write one netCDF file at `path` that `load` restores.
+        """Write one netCDF file that `load` restores.
 
-        Without `overwrite`, an existing one is refused.
+        Parameters
+        ----------
+        path
+            The file, by convention ending in .nc.
+        overwrite
+            Whether to replace a file of that name.
         """
         header = {
             "assets": list(self),

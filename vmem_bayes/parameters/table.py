@@ -148,7 +148,7 @@ class ParameterTable:
         return flat
 
     def blank(self) -> np.ndarray:
-        """A flat vector with the restricted and held entries in place, and a joint block at its target of 1."""
+        """A flat vector with the restricted and held entries in place, and a joint block at 1."""
         return self._blank.copy()
 
     @cached_property

@@ -117,7 +117,7 @@ class Block:
 
 
 def where(mask: Any, parameter: Parameter | Callable[..., Parameter]) -> dict[At, Parameter]:
-    """The free entries of a block: one `parameter` for all that `mask` marks, or a function of their place."""
+    """A block's free entries: one `parameter` for all that `mask` marks, or a function of their place."""
     places = [tuple(at) for at in np.argwhere(mask).tolist()]
     return {at: parameter if isinstance(parameter, Parameter) else parameter(*at) for at in places}
 

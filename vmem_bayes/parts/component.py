@@ -248,6 +248,6 @@ class ComponentMean(Mean):
         return () if priors is None else priors["persistence"].numbers
 
     def split(self, held: Arrays, states: np.ndarray) -> tuple[Any, Any]:
-        """The slow level is what μ would be on an ordinary day if every average stood where the slowest does."""
+        """The slow level is μ on an ordinary day, if every average stood where the slowest does."""
         _, effect, _, *averages, intercept = states.reshape(len(states), -1, self._k).swapaxes(0, 1)
         return np.exp(intercept + averages[-1] @ held["loading"].sum(axis=0).T), np.exp(effect)

@@ -28,7 +28,7 @@ class ComponentSpec:
         Which series enter which equations: ``"full"``, ``"diagonal"``, or a K×K boolean mask whose entry (i,
         j) lets series j into equation i. A DataFrame is matched by its labels.
     copula
-        ``"independent"``, ``"normal"`` or ``"t"``.
+        ``"independent"``, ``"normal"``, ``"t"`` or ``"slash"``.
     marginals
         One name, or one per series in a list or a dict. See `Spec` for the names.
 
@@ -57,8 +57,18 @@ class ComponentSpec:
 
     @classmethod
     def from_label(cls, label: str, *, marginals: str | Sequence[str] = "gb2") -> "ComponentSpec":
-        """The specification that `label` stands for, ``"C-I"``, ``"C-N"`` or ``"C-T"``, with these
-        `marginals`.
+        """The specification that a label stands for.
+
+        Parameters
+        ----------
+        label
+            ``"C-I"``, ``"C-N"`` or ``"C-T"``.
+        marginals
+            One name, or one for each series.
+
+        Returns
+        -------
+        ComponentSpec
         """
         check_choice("model", label, LABELS)
         return cls(copula=LABEL_COPULAS[label.removeprefix("C-")], marginals=marginals)

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Prior:
-    """A family that the kernels know and its numbers, cut to (lower, upper); or "LKJ" or "Fade"."""
+    """One of the priors in a model's `priors`. It prints as it would be typed in PyMC, and `priors=` takes it
+    back.
+    """
 
     family: str
     numbers: tuple[float, ...] = ()

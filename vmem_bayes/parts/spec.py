@@ -55,7 +55,19 @@ class Spec:
 
     @classmethod
     def from_label(cls, label: str, *, marginals: str | Sequence[str] = "gamma") -> "Spec":
-        """One of the paper's formulations, ``"D-I"`` to ``"AB-T"``."""
+        """One of the paper's formulations.
+
+        Parameters
+        ----------
+        label
+            ``"D"``, ``"A"`` or ``"AB"``, followed by ``"-I"``, ``"-N"`` or ``"-T"``.
+        marginals
+            One name, or one for each series.
+
+        Returns
+        -------
+        Spec
+        """
         check_choice("model", label, LABELS)
         mean, copula = label.split("-")
         alpha, beta = _LABEL_MEANS[mean]

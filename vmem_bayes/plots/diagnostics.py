@@ -45,8 +45,16 @@ def _draw_quantiles(ax: Axes, result: "Result", series: int) -> None:
 
 
 def overview(result: "Result") -> Figure:
-    """A one-page check of a `result`: each series' fitted mean, its residuals' autocorrelation and their
-    tails.
+    """A one-page check: each series' fitted mean, its residuals' autocorrelation and their tails.
+
+    Parameters
+    ----------
+    result
+        Any result: from `fit`, `fix` or `sample`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     data = result.data
     mean = result.conditional_mean
@@ -72,7 +80,19 @@ def overview(result: "Result") -> Figure:
 
 
 def residual_acf(result: "Result", lags: int = _LAGS) -> Figure:
-    """Each residual's correlation with the past of each, and the 95% band for independent residuals."""
+    """Each residual's correlation with the past of each, and the 95% band for independent residuals.
+
+    Parameters
+    ----------
+    result
+        Any result: from `fit`, `fix` or `sample`.
+    lags
+        The longest lag to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     check_count("lags", lags)
     residuals = result.residuals
     n, k = residuals.shape
@@ -87,7 +107,17 @@ def residual_acf(result: "Result", lags: int = _LAGS) -> Figure:
 
 
 def qq(result: "Result") -> Figure:
-    """The positive residuals against the quantiles of their fitted marginal."""
+    """The positive residuals against the quantiles of their fitted marginal.
+
+    Parameters
+    ----------
+    result
+        Any result: from `fit`, `fix` or `sample`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, axes = row_of(len(result.model.names))
     for i, (ax, name) in enumerate(zip(axes, result.model.names, strict=True)):
         _draw_quantiles(ax, result, i)
@@ -96,7 +126,19 @@ def qq(result: "Result") -> Figure:
 
 
 def pit(source: "Result | pd.DataFrame", *, random_seed: int | None = None) -> Figure:
-    """Histograms of a result's PITs, or of a table of them such as `predict(...).pit`. Flat is calibrated."""
+    """Histograms of the probability integral transforms (PITs), which are flat if the densities are right.
+
+    Parameters
+    ----------
+    source
+        A result, what `predict` returns, or a table of PITs.
+    random_seed
+        Makes the result repeatable. It matters only where the data hold exact zeros.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     is_result = callable(getattr(source, "pit", None))
     values = (
         source.pit(random_seed=random_seed)
@@ -123,7 +165,21 @@ def pit(source: "Result | pd.DataFrame", *, random_seed: int | None = None) -> F
 
 
 def copula_pairs(result: "Result", *, random_seed: int | None = None) -> Figure:
-    """For each pair of series, normal scores of the residuals' ranks, above those of the model's draws."""
+    """Whether the copula fits: for each pair of series, the residuals above as many draws from the model.
+
+    Both are shown as the normal scores of their ranks, so the marginals play no part.
+
+    Parameters
+    ----------
+    result
+        Any result: from `fit`, `fix` or `sample`.
+    random_seed
+        Makes the draws repeatable.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     residuals = result.residuals
     rng = generator(random_seed)
     if residuals.shape[1] < 2:

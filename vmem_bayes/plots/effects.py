@@ -18,6 +18,17 @@ def impulse_responses(responses: "ImpulseResponse", *, level: float = 0.9) -> Fi
     """A row for each responding series and a column for each shock, with credible bands for a posterior.
 
     Step 0 is the shock itself and would dwarf the rest, so it is written and not drawn.
+
+    Parameters
+    ----------
+    responses
+        What `impulse_response` returns.
+    level
+        The probability of the bands, such as 0.9.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     check_share("level", level)
     draws = 100 * responses.draws.to_numpy()
@@ -44,7 +55,17 @@ def impulse_responses(responses: "ImpulseResponse", *, level: float = 0.9) -> Fi
 
 
 def spillover_map(spillovers: "Spillovers") -> Figure:
-    """The spillover table without its margins. Colour shows only the shares between different series."""
+    """The spillover table without its margins. Colour shows only the shares between different series.
+
+    Parameters
+    ----------
+    spillovers
+        What `spillovers` returns.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     table = spillovers.table.iloc[:-1, :-1]
     shares = table.to_numpy()
     k = len(table)
@@ -66,7 +87,17 @@ def spillover_map(spillovers: "Spillovers") -> Figure:
 
 
 def spillover_history(spillovers: "RollingSpillovers") -> Figure:
-    """The index and each series' net spillover through time, from the `spillovers` of `rolling_spillovers`."""
+    """The spillover index and each series' net spillover through time.
+
+    Parameters
+    ----------
+    spillovers
+        What `rolling_spillovers` returns.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, axes = grid(2, 1, 8.5, 2.3, sharex=True)
     top, bottom = axes[:, 0]
     time = time_axis(bottom, spillovers.total.index)

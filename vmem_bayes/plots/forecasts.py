@@ -68,9 +68,20 @@ def _label_steps(ax: Axes, forecast: "Forecast", past: pd.Index) -> None:
 
 
 def fan_chart(forecast: "Forecast", outcomes: pd.DataFrame | None = None, *, history: int = 40) -> Figure:
-    """The last `history` rows, then the mean and the central 50%, 80% and 95% intervals.
+    """The recent past, then the forecast's mean and its central 50%, 80% and 95% intervals.
 
-    `outcomes` are the rows after the origin. A table that begins earlier is cut there.
+    Parameters
+    ----------
+    forecast
+        What `forecast` returns.
+    outcomes
+        What happened after the origin, if that is known. A table that begins earlier is cut at the origin.
+    history
+        How many past rows to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     check_count("history", history, 0)
     mean = forecast.mean
@@ -98,7 +109,21 @@ def fan_chart(forecast: "Forecast", outcomes: pd.DataFrame | None = None, *, his
 
 
 def joint_contours(forecast: "Forecast", x: Hashable = None, y: Hashable = None, *, step: int = 1) -> Figure:
-    """The regions that hold 50%, 80% and 95% of two series at one step: by default the first two."""
+    """The regions that hold 50%, 80% and 95% of the joint forecast of two series.
+
+    Parameters
+    ----------
+    forecast
+        What `forecast` returns.
+    x, y
+        The names of the series. By default, the first two.
+    step
+        How many steps ahead.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     from scipy import stats
 
     names = list(forecast.mean.columns)
@@ -126,12 +151,28 @@ def joint_contours(forecast: "Forecast", x: Hashable = None, y: Hashable = None,
     (centre,) = ax.plot(*forecast.mean.iloc[step - 1][[x, y]], "o", color=INK, label="mean")
     regions = [Patch(color=shade, label=f"{level:.0%}") for level, shade in zip(_BANDS, shades, strict=True)]
     ax.legend(handles=[*regions, centre], frameon=False, loc="upper left")
-    ax.set(xlabel=text(x), ylabel=text(y), title=f"Step {step} after {format_date(forecast.origin)}")
+    ax.set(
+        xlabel=text(x),
+        ylabel=text(y),
+        title=f"Joint forecast for step {step} after {format_date(forecast.origin)}",
+    )
     return figure
 
 
 def cumulative_gains(gains: pd.DataFrame, score: str, about: str) -> Figure:
-    """Running sums of each model's gain over the baseline that names the columns, for `Backtest.plot`."""
+    """Running sums of each model's gain over a baseline. `Backtest.plot` is the usual way to it.
+
+    Parameters
+    ----------
+    gains
+        By origin and model, positive where the model did better. The name of its columns is the baseline's.
+    score, about
+        Words for the vertical axis and for the title.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, axes = grid(1, 1, 8, 3.6)
     ax = axes[0, 0]
     baseline = gains.columns.name
@@ -143,5 +184,5 @@ def cumulative_gains(gains: pd.DataFrame, score: str, about: str) -> Figure:
         ylabel=f"cumulative gain in {score.replace('_', ' ')} score".replace("score score", "score"),
         xmargin=0,
     )
-    ax.set_title(text(f"Rising beats {baseline} ({about})"))
+    ax.set_title(text(f"Cumulative gain over {baseline}, where up is better ({about})"))
     return figure

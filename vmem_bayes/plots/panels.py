@@ -16,8 +16,7 @@ _MOST_NAMES = 40
 
 
 def shrinkage(result: "PanelResult", parameter: str | None = None) -> Figure:
-    """The panel's weight in each asset's estimates, beside one parameter's estimates before and after
-    pooling.
+    """The panel's weight in each asset's estimates, beside one parameter before and after pooling.
 
     Parameters
     ----------
@@ -26,6 +25,10 @@ def shrinkage(result: "PanelResult", parameter: str | None = None) -> Figure:
     parameter
         A label in `result.priors`. By default the first, which is the first series' loading on its last
         value.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     table = result.shrinkage
     parameter = result.priors.index[0] if parameter is None else parameter

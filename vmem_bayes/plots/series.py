@@ -21,7 +21,17 @@ _COMPONENT_LABELS = ("slow level,\nin the data's units", "calendar factor", "sho
 
 
 def fitted(result: "Result") -> Figure:
-    """Each series with its conditional mean and its trend."""
+    """Each series with its conditional mean and its trend.
+
+    Parameters
+    ----------
+    result
+        Any result: from `fit`, `fix` or `sample`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     data, mean, trend = result.data, result.conditional_mean, result.trend
     figure, axes = grid(data.shape[1], 1, 9, 2.3, sharex=True)
     time = time_axis(axes[-1, 0], data.index)
@@ -47,6 +57,10 @@ def components(result: "Result", *, last: int | None = None, level: float = 0.9)
         How many of the latest rows to show. By default, all.
     level
         The probability of the bands.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     check_share("level", level)
     check_count("last", 1 if last is None else last)
@@ -75,7 +89,19 @@ def components(result: "Result", *, last: int | None = None, level: float = 0.9)
 
 
 def detrending(data: pd.DataFrame, trend: pd.DataFrame) -> Figure:
-    """The paper's figure: each series with its trend on the left, and divided by it on the right."""
+    """The paper's figure: each series with its trend on the left, and divided by it on the right.
+
+    Parameters
+    ----------
+    data
+        The series.
+    trend
+        Their trends, such as a result's `trend`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     given = read_input(data, "data", "x")
     smooth = read_input(trend, "trend", "x")
     trend = in_order(by_name(matched(smooth, given), given.frame.columns, "trend", smooth.has_names))

@@ -118,7 +118,18 @@ class Result(Displayed):
         return components.as_table(self.forecaster, summary)
 
     def pit(self, *, random_seed: Seed = None) -> pd.DataFrame:
-        """The probability integral transform of each observation. The seed matters only at exact zeros."""
+        """The probability integral transform of each observation, P(X ≤ outcome).
+
+        Parameters
+        ----------
+        random_seed
+            Makes the result repeatable. It matters only where the data hold exact zeros.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Shaped like `data`. Its values are uniform if the model is right.
+        """
         return prediction.predict(self.forecaster.thinned(500), 0, generator(random_seed)).pit
 
     def forecast(
@@ -134,6 +145,10 @@ class Result(Displayed):
 
         Parameters
         ----------
+        horizon
+            The number of steps.
+        random_seed
+            Makes the paths repeatable.
         draws
             The number of paths. Each has its own future returns. From a posterior they are spread over its
             draws.
@@ -142,22 +157,62 @@ class Result(Displayed):
             needs them.
         exog
             The regressors for each step, if the model has any.
+
+        Returns
+        -------
+        Forecast
+            The mean and the joint paths, with quantiles and a fan chart.
+
+        Examples
+        --------
+        >>> import vmem_bayes as vb
+        >>> ibm = vb.datasets.load("ibm")
+        >>> series = ibm[["volatility", "volume"]]
+        >>> fit = vb.VMEM(series, "C-T", calendar="XNYS").fit("map")
+        >>> fit.forecast(5, random_seed=1).mean.index[0]
+        Timestamp('2013-03-04 00:00:00')
         """
         return future.forecast(self.forecaster, horizon, draws, dates, exog, generator(random_seed))
 
     def simulate(
         self, n: int | None = None, *, random_seed: Seed = None, dates: Any = None, exog: Any = None
     ) -> pd.DataFrame:
-        """One path of `n` rows that continues the sample, by default as long as it.
+        """One path that continues the sample. A posterior uses one draw of the parameters.
 
-        A model with signs adds them as ±1, in a column `return` or `sign` (`return_<series>` if each series
-        has its own), so that the table can be fitted again. A posterior uses one draw of the parameters.
+        Parameters
+        ----------
+        n
+            The number of rows. By default, as many as the sample has.
+        random_seed
+            Makes the draws repeatable.
+        dates, exog
+            As for `forecast`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The series. A model with returns or signs adds them in a column `return` or `sign`
+            (`return_<series>` if each series has its own), so that the table can be fitted again. The paper's
+            models use only the sign of a return, so theirs are ±1.
         """
         n = len(self.forecaster.history.rows) if n is None else n
         return future.simulate(self.forecaster, n, dates, exog, generator(random_seed))
 
     def append(self, new_data: Any, *, returns: Any = None, signs: Any = None, exog: Any = None) -> Self:
-        """A copy that has also seen `new_data` and forecasts from its end. Nothing is estimated again."""
+        """A copy that has also seen new rows, and forecasts from their end. Nothing is estimated again.
+
+        Parameters
+        ----------
+        new_data
+            The rows that follow the sample, with the same series.
+        returns, signs, exog
+            Those of the new rows, if the model has them. A longer table is matched by date.
+
+        Returns
+        -------
+        Result
+            Of the same kind as this one.
+        """
         definition = self.model.table.definition
         allowed = {"ties": definition.takes_ties, "gaps": definition.takes_gaps}
         rows = read_new_rows(self.forecaster.history.rows, new_data, returns, signs, exog, **allowed)
@@ -173,7 +228,22 @@ class Result(Displayed):
         exog: Any = None,
         random_seed: Seed = None,
     ) -> prediction.Prediction:
-        """One-step forecasts through the rows that follow the sample. The seed matters only at zeros."""
+        """One-step forecasts through the rows that follow the sample, with the parameters as they are.
+
+        Parameters
+        ----------
+        new_data
+            The rows that follow the sample, with the same series.
+        returns, signs, exog
+            Those of the new rows, if the model has them. A longer table is matched by date.
+        random_seed
+            Makes the result repeatable. It matters only where the data hold exact zeros.
+
+        Returns
+        -------
+        Prediction
+            For each new row: the mean, intervals, the log score and the PIT.
+        """
         forecaster = self.append(new_data, returns=returns, signs=signs, exog=exog).forecaster
         return prediction.predict(forecaster, len(self.forecaster.history.rows), generator(random_seed))
 
@@ -184,34 +254,98 @@ class Result(Displayed):
     def impulse_response(
         self, horizon: int = 20, *, size: float = 1.0, spread: bool = True, draws: int = 1000
     ) -> responses.ImpulseResponse:
-        """How forecasts from the long-run state respond to an innovation of 1 + `size` standard deviations.
+        """How forecasts from the long-run state respond to a shock to each series.
 
-        With `spread`, the other innovations take their expected values given that one. Otherwise they are 1.
+        Parameters
+        ----------
+        horizon
+            The number of steps after the shock.
+        size
+            The shock, in standard deviations of the innovation.
+        spread
+            Whether the other series' innovations take their expected values given the shock. If not, they are
+            1, and the shock travels through the lags alone.
+        draws
+            How many of a posterior's draws to use.
+
+        Returns
+        -------
+        ImpulseResponse
+            The shocked forecast over the baseline, minus one.
         """
         return responses.impulse_response(self._thinned(draws), horizon, size, spread)
 
     def half_lives(self, *, spread: bool = True, level: float = 0.9, draws: int = 1000) -> pd.DataFrame:
-        """The steps from each response's peak until it stays below half of it. NaN where nothing responds."""
+        """The number of steps from each response's peak until it stays below half of it.
+
+        Parameters
+        ----------
+        spread
+            As for `impulse_response`.
+        level
+            The probability of a posterior's intervals.
+        draws
+            How many of a posterior's draws to use.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By shock and response. It is NaN where nothing responds.
+        """
         return responses.half_lives(self._thinned(draws), spread, level)
 
     def spillovers(
         self, horizon: int = 10, *, spread: bool = True, draws: int = 1000
     ) -> responses.Spillovers:
-        """Each series' squared responses over steps 0 to `horizon`, divided among the shocks."""
+        """Each series' squared responses, divided among the shocks that cause them.
+
+        Parameters
+        ----------
+        horizon
+            The responses of steps 0 to `horizon` count.
+        spread
+            As for `impulse_response`.
+        draws
+            How many of a posterior's draws to use.
+
+        Returns
+        -------
+        Spillovers
+            The table of shares, the index and the net spillovers.
+        """
         return responses.spillovers(self._thinned(draws), horizon, spread)
 
     def plot(self) -> "Figure":
-        """A one-page check: for each series its fitted mean, its residuals' autocorrelation and their tails."""
+        """A one-page check: each series' fitted mean, its residuals' autocorrelation and their tails.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from vmem_bayes import plots
 
         return plots.overview(self)
 
     def to_latex(self) -> str:
-        """The summary as a LaTeX `tabular`, which needs the package booktabs."""
+        """The summary for a LaTeX document.
+
+        Returns
+        -------
+        str
+            A `tabular`, which needs the package booktabs.
+        """
         return latex(self.summary())
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = True) -> None:
-        """Write one netCDF file that `load` restores. It appears whole or not at all."""
+        """Write one netCDF file that `load` restores. It appears whole or not at all.
+
+        Parameters
+        ----------
+        path
+            The file, by convention ending in .nc.
+        overwrite
+            Whether to replace a file of that name.
+        """
         archive.write(path, self.as_groups(), overwrite)
 
     def as_groups(self) -> dict[str, xr.Dataset]:

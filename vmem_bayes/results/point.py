@@ -42,7 +42,13 @@ class PointResult(Result):
         return float(self.pointwise_loglik.to_numpy().sum())
 
     def summary(self) -> pd.DataFrame:
-        """One row for each parameter that is not restricted."""
+        """The table of parameters.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `estimate` of each parameter that is not restricted or held.
+        """
         return self.estimates.to_frame()
 
     def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
@@ -60,10 +66,12 @@ class FitResult(PointResult):
 
     @property
     def method(self) -> str:
+        """The estimator, such as "ml" or "map"."""
         return self.estimation.method
 
     @property
     def targeting(self) -> bool:
+        """Whether the long-run means were set to the sample means."""
         return self.estimation.targeting
 
     @property
@@ -82,6 +90,7 @@ class FitResult(PointResult):
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion. Lower is better."""
         return 2 * self.n_params - 2 * self.loglik
 
     @property
@@ -122,8 +131,13 @@ class FitResult(PointResult):
         return self.forecaster.table.dataset(arrays)
 
     def summary(self) -> pd.DataFrame:
-        """Estimates and standard errors, with t statistics and two-sided p-values where 0 is a possible
-        value.
+        """The table of estimates.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By parameter: the `estimate` and its `std_error`, and where 0 is a possible value, the `t`
+            statistic and two-sided `p_value` against it.
         """
         tested = [entry.parameter.tested for entry in self.forecaster.table.reported_entries]
         t = np.where(tested, self.estimates / self._errors, np.nan)

@@ -36,6 +36,7 @@ class Posterior(Result):
         return Objective(self.forecaster.table, self.targeting, self.model.table.definition.priors)
 
     def by_chain(self, values: np.ndarray) -> np.ndarray:
+        """For the package's own use: values by draw, with an axis for the chain."""
         return values.reshape(*self.chains.theta.shape[:2], *values.shape[1:])
 
     def _draw_coords(self) -> dict[str, np.ndarray]:
@@ -43,7 +44,13 @@ class Posterior(Result):
         return {"chain": np.arange(chains), "draw": np.arange(draws)}
 
     def log_likelihood(self) -> xr.DataArray:
-        """The log density of each row under each draw, computed anew."""
+        """The log density of each row under each draw, computed anew.
+
+        Returns
+        -------
+        xarray.DataArray
+            By `chain`, `draw` and `time`.
+        """
         table = self.forecaster.table
         count = len(self.forecaster.flats)
         index = table.training.rows.index
@@ -113,7 +120,14 @@ class Posterior(Result):
         return diagnostics.overview(self.chains.theta, self.chains.statistics, labels)
 
     def summary(self) -> pd.DataFrame:
-        """Each parameter's mean, standard deviation, 90% interval and diagnostics."""
+        """The table of the posterior.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By parameter: the mean, the standard deviation, a 90% interval, the effective sample sizes and
+            R-hat.
+        """
         entries = self.forecaster.table.reported_entries
         draws = pick(self._arrays, entries)
         low, high = np.quantile(draws, [0.05, 0.95], axis=0)
@@ -143,7 +157,18 @@ class Posterior(Result):
         return pd.DataFrame(limits, self._index(entries))
 
     def cross_effects(self, level: float = 0.9) -> pd.DataFrame:
-        """Each coefficient of one series in another's equation, and the probability that it is positive."""
+        """The coefficients of one series in another's equation.
+
+        Parameters
+        ----------
+        level
+            The probability of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By coefficient: the mean, the interval, and the probability that it is positive.
+        """
         entries = [entry for entry in self._objective.entries if entry.group.endswith("_cross")]
         draws = pick(self._arrays, entries) if entries else np.empty((1, 0))
         summary = {"mean": draws.mean(axis=0)}

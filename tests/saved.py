@@ -26,7 +26,12 @@ def components():
     series.iloc[50::40, 0] = np.nan
     spec = vb.ComponentSpec(2, [[1, 1], [0, 1]], "normal", ["gb2", "burr"])
     return vb.VMEM(
-        series, spec, returns=returns, calendar="24/5", priors={"persistence": pm.Normal.dist(0.9, 0.05)}
+        series,
+        spec,
+        returns=returns,
+        calendar="24/5",
+        priors={"persistence": pm.Normal.dist(0.9, 0.05)},
+        hold={"initial[x1]": 0.1},
     ).fit("map")
 
 
@@ -60,6 +65,19 @@ def results():
     }
 
 
+def panel():
+    tables, _ = simulation.simulate_panel(2, 80, np.random.default_rng(0))
+    spec = vb.ComponentSpec(2, copula="normal", marginals="lognormal")
+    return vb.Panel(tables, spec, calendar="24/5").fit(progressbar=False)
+
+
+def panel_facts(result):
+    """Its learnt priors, and the forecast after one more day, which takes the market's state."""
+    day = {name: own.data[["volatility"]][-1:].shift(1, "B") for name, own in result.items()}
+    forecast = result.append(day).forecast(2, draws=10)["mean"]
+    return [*result.priors["centre"], *forecast]
+
+
 def forecast(result):
     future = {"dates": DATES, "exog": EXOG} if "delta" in result.params else {}
     return result.forecast(3, draws=20, random_seed=0, **future)
@@ -82,3 +100,6 @@ if __name__ == "__main__":
     for name, result in made.items():
         result.save(folder / f"{name}.nc")
     (folder / "facts.json").write_text(json.dumps({name: facts(result) for name, result in made.items()}))
+    (folder / "panel").mkdir()
+    panel().save(folder / "panel" / "panel.nc")
+    (folder / "panel" / "facts.json").write_text(json.dumps(panel_facts(panel())))

@@ -59,6 +59,12 @@ def test_files_of_every_format_still_load(path):
     assert found == expected
 
 
+def test_a_saved_panel_still_loads():
+    folder = saved.FIXTURES / "format2" / "panel"
+    expected = json.loads((folder / "facts.json").read_text())
+    np.testing.assert_allclose(saved.panel_facts(vb.load(folder / "panel.nc")), expected, rtol=1e-9)
+
+
 def test_the_current_format_has_fixtures():
     assert {path.stem for path in saved.FIXTURES.glob(f"format{saved.FORMAT}/*.nc")} == {
         "components",

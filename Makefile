@@ -3,7 +3,7 @@ PYTHON ?= $(shell for name in python3 python3.12 python3.13 python3.14 python; d
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null && echo $$name && break; done)
 BIN = .venv/bin
 
-.PHONY: demo test test-uncached lint notebooks
+.PHONY: demo docs test test-uncached lint notebooks
 
 demo: .venv/package
 	$(BIN)/vmem-bayes run --seed 1 --overwrite
@@ -19,6 +19,10 @@ lint: .venv/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/tools
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/manual
+	@echo "Open build/manual/docs/index.html"
 
 notebooks: .venv/tools
 	$(BIN)/python -m tests.notebooks

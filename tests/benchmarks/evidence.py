@@ -9,7 +9,7 @@ MODELS = {
     "D-I": "D-I",
     "A-T": "A-T",
     "AB-T": "AB-T",
-    "AB-T posterior": vb.Candidate("AB-T", "nuts"),
+    "AB-T posterior": vb.Candidate("AB-T", "nuts", options={"draws": 500}),
     "A-T with trend": vb.Candidate("A-T", trend="spline"),
 }
 BASELINES = ["HAR", "log-HAR", "log-VHAR"]

@@ -116,10 +116,10 @@ def full_hierarchy(tables):
         return centre + spread * pm.Normal(f"gaps of {name}", shape=len(tables))
 
     with pm.Model() as model:
-        fast = pm.Deterministic("loading[1, volatility, volatility]", pooled("fast", 0.3, 0.15))
-        slow = pm.Deterministic("loading[2, volatility, volatility]", pooled("slow", 0.65, 0.15))
-        decay = pm.Deterministic("decay[2, volatility]", pm.math.invlogit(pooled("decay", 2.0, 0.5)))
-        phi = pm.Deterministic("phi[volatility]", pm.math.exp(pooled("phi", np.log(0.5), 1.0)))
+        fast = pm.Deterministic("fast", pooled("fast", 0.3, 0.15))
+        slow = pm.Deterministic("slow", pooled("slow", 0.65, 0.15))
+        decay = pm.Deterministic("decay", pm.math.invlogit(pooled("decay", 2.0, 0.5)))
+        phi = pm.Deterministic("phi", pm.math.exp(pooled("phi", np.log(0.5), 1.0)))
         omega = pm.Normal("omega", 0, 0.25, shape=len(tables))
         initial = pm.Normal("initial", 0, 0.5, shape=len(tables))
         pm.Potential("persistence", pm.logp(pm.Normal.dist(0.94, 0.02), fast + slow))
@@ -144,12 +144,18 @@ def hierarchy(executor):
     model = full_hierarchy(tables)
     full = pm.sample(chains=2, target_accept=0.95, model=model, **options)["posterior"]
     rows = {}
-    for variable in model.deterministics:
-        draws = full[variable.name].to_numpy().reshape(-1, len(tables))
-        summary = pd.DataFrame([result.summary().loc[variable.name] for result in ours.values()])
+    labels = {
+        "fast": "loading[1, volatility, volatility]",
+        "slow": "loading[2, volatility, volatility]",
+        "decay": "decay[2, volatility]",
+        "phi": "phi[volatility]",
+    }
+    for name, label in labels.items():
+        draws = full[name].to_numpy().reshape(-1, len(tables))
+        summary = pd.DataFrame([result.summary().loc[label] for result in ours.values()])
         gaps = (summary["mean"] - draws.mean(axis=0)) / draws.std(axis=0)
         ratios = summary["sd"] / draws.std(axis=0)
-        rows[variable.name] = gaps.abs().max(), ratios.min(), ratios.max()
+        rows[label] = gaps.abs().max(), ratios.min(), ratios.max()
     show(
         "Over the assets", pd.DataFrame(rows, ["largest gap in sd", "least sd ratio", "greatest sd ratio"]).T
     )

@@ -105,7 +105,12 @@ def gradients():
     }
     show("Value and gradient", pd.DataFrame(ratios), 1)
 
-    specs = {name: vb.Spec.from_label("AB-T", marginals=name) for name in MARGINALS}
+    specs = {
+        name: vb.Spec.from_label("AB-T", marginals=name)
+        for name in MARGINALS
+        if name == "zero_gamma" or "zero" not in name
+    }
+    specs["C-T"] = "C-T"
     holes = series * (np.random.default_rng(1).random(series.shape) > 0.05)
     models = {
         name: vb.VMEM(holes if "zero" in name else series, spec, returns=returns)
@@ -113,7 +118,7 @@ def gradients():
     }
     times = best_times({name: direct_step(model) for name, model in models.items()})
     show(
-        "By marginal; zero_gamma with 5% zeros",
+        "AB-T by marginal, zero_gamma with 5% zeros; and the component model",
         pd.DataFrame({"µs": 1e6 * times, "ratio": times / times["gamma"]}),
         2,
     )

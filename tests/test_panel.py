@@ -14,6 +14,7 @@ from tests.clusters import losing_a_worker
 from vmem_bayes.data.observations import read_rows
 from vmem_bayes.errors import DataError, PanelWarning, SpecError
 from vmem_bayes.panel.market import Market
+from vmem_bayes.panel.pooling import site_from
 
 SPEC = vb.ComponentSpec(2, "diagonal", "normal", "lognormal")
 QUIET = {"progressbar": False}
@@ -81,6 +82,16 @@ def test_pooling_recovers_the_centre_and_spread_of_a_known_population():
     prior_guess = 2 * (1 / 3) ** 2
     spread = np.sqrt((40 * np.log(phi).var() + prior_guess) / 42)
     assert learnt["spread"] == pytest.approx(spread, rel=0.1)
+
+
+def test_a_site_is_the_likelihood_and_never_peaks_out_of_reach():
+    """A N(0, 1) prior and one observation of 2 with variance 1 give N(1, ½).
+
+    A wider posterior has no such source.
+    """
+    site = site_from(["a", "b"], np.ones(2), np.diag([0.5, 1.2]), np.zeros(2), np.ones(2))
+    assert site.precision[0, 0] == pytest.approx(1)
+    np.testing.assert_allclose(np.linalg.solve(site.precision, site.shift), [2, 1 + 5])
 
 
 def test_a_stock_with_60_rows_borrows_more_and_is_less_certain(assets):

@@ -182,10 +182,11 @@ def cost(job):
 
 def scale(executor):
     jobs = [(50, 1), (50, 2), (500, 2)]
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
-        found = pd.DataFrame(
-            fresh.map(cost, jobs), pd.MultiIndex.from_tuples(jobs, names=["assets", "workers"]), ["s", "MB"]
-        )
+    costs = []
+    for job in jobs:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            costs.append(fresh.submit(cost, job).result())
+    found = pd.DataFrame(costs, pd.MultiIndex.from_tuples(jobs, names=["assets", "workers"]), ["s", "MB"])
     show("Simulated assets of 2,500 rows", found, 1)
 
 

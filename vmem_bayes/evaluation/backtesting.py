@@ -115,7 +115,7 @@ def backtest(
         A table of series, or a dict of them by asset. `returns`, `signs` and `exog` are then dicts too, or
         one table for all. Regressors are taken as known at every horizon.
     models
-        A label or a list of labels, or a dict from names to labels, `Spec`s or `Candidate`s.
+        A label or a list of labels, or a dict from names to labels, specifications or `Candidate` objects.
     start
         The date of the first row to forecast, or the number of rows before it.
     baselines

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from vmem_bayes.errors import collected_warnings
+from vmem_bayes.errors import SpecError, collected_warnings
 from vmem_bayes.inference.modes import laplace
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parameters.table import Entry, ParameterTable
@@ -29,6 +29,8 @@ SPREAD_SHARE = 1 / 3
 SPREAD_WEIGHT = 2.0
 """The prior guess at τ as a share of s₀, and how many assets that guess counts for."""
 _EM_STEPS = 60
+_FURTHEST_PEAK = 5.0
+"""How many of the prior's standard deviations a site is trusted to reach from the mode."""
 _OWN_GROUPS = ("omega", "initial")
 """They depend on an asset's own sample, so other assets say nothing of them."""
 _NU = lognormal(15.0, 0.7)
@@ -99,16 +101,31 @@ def find_site(job: tuple[ParameterTable, dict[str, Prior]]) -> Site:
         )
 
     mode = on_normal_scale(centre)
+    if not (np.isfinite(mode).all() and np.isfinite(factor).all()):
+        raise SpecError("The posterior has no mode that other assets could learn from.")
     slopes = (
         on_normal_scale(centre + 1e-6) - on_normal_scale(centre - 1e-6)
     ) / 2e-6  # Each has one coordinate.
     root = slopes[:, None] * factor[places]
     prior_mean, prior_sd = np.array([prior.numbers for prior in priors.values()]).T
-    # In units of the prior's sd its precision is 1. A likelihood that curves the wrong way says nothing.
-    sizes, axes = np.linalg.eigh(root @ root.T / np.outer(prior_sd, prior_sd))
-    precision = (axes * np.maximum(1 / sizes - 1, 0) @ axes.T) / np.outer(prior_sd, prior_sd)
-    shift = precision @ mode + (mode - prior_mean) / prior_sd**2
-    return Site(list(priors), precision, shift, mode)
+    return site_from(list(priors), mode, root @ root.T, prior_mean, prior_sd)
+
+
+def site_from(
+    labels: list[str], mode: np.ndarray, covariance: np.ndarray, prior_mean: np.ndarray, prior_sd: np.ndarray
+) -> Site:
+    """A Normal posterior divided by its prior.
+
+    The work is in units of the prior's sd, where its precision is 1.
+    """
+    units = np.outer(prior_sd, prior_sd)
+    sizes, axes = np.linalg.eigh(covariance / units)
+    slope = (mode - prior_mean) / prior_sd
+    # Along an axis where the likelihood has a slope and no curvature, its Normal would peak infinitely far
+    # away.
+    curvatures = np.maximum(1 / sizes - 1, np.abs(slope @ axes) / _FURTHEST_PEAK)
+    precision = (axes * curvatures @ axes.T) / units
+    return Site(labels, precision, precision @ mode + slope / prior_sd, mode)
 
 
 class _Hierarchy:

@@ -24,3 +24,5 @@ napoleon_use_rtype = False
 html_theme = "sphinx_book_theme"
 html_title = project
 html_show_copyright = False
+html_static_path = ["static"]
+html_css_files = ["manual.css"]

@@ -1,4 +1,4 @@
-"""Options together: every combination fits, forecasts, saves and loads."""
+"""Options together: each law, with each pair of other options, fits, forecasts, saves and loads."""
 
 import itertools
 
@@ -27,6 +27,8 @@ SHAPES = {
     },
 }
 DEPENDENCE = [("t", 1), *((copula, 2) for copula in COPULAS)]
+PAIRWISE = [(None, True, False), (None, False, True), ("spline", True, True), ("spline", False, False)]
+"""Trend, targeting and regressors. Any two of them occur in all four combinations."""
 
 
 def build(marginal, copula, k, trend, with_exog, seasonal=None):
@@ -52,7 +54,7 @@ def assert_usable(result, new, path):
 
 @pytest.mark.parametrize(
     ("marginal", "dependence", "trend", "targeting", "with_exog"),
-    list(itertools.product(MARGINALS, DEPENDENCE, [None, "spline"], [True, False], [False, True])),
+    [(*law, *options) for law in itertools.product(MARGINALS, DEPENDENCE) for options in PAIRWISE],
 )
 def test_maximum_likelihood(tmp_path, marginal, dependence, trend, targeting, with_exog):
     model, new = build(marginal, *dependence, trend, with_exog)

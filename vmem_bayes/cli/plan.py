@@ -9,7 +9,7 @@ import pandas as pd
 from vmem_bayes.cli.inputs import Modelled
 from vmem_bayes.cli.options import unless_none
 from vmem_bayes.cli.outputs import note
-from vmem_bayes.data.labels import format_names
+from vmem_bayes.data.labels import all_labels, format_names
 from vmem_bayes.data.prices.markets import guess_calendar
 from vmem_bayes.data.prices.spacing import Spacing, dates_after, spacing_of
 from vmem_bayes.parts.component_spec import ComponentSpec
@@ -30,7 +30,7 @@ class Plan(NamedTuple):
 def make_plan(assets: Mapping[str, Modelled], arguments: Namespace) -> Plan:
     """Follow the options, decide the rest, and say what was decided."""
     tables = [asset.series for asset in assets.values()]
-    index = tables[0].index.append([table.index for table in tables[1:]]).unique().sort_values()
+    index = all_labels(table.index for table in tables)
     spacing = spacing_of(max(tables, key=len).index)
     horizon = len(arguments.dates) if arguments.dates else arguments.horizon
     dated = isinstance(index, pd.DatetimeIndex)

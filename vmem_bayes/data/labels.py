@@ -199,3 +199,9 @@ def time_coordinate(index: pd.Index) -> np.ndarray:
     if getattr(index, "tz", None) is not None:
         index = index.tz_convert(None)
     return index.to_numpy() if index.dtype.kind in "iufmM" else index.astype(str).to_numpy(str)
+
+
+def all_labels(indexes: Iterable[pd.Index]) -> pd.Index:
+    """Each label that any of them has, in order."""
+    first, *others = indexes
+    return first.append(others).unique().sort_values()

@@ -1,6 +1,5 @@
 """Run models through history, each forecast made from the past alone."""
 
-import zlib
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import is_dataclass, replace
 from typing import Any
@@ -18,7 +17,7 @@ from vmem_bayes.evaluation.sharing import Sharing
 from vmem_bayes.evaluation.windows import Candidate, Scored, Window, run_window
 from vmem_bayes.forecasting.paths import check_size
 from vmem_bayes.panel.tables import of_asset
-from vmem_bayes.support.arguments import as_counts, check_choice, check_count, check_kind
+from vmem_bayes.support.arguments import as_counts, check_choice, check_count, check_kind, seeds_by_name
 from vmem_bayes.support.executors import Runner
 
 Model = Any
@@ -157,10 +156,8 @@ def backtest(
     counts = [("refit_every", refit_every), ("draws", draws), ("window", 1 if window is None else window)]
     for name, count in counts:
         check_count(name, count, 2 if name == "draws" else 1)
-    if random_seed is not None:
-        check_count("random_seed", random_seed, 0)
+    seed_of = seeds_by_name(random_seed)
     runner = Runner.of(executor, progressbar)
-    entropy = np.random.SeedSequence(random_seed).entropy
     by_asset = isinstance(data, Mapping) and not is_xarray(data)
     ties = any(candidate and candidate.definition.takes_ties for candidate in candidates.values())
 
@@ -189,8 +186,7 @@ def backtest(
             skipped = known - (window or known)
             last = min(known + refit_every, end)
             for name, candidate in candidates.items():
-                key = [zlib.crc32(str(part).encode()) for part in (asset, name, known)]
-                seed = np.random.SeedSequence(entropy, spawn_key=key)
+                seed = seed_of(asset, name, known)
                 part = rows[skipped : last - 1 + steps[-1]]
                 yield Window(
                     asset, name, candidate, part, np.arange(known, last) - skipped, steps, draws, seed

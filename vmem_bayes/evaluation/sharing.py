@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from vmem_bayes.data.labels import all_labels
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.errors import VMEMError
 from vmem_bayes.evaluation.windows import Candidate, Window
@@ -45,8 +46,7 @@ class Sharing:
         that begin within half an interval after the day that they were learnt for.
         """
         starts = [window.rows.index[window.origins[0]] for window in windows]
-        first, *others = (rows.index for rows in self._assets.values())
-        dates = first.append(others).unique().sort_values()
+        dates = all_labels(rows.index for rows in self._assets.values())
         places = dates.searchsorted(pd.Index(starts))
         learnt_at = -np.inf
         pool = None

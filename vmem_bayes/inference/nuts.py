@@ -16,6 +16,8 @@ from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.support.arguments import check_count, check_share
 
+BY_DRAW = ("chain", "draw")
+
 _exiting = threading.Event()
 _running: set[threading.Event] = set()
 
@@ -144,7 +146,7 @@ def sample_chains(
     columns["diverging"] = np.logical_or.reduceat(statistics["diverging"].data, kept, axis=1)
     return Chains(
         np.ascontiguousarray(theta[:, kept]),
-        xr.Dataset({name: (("chain", "draw"), values) for name, values in columns.items()}),
+        xr.Dataset({name: (BY_DRAW, values) for name, values in columns.items()}),
         theta.shape[:2] != (chains, draws * stride),
         settings,
     )

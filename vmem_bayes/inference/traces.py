@@ -9,14 +9,12 @@ import xarray as xr
 from vmem_bayes.data.labelled import by_label
 from vmem_bayes.data.labels import format_names
 from vmem_bayes.errors import SpecError
-from vmem_bayes.inference.nuts import Chains
+from vmem_bayes.inference.nuts import BY_DRAW, Chains
 from vmem_bayes.kernels.likelihood import is_admissible
 from vmem_bayes.parameters.given import flat_from
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.parts.blocks import Block
-
-_BY_DRAW = ("chain", "draw")
 
 
 def _group(idata: Any, name: str) -> xr.Dataset:
@@ -28,7 +26,7 @@ def _in_shape(block: Block, variable: xr.DataArray) -> np.ndarray:
 
     As for the distributions, a short form stands for diagonals.
     """
-    values = variable.transpose(*_BY_DRAW, ...).to_numpy()
+    values = variable.transpose(*BY_DRAW, ...).to_numpy()
     one = variable.isel(chain=0, draw=0, drop=True)
     # PyMC numbers the axes that have no labels, under names of its own.
     one = one.drop_vars([dim for dim in one.indexes if str(dim).startswith(f"{block.name}_dim")])
@@ -60,7 +58,7 @@ def _named_draws(
         elif name in constants:
             value = constants[name]
             value = by_label(name, value, block.coords) if isinstance(value, Mapping) else value
-            once = _in_shape(block, xr.DataArray(value).expand_dims(_BY_DRAW))
+            once = _in_shape(block, xr.DataArray(value).expand_dims(BY_DRAW))
             arrays[name] = np.repeat(once, count, axis=0)
     alternatives = {name for name, block in table.blocks.items() if block.kind in ("joint", "derived")}
     needed = {name for name, block in table.reported_blocks.items() if block.free}
@@ -81,11 +79,7 @@ def _flats(table: ParameterTable, arrays: dict[str, np.ndarray], length: int) ->
     suspect = np.array([not is_admissible(flat, table.structure) for flat in flats])
     for name, values in arrays.items():
         block = table.blocks[name]
-        moved = (
-            ~np.isclose(values, block.blank * block.units, rtol=1e-9, atol=0)
-            & block.stored
-            & ~block.estimated
-        )
+        moved = block.violations(values)
         if block.kind == "correlation":
             moved |= ~np.isclose(values, values.swapaxes(1, 2))
         suspect |= moved.reshape(count, -1).any(axis=1)
@@ -105,7 +99,7 @@ def read_trace(
 ) -> tuple[np.ndarray, Chains, bool]:
     """The flat vectors, the chains, and whether the means are targeted."""
     draws = idata if isinstance(idata, xr.Dataset) else _group(idata, "posterior")
-    if not set(_BY_DRAW) <= set(draws.dims):
+    if not set(BY_DRAW) <= set(draws.dims):
         raise SpecError(
             "from_idata takes a trace with a posterior by chain and draw, from pm.sample or "
             "pm.fit(...).sample."
@@ -120,7 +114,7 @@ def read_trace(
     targeted = joint is not None and bool(np.allclose(estimated[joint], 1, rtol=1e-9, atol=0))
     theta = table.pack(estimated, flats)[:, Objective(table, targeted, None).positions]
     statistics = _group(idata, "sample_stats")
-    by_draw = {name: (_BY_DRAW, value.data) for name, value in statistics.items() if value.dims == _BY_DRAW}
+    by_draw = {name: (BY_DRAW, value.data) for name, value in statistics.items() if value.dims == BY_DRAW}
     chains = Chains(
         theta.reshape(draws.sizes["chain"], draws.sizes["draw"], -1),
         xr.Dataset(by_draw),

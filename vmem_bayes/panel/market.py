@@ -16,7 +16,7 @@ import pandas as pd
 
 from vmem_bayes.data.checks import check_values
 from vmem_bayes.data.inputs import Input, by_name, matched, read_input
-from vmem_bayes.data.labels import format_names, in_order
+from vmem_bayes.data.labels import all_labels, format_names, in_order
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.errors import DataError
 from vmem_bayes.panel.tables import series_and_returns
@@ -68,7 +68,7 @@ class Market:
     def extended(self, assets: Mapping[Hashable, Observations]) -> "Market":
         """With the dates after its last on which any of these assets has a row."""
         assert self.offsets is not None and self.counts is not None
-        index = _all_dates(assets)
+        index = all_labels(rows.index for rows in assets.values())
         index = index[index > self.series.index[-1]] if len(self.series) else index
         logs = np.full((len(index), *self.offsets.shape), np.nan)
         for i, asset in enumerate(self.assets):
@@ -105,11 +105,6 @@ class Market:
                 np.hstack([rows.moves, np.broadcast_to(moves[:, None], values.shape)])
             ),
         )
-
-
-def _all_dates(assets: Mapping[Hashable, Observations]) -> pd.Index:
-    first, *others = (rows.index for rows in assets.values())
-    return first.append(others).unique().sort_values()
 
 
 def _mean_return(assets: Mapping[Hashable, Observations]) -> pd.Series:

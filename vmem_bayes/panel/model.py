@@ -1,11 +1,8 @@
 """The panel that users build."""
 
-import zlib
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any, Literal
-
-import numpy as np
 
 from vmem_bayes.data.calendars import check_calendar
 from vmem_bayes.data.labels import format_names
@@ -21,7 +18,7 @@ from vmem_bayes.parameters.building import build_table
 from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.results import Result
-from vmem_bayes.support.arguments import check_choice, check_count, check_flag
+from vmem_bayes.support.arguments import check_choice, check_count, check_flag, seeds_by_name
 from vmem_bayes.support.executors import Runner
 
 
@@ -178,15 +175,10 @@ class Panel:
         """
         check_count("draws", draws)
         check_count("chains", chains)
-        check_count("random_seed", 0 if random_seed is None else random_seed, 0)
-        entropy = np.random.SeedSequence(random_seed).entropy
+        seed_of = seeds_by_name(random_seed)
         shared = {"draws": draws, "chains": chains, "tune": tune, "target_accept": target_accept}
         shared |= {"progressbar": False, "log_likelihood": False}
-        options = {
-            asset: shared
-            | {"random_seed": np.random.SeedSequence(entropy, spawn_key=[zlib.crc32(str(asset).encode())])}
-            for asset in self._tables
-        }
+        options = {asset: shared | {"random_seed": seed_of(asset)} for asset in self._tables}
         return self._estimate("nuts", options, Runner.of(executor, progressbar))
 
     def _estimate(self, method: str, options: Mapping[Hashable, Any], runner: Runner) -> PanelResult:

@@ -1,6 +1,5 @@
 """What a panel's `fit` and `sample` return."""
 
-import zlib
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -18,7 +17,7 @@ from vmem_bayes.panel.pooling import Pool, on_own_scale
 from vmem_bayes.panel.reports import Report
 from vmem_bayes.panel.tables import by_asset, series_and_returns
 from vmem_bayes.results import Result, archive
-from vmem_bayes.support.arguments import check_count
+from vmem_bayes.support.arguments import check_count, seeds_by_name
 from vmem_bayes.support.display import Displayed
 
 if TYPE_CHECKING:
@@ -122,14 +121,12 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
             and a column for each quantile.
         """
         check_count("horizon", horizon)
-        check_count("random_seed", 0 if random_seed is None else random_seed, 0)
-        entropy = np.random.SeedSequence(random_seed).entropy
+        seed_of = seeds_by_name(random_seed)
         report = Report()
         parts = []
         for asset, result in self.items():
             with report.of(asset):
-                seed = np.random.SeedSequence(entropy, spawn_key=[zlib.crc32(str(asset).encode())])
-                forecast = result.forecast(horizon, draws=draws, random_seed=seed, dates=dates)
+                forecast = result.forecast(horizon, draws=draws, random_seed=seed_of(asset), dates=dates)
                 parts.append(self._tidy(asset, forecast, np.atleast_1d(quantiles)))
         report.check_survivors(parts)
         report.warn(where="")

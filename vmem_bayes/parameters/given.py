@@ -38,9 +38,8 @@ def _check_block(block: Block, values: np.ndarray) -> None:
             raise SpecError(
                 f"{block.name} must be symmetric and positive definite, with ones on its diagonal."
             )
-    fixed = block.blank * block.units
-    differs = np.abs(values - fixed) > 1e-9 * np.abs(fixed)
-    if len(moved := np.argwhere(differs & block.stored & ~block.estimated)):
+    if len(moved := np.argwhere(block.violations(values))):
+        fixed = block.blank * block.units
         at = tuple(moved[0])
         remedy = "Take it out of hold" if {at, at[::-1]} & set(block.held) else "Free it in the specification"
         raise SpecError(

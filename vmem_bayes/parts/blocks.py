@@ -76,6 +76,14 @@ class Block:
         """Which entries are free, or mirror one that is."""
         return self._mask(self.free)
 
+    def violations(self, values: np.ndarray) -> np.ndarray:
+        """Where `values`, in the data's units, depart from a restricted or held entry.
+
+        Leading axes are kept.
+        """
+        agrees = np.isclose(values, self.blank * self.units, rtol=1e-9, atol=0)
+        return ~agrees & self.stored & ~self.estimated
+
     def label(self, at: At) -> str:
         """Such as ``alpha[1, volatility, volume]``: lag, equation, regressor."""
         places = [str(labels[i]) for labels, i in zip(self.coords.values(), at, strict=True)]

@@ -12,6 +12,7 @@ from scipy import special
 from vmem_bayes.data.inputs import as_frame
 from vmem_bayes.errors import SpecError
 from vmem_bayes.plots.canvas import BLUE, GREY, ORANGE, grid, row_of, text, time_axis
+from vmem_bayes.plots.series import draw_mean
 from vmem_bayes.support.arguments import check_count, generator
 
 if TYPE_CHECKING:
@@ -62,8 +63,7 @@ def overview(result: "Result") -> Figure:
     figure, axes = grid(data.shape[1], 3, 3.7, 2.5, width_ratios=[2, 1, 1])
     for i, (name, (level, memory, tails)) in enumerate(zip(data, axes, strict=True)):
         time = time_axis(level, data.index)
-        level.plot(time, data[name], color=GREY, linewidth=0.5, label="observed")
-        level.plot(time, mean[name], color=BLUE, linewidth=0.8, label="conditional mean")
+        draw_mean(level, time, data[name], mean[name])
         level.set(ylabel=text(name), ylim=(0, None), xmargin=0)
         _draw_correlations(memory, correlations[:, i, i], len(data))
         memory.set(xlabel="lag", ylabel="residual autocorrelation")

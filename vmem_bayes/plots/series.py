@@ -1,9 +1,10 @@
 """The data over time."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
@@ -18,6 +19,11 @@ if TYPE_CHECKING:
 
 _BAND_DRAWS = 200
 _COMPONENT_LABELS = ("slow level,\nin the data's units", "calendar factor", "short-run factor")
+
+
+def draw_mean(ax: Axes, time: Any, observed: pd.Series, mean: pd.Series) -> None:
+    ax.plot(time, observed, color=GREY, linewidth=0.5, label="observed")
+    ax.plot(time, mean, color=BLUE, linewidth=0.8, label="conditional mean")
 
 
 def fitted(result: "Result") -> Figure:
@@ -36,8 +42,7 @@ def fitted(result: "Result") -> Figure:
     figure, axes = grid(data.shape[1], 1, 9, 2.3, sharex=True)
     time = time_axis(axes[-1, 0], data.index)
     for ax, name in zip(axes[:, 0], data, strict=True):
-        ax.plot(time, data[name], color=GREY, linewidth=0.5, label="observed")
-        ax.plot(time, mean[name], color=BLUE, linewidth=0.8, label="conditional mean")
+        draw_mean(ax, time, data[name], mean[name])
         ax.plot(
             time, trend[name], color=ORANGE, label="trend" if trend[name].nunique() > 1 else "sample mean"
         )

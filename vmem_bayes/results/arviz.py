@@ -7,8 +7,6 @@ from vmem_bayes.data.labels import time_coordinate
 from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.support.limits import check_limit
 
-BY_DRAW = ("chain", "draw")
-
 
 def predictive_groups(
     forecaster: Forecaster, log_likelihood: xr.DataArray, rng: np.random.Generator

@@ -11,10 +11,10 @@ import xarray as xr
 from vmem_bayes.data.labels import time_coordinate
 from vmem_bayes.forecasting.prediction import log_densities
 from vmem_bayes.inference import diagnostics
-from vmem_bayes.inference.nuts import Chains
+from vmem_bayes.inference.nuts import BY_DRAW, Chains
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parameters.table import pick
-from vmem_bayes.results.arviz import BY_DRAW, predictive_groups
+from vmem_bayes.results.arviz import predictive_groups
 from vmem_bayes.results.base import Result
 from vmem_bayes.support.arguments import Seed, central, check_flag, generator, percentiles
 from vmem_bayes.support.limits import check_limit

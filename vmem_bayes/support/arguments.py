@@ -1,6 +1,7 @@
 """Checks of plain arguments, with messages that say what to pass."""
 
-from collections.abc import Iterable, Sequence
+import zlib
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -90,3 +91,14 @@ def central(level: Any) -> dict[str, float]:
 def percentiles(level: Any) -> dict[str, float]:
     """The same under names such as "5%"."""
     return {f"{100 * q:g}%": q for q in central(level).values()}
+
+
+def seeds_by_name(random_seed: Any) -> Callable[..., np.random.SeedSequence]:
+    """A function from a job's names to its seed, which depends on no other job and not on their order."""
+    check_count("random_seed", 0 if random_seed is None else random_seed, 0)
+    entropy = np.random.SeedSequence(random_seed).entropy
+
+    def seed(*names: Any) -> np.random.SeedSequence:
+        return np.random.SeedSequence(entropy, spawn_key=[zlib.crc32(str(name).encode()) for name in names])
+
+    return seed

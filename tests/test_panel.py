@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import polars as pl
+import pymc as pm
 import pytest
 
 import vmem_bayes as vb
@@ -72,6 +73,20 @@ def test_the_market_is_forecast_and_the_asset_does_not_feed_it(result):
     in_sample = np.log(fit.residuals).corr().iloc[0, 1]
     assert in_sample > 0.5
     assert np.corrcoef(paths.T)[0, 1] == pytest.approx(in_sample, abs=0.03)
+
+
+def test_the_markets_equation_is_least_squares_whatever_the_assets_marginal(assets):
+    """The market has upward jumps, which the asset's GB2 would discount."""
+    jumps = np.exp(0.3 * np.random.default_rng(0).exponential(size=420) ** 1.5)
+    market = assets["asset 5"].mul(jumps, axis=0)
+    spec = vb.ComponentSpec(2, copula="independent", marginals="gb2")
+    wide = dict.fromkeys(["omega", "loading_1", "loading_2", "persistence"], pm.Normal.dist(0, 1000))
+    fit = vb.Panel({"a": assets["asset 0"]}, spec, market=market, pool=False, priors=wide).fit(**QUIET)["a"]
+    logs = np.log(market["volatility"]) - np.log(market["volatility"]).mean()
+    last = logs.shift(fill_value=fit.params["initial"][1].item())
+    average = last.ewm(alpha=1 - fit.params["decay"][1, 1].item(), adjust=False).mean()
+    expected = np.linalg.lstsq(np.column_stack([last, average, np.ones(len(logs))]), logs)[0]
+    np.testing.assert_allclose(fit.params["loading"][:, 1, 1], expected[:2], atol=1e-5)
 
 
 def test_pooling_recovers_the_centre_and_spread_of_a_known_population():

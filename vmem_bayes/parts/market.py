@@ -17,6 +17,11 @@ from vmem_bayes.parts.component_spec import ComponentSpec
 from vmem_bayes.parts.priors import normal
 
 _MARKET_LOADING = Parameter("market_cross", normal(0.0, 0.1))
+_MARKET_MARGINAL = "lognormal"
+"""Its estimates are those of least squares, which are right about the mean log whatever the errors' shape.
+
+A heavy-tailed marginal would discount the market's large moves, and forecasts would lag behind a crisis.
+"""
 
 
 @dataclass(frozen=True)
@@ -35,8 +40,7 @@ class MarketSpec(ComponentSpec):
         mask = np.eye(k + market_series, dtype=bool)
         mask[:k, :k] = as_mask("loadings", spec.loadings, k)
         mask[range(k), partners] = True
-        own = marginal_names(spec.marginals, k)
-        marginals = [*own, *(name.removeprefix("zero_") for name in own[:market_series])]
+        marginals = [*marginal_names(spec.marginals, k), *[_MARKET_MARGINAL] * market_series]
         return cls(spec.components, mask, spec.copula, marginals, tuple(partners))
 
 

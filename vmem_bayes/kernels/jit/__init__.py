@@ -10,7 +10,7 @@ which takes private parts of Numba. `plain` uses only its public interface, and 
 | `leaf_part` | is such a function and allocates nothing |
 | `step` | only compiled code calls. It is copied into its callers |
 | `leaf` | is a step that counts no references, so it may neither make, return nor be returned an array |
-| `finite_leaf` | is a leaf that sees only finite numbers, which lets its comparisons vectorise |
+| `ordered_leaf` | is a leaf whose operations are best left in the order written |
 | `ordered_step` | loses accuracy if its operations are reordered |
 | `inlined_step` | is an ordered step that must be inlined for its callers' loops to vectorise |
 
@@ -34,13 +34,14 @@ part = _backend.part
 leaf_part = _backend.leaf_part
 step = _backend.step
 leaf = _backend.leaf
-finite_leaf = _backend.finite_leaf
+ordered_leaf = _backend.ordered_leaf
 ordered_step = _backend.ordered_step
 inlined_step = _backend.inlined_step
 switch = _backend.switch
 compile_part = _backend.compile_part
 is_filling_the_cache = _backend.is_filling_the_cache
 Linked = _backend.Linked
+bound = _backend.bound
 c_function = _backend.c_function
 from_scipy = _backend.from_scipy
 bits_of = _backend.bits_of

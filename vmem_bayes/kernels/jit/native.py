@@ -10,7 +10,7 @@ import numpy as np
 from llvmlite.binding import add_symbol
 from numba import types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic, overload
+from numba.extending import NativeValue, get_cython_function_address, intrinsic, overload, unbox
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from vmem_bayes.kernels.jit import linking
@@ -50,8 +50,9 @@ def _as_writable(kind: Any) -> Any:
     """To Numba a read-only array is another type. Kernels write only to arrays that were made for them."""
     if isinstance(kind, types.Array):
         return kind.copy(readonly=False)
-    if isinstance(kind, types.BaseNamedTuple):
-        return types.BaseTuple.from_types([_as_writable(member) for member in kind], kind.instance_class)
+    if isinstance(kind, types.BaseTuple):
+        members = [_as_writable(member) for member in kind]
+        return types.BaseTuple.from_types(members, getattr(kind, "instance_class", None))
     return kind
 
 
@@ -69,7 +70,7 @@ part = _cached
 leaf_part = functools.partial(_cached, counted=False)
 step = functools.partial(_compile, fastmath=_REORDER)
 leaf = functools.partial(_compile, counted=False, fastmath=_REORDER)
-finite_leaf = functools.partial(_compile, counted=False, fastmath=True)
+ordered_leaf = functools.partial(_compile, counted=False, fastmath={"contract"})
 ordered_step = functools.partial(_compile, fastmath={"contract"})
 inlined_step = functools.partial(_compile, fastmath={"contract"}, forceinline=True)
 fixed_tuple = to_fixed_tuple
@@ -155,3 +156,21 @@ def c_function(function: Function, record: tuple[Any, ...], *arguments: Any) -> 
     compiled = linking.loaded(dispatcher, (*arguments, types.CPointer(_type_of(record))))
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name)
     return int(address), np.array(_words(record), dtype=np.int64)
+
+
+@unbox(types.CPointer)
+def _pointer_from_address(kind: Any, address: Any, c: Any) -> Any:
+    return NativeValue(c.builder.bitcast(c.pyapi.long_as_voidptr(address), c.context.get_value_type(kind)))
+
+
+def bound(kernel: Any, record: tuple[Any, ...], *arguments: Any) -> Function:
+    """The kernel with its first argument, a pointer, set to `record`. Later calls must pass `arguments`'
+    types.
+
+    Checking, unpacking and counting references to a model's arrays would take a tenth of each gradient.
+    """
+    entry_point = linking.loaded(kernel, (types.CPointer(_type_of(record)), *arguments)).entry_point
+    memory = np.array(_words(record), dtype=np.int64)
+    call = functools.partial(entry_point, memory.ctypes.data)
+    vars(call)["kept alive"] = record, memory
+    return call

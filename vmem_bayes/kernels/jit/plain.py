@@ -31,7 +31,7 @@ _LIKE_COMPILED = SimpleNamespace(
 )
 math = _LIKE_COMPILED if numba.config.DISABLE_JIT else python_math
 
-step = leaf = finite_leaf = ordered_step = inlined_step = part = leaf_part = numba.njit(error_model="numpy")
+step = leaf = ordered_leaf = ordered_step = inlined_step = part = leaf_part = numba.njit(error_model="numpy")
 
 
 def kernel(function: Function) -> Any:
@@ -92,6 +92,11 @@ class Linked:
 
 def c_function(function: Function, record: tuple[Any, ...], *arguments: Any) -> None:
     """There is none: passing a record to C takes Numba's internal layout."""
+
+
+def bound(kernel: Any, record: tuple[Any, ...], *arguments: Any) -> Function:
+    """A tuple of one stands in for the pointer."""
+    return functools.partial(kernel, (record,))
 
 
 def is_filling_the_cache() -> bool:

@@ -7,7 +7,7 @@ Both functions here are good to about one unit in the last place.
 from math import factorial
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import bits_of, finite_leaf, from_bits, inlined_step, leaf, math
+from vmem_bayes.kernels.jit import bits_of, from_bits, inlined_step, leaf, math
 
 # ln 2 in two parts. The first has few enough bits that its product with an exponent is exact.
 _LN2_HIGH = 0.693145751953125
@@ -17,6 +17,7 @@ _ONE_BITS = 0x3FF0000000000000
 _FRACTION_WIDTH = 52
 _FRACTION_BITS = 2**_FRACTION_WIDTH - 1
 _EXPONENT_BITS = 0x7FF
+_MAGNITUDE_BITS = 2**63 - 1
 _EXPONENT_BIAS = 1023
 # Adding this rounds a number to a whole one, which then stands in the last bits.
 _ROUNDER = 1.5 * 2.0**52
@@ -161,11 +162,18 @@ def copy(target: Array, a: Array) -> None:
         target[t] = a[t]
 
 
-@finite_leaf
+@inlined_step
+def _in_order(bits: int) -> int:
+    """A number's bits as an integer that sorts as the number does, and back again."""
+    return bits ^ _MAGNITUDE_BITS if bits < 0 else bits
+
+
+@leaf
 def extent(a: Array) -> tuple[float, float]:
-    """The least and greatest of finite numbers."""
-    low = high = a[0]
+    """The least and the greatest. The search vectorises among integers, and does not among floats."""
+    low = high = _in_order(bits_of(a[0]))
     for t in range(a.size):
-        low = a[t] if a[t] < low else low
-        high = a[t] if a[t] > high else high
-    return low, high
+        key = _in_order(bits_of(a[t]))
+        low = min(low, key)
+        high = max(high, key)
+    return from_bits(_in_order(low)), from_bits(_in_order(high))

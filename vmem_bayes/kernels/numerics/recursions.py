@@ -3,7 +3,7 @@
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import leaf, step
+from vmem_bayes.kernels.jit import leaf, ordered_leaf, step
 
 FORWARD = 1
 BACKWARD = -1
@@ -46,7 +46,7 @@ def _three_apart(b: Array, m: Array, first: int, direction: int) -> None:
         m2[t] = last2
 
 
-@leaf
+@ordered_leaf
 def _three_together(b: Array, m: Array, direction: int) -> None:
     """Two or three rows that feed one another. With two, the third repeats the second and feeds nothing."""
     third = len(m) - 1

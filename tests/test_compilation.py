@@ -16,7 +16,7 @@ from vmem_bayes.kernels.jit.linking import KERNELS
 
 FIRST_KERNEL = """
 import numpy as np
-from vmem_bayes.kernels.likelihood import log_jacobian
+from vmem_bayes.kernels.density import log_jacobian
 print(log_jacobian(np.full((1, 2), np.e)).round(12))
 """
 

@@ -9,7 +9,7 @@ import pandas as pd
 from vmem_bayes.data.labels import format_date
 from vmem_bayes.errors import NegativeMeanWarning, SpecError, warn
 from vmem_bayes.forecasting.forecaster import Forecaster, randomised
-from vmem_bayes.kernels.likelihood import log_jacobian
+from vmem_bayes.kernels.density import log_jacobian
 from vmem_bayes.support.arguments import percentiles
 from vmem_bayes.support.display import Displayed
 

@@ -18,7 +18,7 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from vmem_bayes.graph.fingerprints import fingerprint
-from vmem_bayes.kernels import coordinates, likelihood, prior
+from vmem_bayes.kernels import coordinates, density, likelihood, prior
 from vmem_bayes.kernels.arrays import KERNEL_DATA, MATRIX, NUMBER, STRUCTURE, VECTOR, KernelData
 from vmem_bayes.kernels.coordinates import COORDINATES
 from vmem_bayes.kernels.jit import Linked
@@ -30,7 +30,7 @@ ARRANGE = Linked(likelihood.arrange, MATRIX, MATRIX, MATRIX, MATRIX, STRUCTURE)
 _LIKELIHOOD = Linked(likelihood.log_likelihood, VECTOR, STRUCTURE, KERNEL_DATA, VECTOR, VECTOR)
 _MEAN = Linked(likelihood.conditional_mean, VECTOR, STRUCTURE, KERNEL_DATA)
 _MEAN_BACK = Linked(likelihood.pull_back_mean, VECTOR, STRUCTURE, KERNEL_DATA, MATRIX)
-_JACOBIAN = Linked(likelihood.log_jacobian, MATRIX)
+_JACOBIAN = Linked(density.log_jacobian, MATRIX)
 _PRIOR = Linked(prior.log_prior, VECTOR, STRUCTURE, COORDINATES, PRIOR_TABLE)
 _CONSTRAIN = Linked(coordinates.constrain, VECTOR, STRUCTURE, COORDINATES)
 _CONSTRAIN_BACK = Linked(

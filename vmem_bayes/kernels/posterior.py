@@ -3,6 +3,8 @@
 ln p(u | x) = ln L(θ(u)) + ln p(θ(u)) + ln |det ∂θ/∂u| + constant
 """
 
+from typing import Any
+
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array, KernelData, Structure
@@ -39,3 +41,10 @@ def log_posterior(
             add_scaled(d_theta, 1.0, pull_back_expand(theta, d_flat, st, co))
             return value + jacobian * log_jacobian, pull_back_constrain(u, theta, d_theta, jacobian, st, co)
     return -math.inf, np.zeros(u.size)
+
+
+@kernel
+def log_posterior_of(pointer: Any, u: Array, jacobian: float) -> tuple[float, Array]:
+    """The same, with a pointer to the arguments that stay the same from call to call."""
+    st, co, prior, data, ones = pointer[0]
+    return log_posterior(u, st, co, prior, data, ones, jacobian)

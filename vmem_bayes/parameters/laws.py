@@ -13,7 +13,7 @@ from scipy import special
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.zeros import check_zeros
 from vmem_bayes.errors import SpecError
-from vmem_bayes.kernels import innovations, likelihood
+from vmem_bayes.kernels import density, innovations, likelihood
 from vmem_bayes.parts.blocks import Block
 from vmem_bayes.parts.choices import marginal_names
 from vmem_bayes.parts.copulas import COPULAS
@@ -114,18 +114,18 @@ class CopulaLaw(Law):
         pointwise = np.empty(x.shape[1])
         usable_mu = np.ascontiguousarray(np.where(possible, mu, 1.0))
         weights = np.ones(len(pointwise))
-        likelihood.log_density(flat, self.table.structure, x, usable_mu, weights, pointwise, NO_GRADIENT)
+        density.log_density(flat, self.table.structure, x, usable_mu, weights, pointwise, NO_GRADIENT)
         return np.where(possible.all(axis=0) & ~np.isnan(pointwise), pointwise, -np.inf)
 
     def each_series(self, flat: np.ndarray, x: np.ndarray, mu: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         possible = mu > 0
         zero_prob = self.table.shapes(flat)[:, ZERO_SLOT, None]
         usable_mu = np.ascontiguousarray(np.where(possible, mu, 1.0))
-        z, density = likelihood.each_series(flat, self.table.structure, x, usable_mu)
-        density = np.where(x > 0, density + np.log1p(-zero_prob), special.xlogy(1, zero_prob))
+        z, values = density.each_series(flat, self.table.structure, x, usable_mu)
+        values = np.where(x > 0, values + np.log1p(-zero_prob), special.xlogy(1, zero_prob))
         below = np.where(x > 0, zero_prob + (1 - zero_prob) * special.ndtr(z), zero_prob)
         missing = np.where(np.isnan(x), np.nan, 0.0)
-        return np.where(possible, density, -np.inf) + missing, np.where(possible, below, 1.0) + missing
+        return np.where(possible, values, -np.inf) + missing, np.where(possible, below, 1.0) + missing
 
     def at_scores(self, flat: np.ndarray, series: int, z: np.ndarray) -> np.ndarray:
         """The unit-mean values of one series' positive part that have these normal scores."""
@@ -137,9 +137,9 @@ class CopulaLaw(Law):
     def tail_indices(self, flat: np.ndarray) -> np.ndarray:
         """For the left tail and the right, by series: the power of ε at which its density falls far out."""
         far = np.tile(np.exp([-_FAR_OUT - 1, -_FAR_OUT, _FAR_OUT, _FAR_OUT + 1]), (len(self.marginals), 1))
-        density = likelihood.each_series(flat, self.table.structure, far, np.ones(far.shape))[1]
+        values = density.each_series(flat, self.table.structure, far, np.ones(far.shape))[1]
         with np.errstate(invalid="ignore"):  # A thin tail has no density left there.
-            return np.nan_to_num([density[:, 1] - density[:, 0], density[:, 2] - density[:, 3]], nan=np.inf)
+            return np.nan_to_num([values[:, 1] - values[:, 0], values[:, 2] - values[:, 3]], nan=np.inf)
 
     def stratified(self, flat: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
         """n draws of a positive ε by series, moved so that each series has one in every n-th of its
@@ -165,9 +165,9 @@ class CopulaLaw(Law):
         k = len(shocks)
         if self.copula == "independent":
             return np.ones((k, k))
-        given = likelihood.each_series(flat, self.table.structure, shocks[:, None].copy(), np.ones((k, 1)))[
-            0
-        ][:, 0]
+        given = density.each_series(flat, self.table.structure, shocks[:, None].copy(), np.ones((k, 1)))[0][
+            :, 0
+        ]
         scores = COPULAS[self.copula].conditional_scores(self.table.unpack(flat), given, _NODES)
         if scores is None:
             return np.array([[self._integrated(flat, i, j, shocks[j]) for j in range(k)] for i in range(k)])

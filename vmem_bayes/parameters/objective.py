@@ -1,13 +1,16 @@
 """A model's likelihood and prior, bound to its data: what estimators and samplers work on."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cached_property
 
 import numpy as np
 
-from vmem_bayes.kernels import coordinates, likelihood, posterior, prior
-from vmem_bayes.kernels.arrays import NOWHERE, KernelData, Structure
+from vmem_bayes.kernels import coordinates, density, likelihood, posterior, prior
+from vmem_bayes.kernels.arrays import NOWHERE, NUMBER, VECTOR, KernelData, Structure
 from vmem_bayes.kernels.coordinates import Coordinates
+from vmem_bayes.kernels.jit import bound
 from vmem_bayes.kernels.prior import PriorTable
+from vmem_bayes.parameters import long_samples
 from vmem_bayes.parameters.laws import NO_GRADIENT
 from vmem_bayes.parameters.priors import bounds, prior_of
 from vmem_bayes.parameters.table import ParameterTable, pick
@@ -29,6 +32,8 @@ class Objective:
         self.structure = table.structure
         self.data = table.data
         self.ones = np.ones(len(table.training.rows))
+        self._is_long = len(self.ones) >= long_samples.FEWEST_ROWS
+        self._log_likelihood = long_samples.log_likelihood if self._is_long else likelihood.log_likelihood
 
         joint = table.block_of_kind("joint")
         self.entries = [entry for entry in table.entries if not (targeting and entry.name == joint)]
@@ -103,17 +108,17 @@ class Objective:
         return likelihood.conditional_mean(flat, self.structure, self.data)
 
     def normal_scores(self, flat: np.ndarray) -> np.ndarray:
-        return likelihood.each_series(flat, self.structure, self.data.x, self.mean(flat))[0]
+        return density.each_series(flat, self.structure, self.data.x, self.mean(flat))[0]
 
     def pointwise(self, flat: np.ndarray) -> np.ndarray:
         """Each row's log density of ln x."""
-        return likelihood.log_likelihood(flat, self.structure, self.data, self.ones, NO_GRADIENT)
+        return self._log_likelihood(flat, self.structure, self.data, self.ones, NO_GRADIENT)
 
     def score(self, theta: np.ndarray, flat: np.ndarray | None = None) -> tuple[float, np.ndarray]:
         """The sum of `pointwise` and its gradient in θ. `flat` overrides the distribution that θ implies."""
         flat = self.flat(theta) if flat is None else flat
         gradient = np.empty(len(flat))
-        value = likelihood.log_likelihood(flat, self.structure, self.data, self.ones, gradient).sum()
+        value = self._log_likelihood(flat, self.structure, self.data, self.ones, gradient).sum()
         return value, self.pull_back_flat(theta, gradient)
 
     def pull_back_flat(self, theta: np.ndarray, d_flat: np.ndarray) -> np.ndarray:
@@ -132,6 +137,26 @@ class Objective:
         """The model and its data, as the posterior's kernels take them."""
         return self.structure, self.coordinates, self.prior_table, self.data, self.ones
 
+    @cached_property
+    def _posterior_kernel(self) -> Callable[..., tuple[float, np.ndarray]]:
+        return bound(posterior.log_posterior_of, self.arguments, VECTOR, NUMBER)
+
     def log_posterior(self, u: np.ndarray, jacobian: float = 0.0) -> tuple[float, np.ndarray]:
         """Up to a constant, with its gradient. With `jacobian` 1 it is a density in u."""
-        return posterior.log_posterior(u, *self.arguments, jacobian)
+        if self._is_long:
+            return self._log_posterior_by_parts(u, jacobian)
+        return self._posterior_kernel(np.ascontiguousarray(u, float), jacobian)
+
+    def _log_posterior_by_parts(self, u: np.ndarray, jacobian: float) -> tuple[float, np.ndarray]:
+        """The steps of the posterior's kernel, so that the likelihood can take several cores."""
+        constants = self.structure, self.coordinates
+        theta, log_jacobian = coordinates.constrain(u, *constants)
+        prior_value, prior_slope = self.log_prior(theta)
+        if np.isfinite(prior_value + log_jacobian):
+            value, slope = self.score(theta)
+            if np.isfinite(value):
+                gradient = coordinates.pull_back_constrain(
+                    u, theta, slope + prior_slope, jacobian, *constants
+                )
+                return value + prior_value + jacobian * log_jacobian, gradient
+        return -np.inf, np.zeros(len(u))

@@ -44,6 +44,7 @@ adjoint = _switch("adjoint", types.void, *_MODEL, KERNEL_DATA, MATRIX, MATRIX, V
 states = _switch("states", MATRIX, *_MODEL, KERNEL_DATA, INTEGERS)
 advance = _switch("advance", types.void, *_MODEL, VECTOR, VECTOR, VECTOR, MATRIX, INTEGER, VECTOR)
 
+run_in_start = _switch("run_in_start", INTEGER, *_MODEL, KERNEL_DATA, INTEGER)
 is_admissible = _switch("is_admissible", types.boolean, *_MODEL)
 log_prior = _switch("log_prior", NUMBER, *_MODEL, VECTOR, VECTOR)
 complete = _switch("complete", types.void, *_MODEL)

@@ -30,6 +30,7 @@ from vmem_bayes.kernels.means.component_layout import (
     effect_place,
     places,
 )
+from vmem_bayes.kernels.means.defaults import FORGOTTEN
 from vmem_bayes.kernels.numerics.elementary import (
     add_rows,
     add_scaled,
@@ -235,6 +236,27 @@ def adjoint(flat: Array, st: Structure, data: KernelData, work: Array, d_mu: Arr
             gradient[effect_place(at, st, i, regressor)] += d_effects[regressor]
     if st.counts[HAS_LEVERAGE]:
         _pull_back_leverage(flat, st, data, work[_LEVERAGE * k : _AVERAGES * k], d_log_mu, gradient)
+
+
+@part
+def run_in_start(flat: Array, st: Structure, data: KernelData, row: int) -> int:
+    """Averages forget only in the rows where their series is present."""
+    k = st.n_series
+    at = places(st)
+    earliest = row
+    for i in range(k):
+        slowest = abs(flat[at.rho + i]) if st.counts[HAS_LEVERAGE] else 0.0
+        for j in range(st.counts[COMPONENTS]):
+            slowest = max(slowest, abs(flat[at.decay + j * k + i]))
+        slowest = max(slowest, 0.5)  # The gradient in a decay of 0 still needs earlier rows.
+        start = row
+        left = 1.0
+        while start > 0 and not left < FORGOTTEN:
+            start -= 1
+            if data.derived[PRESENT * k + i, start] > 0.0:
+                left *= slowest
+        earliest = min(earliest, start)
+    return earliest
 
 
 @leaf

@@ -1,7 +1,16 @@
 """What a mean may leave out. Each function here is the form for a mean that has no use for it."""
 
-from vmem_bayes.kernels.arrays import Array, Structure
+from vmem_bayes.kernels.arrays import Array, KernelData, Structure
 from vmem_bayes.kernels.jit import part
+
+FORGOTTEN = 1e-24
+"""A filter has forgotten where it set out from once no more than this share of it is left."""
+
+
+@part
+def run_in_start(flat: Array, st: Structure, data: KernelData, row: int) -> int:
+    """A row from which the filter can set out afresh, and have forgotten that it did by `row`."""
+    return 0
 
 
 @part

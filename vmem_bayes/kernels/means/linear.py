@@ -27,6 +27,7 @@ from vmem_bayes.kernels.means.stability import (  # noqa: F401 - these are the r
     log_prior,
     pull_back_complete,
     pull_back_constrain,
+    run_in_start,
     unconstrain,
 )
 from vmem_bayes.kernels.numerics.elementary import add_rows, dot, dot_rows, fill, is_missing, total

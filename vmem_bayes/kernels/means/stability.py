@@ -10,8 +10,9 @@ that funnel is a cylinder. Regressors are centred, so they add nothing to the lo
 
 import numpy as np
 
-from vmem_bayes.kernels.arrays import Array, Structure
+from vmem_bayes.kernels.arrays import Array, KernelData, Structure
 from vmem_bayes.kernels.jit import leaf, part, step
+from vmem_bayes.kernels.means.defaults import FORGOTTEN
 from vmem_bayes.kernels.means.linear_layout import BETA, coefficients, expected_share, term_and_lag
 from vmem_bayes.kernels.numerics.elementary import all_positive, copy, dot
 from vmem_bayes.kernels.numerics.matrices import apply, inverse, product, transposed
@@ -72,13 +73,20 @@ def _companion(dynamics: Array, st: Structure, recursion: int) -> Array:
     return result
 
 
+@leaf
+def _squared_norm(matrix: Array) -> float:
+    result = 0.0
+    for i in range(len(matrix)):
+        result += dot(matrix[i], matrix[i])
+    return result
+
+
 @step
 def _is_stable(dynamics: Array, st: Structure, recursion: int) -> bool:
     """Whether the powers of the companion matrix die out."""
     power = _companion(dynamics, st, recursion)
     for _ in range(_SQUARINGS):
-        cells = power.reshape(power.size)
-        squared_norm = dot(cells, cells)
+        squared_norm = _squared_norm(power)
         if squared_norm <= 0.25:
             return True
         if not squared_norm < 1e200:
@@ -95,6 +103,17 @@ def is_admissible(flat: Array, st: Structure) -> bool:
         return False
     a_inverse, _ = inverse(_complement(p.dynamics, st, PROCESS))
     return all_positive(apply(a_inverse, p.omega))
+
+
+@part
+def run_in_start(flat: Array, st: Structure, data: KernelData, row: int) -> int:
+    """Twice as far back as a power of the filter's companion matrix whose square is forgotten."""
+    power = _companion(coefficients(flat, st).dynamics, st, FILTER)
+    rows = 1
+    while rows < row and not _squared_norm(power) < FORGOTTEN:
+        power = product(power, power)
+        rows *= 2
+    return max(0, row - 2 * (rows + st.memory))
 
 
 @part

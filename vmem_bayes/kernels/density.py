@@ -1,0 +1,196 @@
+"""The density of the data given μ, after Cipollini, Engle and Gallo, section 3, and its gradient:
+
+    ln f(x_t) = ln c(F_1(ε_t1), …, F_K(ε_tK)) + Σ_i [ln f_i(ε_ti) − ln μ_ti],    ε_t = x_t / μ_t,
+
+for a copula density c and unit-mean marginals f_i. The kernels work with the density of ln x, which is the
+same in any units and lacks the ln μ term. `log_jacobian` turns it into that of x.
+
+A series that is zero or missing in a row is *absent* from that row's copula. A zero has its own probability
+p, and the positive values then have mean 1 / (1 − p). A missing value adds nothing.
+"""
+
+import numpy as np
+
+from vmem_bayes.kernels import copulas, marginals
+from vmem_bayes.kernels.arrays import (
+    Array,
+    Structure,
+    copula_of,
+    shapes_of,
+)
+from vmem_bayes.kernels.jit import kernel, leaf, math, step
+from vmem_bayes.kernels.marginals import FIRST_SHAPE, MOST_TERMS, SLOPE, VALUE
+from vmem_bayes.kernels.numerics.elementary import copy, dot, fill, log, total
+from vmem_bayes.parts.copulas import INDEPENDENT
+from vmem_bayes.parts.marginals import ZERO_SLOT
+
+_CHUNK = 4096
+"""Rows whose intermediate arrays fit the processor's cache."""
+
+
+@kernel
+def log_jacobian(values: Array) -> Array:
+    """−Σ ln x over the positive entries of each row, or −inf if any is negative."""
+    n, k = values.shape
+    cells = values.reshape(n * k)
+    logs = np.empty(n * k)
+    for t in range(n * k):
+        logs[t] = math.inf if cells[t] < 0.0 else log(cells[t] if cells[t] > 0.0 else 1.0)
+    rows = np.zeros(n)
+    for i in range(k):
+        for t in range(n):
+            rows[t] -= logs[t * k + i]
+    return rows
+
+
+@leaf
+def _residuals(x: Array, mu: Array, zero_prob: float, eps: Array, log_eps: Array) -> int:
+    """The unit-mean part of ε and its log, with 1 standing in where x is absent. Returns how often it is."""
+    absent = 0
+    for t in range(eps.size):
+        residual = (1.0 - zero_prob) * x[t] / mu[t]
+        if not x[t] > 0.0:
+            residual = 1.0
+            absent += 1
+        eps[t] = residual
+        log_eps[t] = log(residual)
+    return absent
+
+
+@leaf
+def _add_zeros(x: Array, zero_prob: float, weights: Array, pointwise: Array) -> float:
+    """Add the log probability of being zero or positive to each row. Returns its weighted derivative."""
+    log_zero = math.log(zero_prob)
+    log_positive = math.log1p(-zero_prob)
+    zeros = positives = 0.0
+    for t in range(pointwise.size):
+        if x[t] == 0.0:
+            pointwise[t] += log_zero
+            zeros += weights[t]
+        elif x[t] > 0.0:
+            pointwise[t] += log_positive
+            positives += weights[t]
+    d_zeros = zeros / zero_prob if zeros != 0.0 else 0.0
+    return d_zeros - positives / (1.0 - zero_prob)
+
+
+@leaf
+def _blank_absent(x: Array, terms: Array) -> None:
+    for row in range(len(terms)):
+        for t in range(terms.shape[1]):
+            terms[row, t] = terms[row, t] if x[t] > 0.0 else 0.0
+
+
+@step
+def _chunk(
+    flat: Array,
+    st: Structure,
+    x: Array,
+    mu: Array,
+    first: int,
+    weights: Array,
+    pointwise: Array,
+    gradient: Array,
+    with_gradient: bool,
+) -> Array:
+    """Fill `pointwise` from row `first` on, and add to `gradient`. Returns the weighted gradient in ln ε."""
+    k = st.n_series
+    n = pointwise.size
+    shapes = shapes_of(flat, st)
+    d_shapes = shapes_of(gradient, st)
+    joined = st.copula != INDEPENDENT
+    depth = FIRST_SHAPE
+    for i in range(k):
+        depth = max(depth, FIRST_SHAPE + st.n_shapes[i])
+    eps = np.empty(n)
+    log_eps = np.empty(n)
+    terms = np.empty((depth, n))
+    d_log_eps = np.empty((k, n))
+    z = np.empty((k if joined else 0, n))
+    scores = np.empty((len(z), depth, n))
+    absent = copulas.nothing_absent(k, n)
+
+    fill(pointwise, 0.0)
+    for i in range(k):
+        series = x[i, first : first + n]
+        zero_prob = shapes[i, ZERO_SLOT]
+        used = FIRST_SHAPE + st.n_shapes[i]
+        n_absent = _residuals(series, mu[i, first:], zero_prob, eps, log_eps)
+        marginals.log_density(st.marginals[i], log_eps, eps, shapes[i], terms)
+        if joined:
+            marginals.normal_scores(
+                log_eps, st.marginals[i], shapes[i], scores[i, : used if with_gradient else 1]
+            )
+            copy(z[i], scores[i, VALUE])
+        if n_absent > 0:
+            _blank_absent(series, terms[:used])
+            _blank_absent(series, z[i : i + 1])
+            copulas.mark_absent(series, i, absent)
+        if n_absent > 0 or zero_prob > 0.0:
+            d_shapes[i, ZERO_SLOT] += _add_zeros(series, zero_prob, weights, pointwise)
+        for t in range(n):
+            pointwise[t] += terms[VALUE, t]
+            d_log_eps[i, t] = weights[t] * terms[SLOPE, t]
+        for s in range(st.n_shapes[i]):
+            d_shapes[i, s] += dot(weights, terms[FIRST_SHAPE + s])
+
+    if joined:
+        dz = copulas.log_density(
+            st.copula, z, absent, copula_of(flat, st), weights, pointwise, copula_of(gradient, st)
+        )
+        if with_gradient:
+            for i in range(k):
+                for t in range(n):
+                    d_log_eps[i, t] += dz[i, t] * scores[i, SLOPE, t]
+                for s in range(st.n_shapes[i]):
+                    d_shapes[i, s] += dot(dz[i], scores[i, FIRST_SHAPE + s])
+    return d_log_eps
+
+
+@kernel
+def log_density(
+    flat: Array, st: Structure, x: Array, mu: Array, weights: Array, pointwise: Array, gradient: Array
+) -> Array:
+    """Fill `pointwise` with the log density of ln x in as many of the last rows, where μ must be positive.
+
+    Unless `gradient` is empty, the weighted gradient in the distribution's parameters is added to it, and
+    that in μ is returned.
+    """
+    with_gradient = gradient.size > 0
+    sums = gradient if with_gradient else np.zeros(flat.size)
+    shapes = shapes_of(flat, st)
+    skipped = x.shape[1] - pointwise.size
+    d_mu = np.empty((st.n_series if with_gradient else 0, x.shape[1]))
+    for i in range(len(d_mu)):
+        fill(d_mu[i, :skipped], 0.0)
+    for done in range(0, pointwise.size, _CHUNK):
+        chunk = slice(done, done + _CHUNK)
+        first = skipped + done
+        d_log_eps = _chunk(flat, st, x, mu, first, weights[chunk], pointwise[chunk], sums, with_gradient)
+        for i in range(len(d_mu)):
+            # ln ε = ln x − ln μ + ln(1 − p)
+            slope = d_mu[i, first : first + _CHUNK]
+            mean = mu[i, first:]
+            for t in range(slope.size):
+                slope[t] = -d_log_eps[i, t] / mean[t]
+            if shapes[i, ZERO_SLOT] > 0.0:
+                shapes_of(sums, st)[i, ZERO_SLOT] -= total(d_log_eps[i]) / (1.0 - shapes[i, ZERO_SLOT])
+    return d_mu
+
+
+@kernel
+def each_series(flat: Array, st: Structure, x: Array, mu: Array) -> tuple[Array, Array]:
+    """Each series on its own: z = Φ⁻¹(F(x/μ)) and the log density of ln x, given that x is positive."""
+    shapes = shapes_of(flat, st)
+    k, n = x.shape
+    z = np.empty((k, n))
+    densities = np.empty((k, n))
+    eps = np.empty(n)
+    log_eps = np.empty(n)
+    terms = np.empty((MOST_TERMS, n))
+    for i in range(k):
+        _residuals(x[i], mu[i], shapes[i, ZERO_SLOT], eps, log_eps)
+        marginals.normal_scores(log_eps, st.marginals[i], shapes[i], z[i : i + 1])
+        marginals.log_density(st.marginals[i], log_eps, eps, shapes[i], terms)
+        copy(densities[i], terms[VALUE])
+    return z, densities

@@ -5,8 +5,8 @@ ln f(y) = φ ln φ − ln Γ(φ) + φ (y − e^y)
 
 from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.jit import math, part
-from vmem_bayes.kernels.marginals import FIRST_SHAPE, SLOPE, VALUE
-from vmem_bayes.kernels.numerics.special import gamma_constant, gamma_tail, polygammas
+from vmem_bayes.kernels.marginals import FIRST_SHAPE, PREPARED, SLOPE, VALUE
+from vmem_bayes.kernels.numerics.special import gamma_constant, gamma_tail_given, polygammas
 
 
 @part
@@ -21,9 +21,16 @@ def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
 
 
 @part
+def prepare(shape: Array) -> None:
+    shape[PREPARED], shape[PREPARED + 1] = gamma_constant(shape[0])
+
+
+@part
 def log_tail(y: float, shape: Array, out: Array) -> bool:
     upper = y > 0.0
-    out[VALUE], out[SLOPE], out[FIRST_SHAPE] = gamma_tail(shape[0], y, upper)
+    out[VALUE], out[SLOPE], out[FIRST_SHAPE] = gamma_tail_given(
+        shape[0], (shape[PREPARED], shape[PREPARED + 1]), y, upper
+    )
     return upper
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import math, step
-from vmem_bayes.kernels.numerics.elementary import dot
+from vmem_bayes.kernels.jit import leaf, math, step
+from vmem_bayes.kernels.numerics.elementary import add_scaled, dot
 
 
 @step
@@ -38,32 +38,39 @@ def apply(a: Array, v: Array) -> Array:
     return result
 
 
+@leaf
+def _eliminate(a: Array, k: int, pivot: int) -> None:
+    """Clear column k with row `pivot`, which becomes row k. A column of the inverse takes its place."""
+    scale = 1.0 / a[pivot, k]
+    a[pivot, k] = 1.0
+    for j in range(len(a)):
+        a[pivot, j], a[k, j] = a[k, j], a[pivot, j] * scale
+    for i in range(len(a)):
+        factor = a[i, k]
+        if i != k and factor != 0.0:
+            a[i, k] = 0.0
+            add_scaled(a[i], -factor, a[k])
+
+
 @step
 def inverse(matrix: Array) -> tuple[Array, float]:
     """The inverse and ln |det|, by Gauss-Jordan elimination with pivoting."""
     n = matrix.shape[0]
     a = matrix.copy()
-    result = np.zeros((n, n))
-    for i in range(n):
-        result[i, i] = 1.0
+    pivots = np.empty(n, np.int64)
     log_det = 0.0
     for k in range(n):
         pivot = k
         for i in range(k + 1, n):
             if abs(a[i, k]) > abs(a[pivot, k]):
                 pivot = i
-        divisor = a[pivot, k]
-        log_det += math.log(abs(divisor))
-        for j in range(n):
-            a[pivot, j], a[k, j] = a[k, j], a[pivot, j] / divisor
-            result[pivot, j], result[k, j] = result[k, j], result[pivot, j] / divisor
+        pivots[k] = pivot
+        log_det += math.log(abs(a[pivot, k]))
+        _eliminate(a, k, pivot)
+    for k in range(n - 1, -1, -1):
         for i in range(n):
-            factor = a[i, k]
-            if i != k and factor != 0.0:
-                for j in range(n):
-                    a[i, j] -= factor * a[k, j]
-                    result[i, j] -= factor * result[k, j]
-    return result, log_det
+            a[i, k], a[i, pivots[k]] = a[i, pivots[k]], a[i, k]
+    return a, log_det
 
 
 @step

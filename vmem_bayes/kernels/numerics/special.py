@@ -132,9 +132,17 @@ def _lentz(state: Lentz, a: float, da: float, b: float, db: float) -> tuple[Lent
 @ordered_step
 def gamma_tail(a: float, y: float, upper: bool) -> tuple[float, float, float]:
     """The log of one tail of a unit-mean Gamma at e^y, and its derivatives in y and in the shape a."""
+    return gamma_tail_given(a, gamma_constant(a), y, upper)
+
+
+@ordered_step
+def gamma_tail_given(
+    a: float, known: tuple[float, float], y: float, upper: bool
+) -> tuple[float, float, float]:
+    """The same, with `gamma_constant(a)` known."""
     excess = math.expm1(y)
     x = a * math.exp(y)
-    constant, constant_slope = gamma_constant(a)
+    constant, constant_slope = known
     log_density = constant + a * (y - excess)
     density_slope = constant_slope + y - excess
     beyond = x > a + 1.0

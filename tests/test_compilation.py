@@ -94,13 +94,14 @@ def test_plain_numba_gives_the_same_fit(sabotage, environment, reason, capsys):
 
 def test_read_only_arrays_compile_nothing(fit):
     expected = fit.forecast(2, random_seed=0).draws
+    loglik = fit.loglik
     before = {name: len(kernel.signatures) for name, kernel in KERNELS.items()}
     buffers = []
     pickled = pickle.dumps(fit, protocol=5, buffer_callback=buffers.append)
     frozen = pickle.loads(pickled, buffers=[buffer.raw().tobytes() for buffer in buffers])
     assert not frozen.forecaster.flats.flags.writeable
     assert frozen.forecast(2, random_seed=0).draws.equals(expected)
-    assert frozen.model.fit().loglik == fit.loglik
+    assert frozen.model.fit().loglik == loglik
     assert {name: len(kernel.signatures) for name, kernel in KERNELS.items()} == before
 
 

@@ -19,6 +19,11 @@ from vmem_bayes.parts.marginals import SHAPE_SLOTS
 
 Array = NDArray[Any]
 
+# Until a process has freed one block this large, glibc hands the kernels' work arrays back to the system
+# after
+# every call. Fetching them again can triple the time of a gradient.
+np.empty(4_000_000)
+
 
 class Structure(NamedTuple):
     """What a model is, apart from its parameters and data. A part's *code* is its place in its table."""

@@ -24,8 +24,10 @@ from vmem_bayes.kernels.numerics.elementary import copy, dot, fill, log, total
 from vmem_bayes.parts.copulas import INDEPENDENT
 from vmem_bayes.parts.marginals import ZERO_SLOT
 
-_CHUNK = 4096
-"""Rows whose intermediate arrays fit the processor's cache."""
+_CHUNK_ROWS = 4096
+_CHUNK_CELLS = 65_536
+"""With no more rows than this, nor rows times series, the intermediate arrays stay in the processor's cache.
+"""
 
 
 @kernel
@@ -163,13 +165,14 @@ def log_density(
     d_mu = np.empty((st.n_series if with_gradient else 0, x.shape[1]))
     for i in range(len(d_mu)):
         fill(d_mu[i, :skipped], 0.0)
-    for done in range(0, pointwise.size, _CHUNK):
-        chunk = slice(done, done + _CHUNK)
+    rows = min(_CHUNK_ROWS, _CHUNK_CELLS // st.n_series)
+    for done in range(0, pointwise.size, rows):
+        chunk = slice(done, done + rows)
         first = skipped + done
         d_log_eps = _chunk(flat, st, x, mu, first, weights[chunk], pointwise[chunk], sums, with_gradient)
         for i in range(len(d_mu)):
             # ln ε = ln x − ln μ + ln(1 − p)
-            slope = d_mu[i, first : first + _CHUNK]
+            slope = d_mu[i, first : first + rows]
             mean = mu[i, first:]
             for t in range(slope.size):
                 slope[t] = -d_log_eps[i, t] / mean[t]

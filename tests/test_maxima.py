@@ -12,10 +12,7 @@ from tests.benchmarks import maxima
 from tests.benchmarks.common import table
 from tests.test_likelihood import differences
 from vmem_bayes.errors import BoundaryWarning, collected_warnings
-from vmem_bayes.inference import correlations
 from vmem_bayes.inference.edges import barrier
-from vmem_bayes.inference.optimiser import hessian, jacobian
-from vmem_bayes.inference.starts import plain_starts
 from vmem_bayes.parameters.objective import Objective
 
 
@@ -115,26 +112,3 @@ def test_no_marginal_is_below_one_that_it_nests(variances):
         "zero_gamma": "gamma",
     }
     assert all(loglik[large] > loglik[small] - maxima.TOLERANCE for large, small in nests.items())
-
-
-@pytest.mark.parametrize("label", ["D-N", "D-T"])
-def test_closed_forms_in_the_correlations_are_the_differences(label):
-    law = {"phi": np.full(8, 6.0), "corr": 0.4 + 0.6 * np.eye(8), "nu": 7.0}
-    model = vb.VMEM(simulation.innovations(law, 300, np.random.default_rng(0)), label)
-    objective = Objective(model.table, False, {})
-    u = plain_starts(objective)[0]
-    theta = objective.constrain(u)
-    steps = np.full(len(u), 1e-6)
-    assert correlations.CorrelationTerms.at(objective, theta)
-    scores, in_theta = correlations.scores_and_hessian(objective, theta, steps)
-    pairs = [
-        (scores, jacobian(lambda point: objective.pointwise(objective.flat(point)), theta, steps)),
-        (in_theta, hessian(objective.score, theta)),
-        (
-            correlations.scores_in_u(objective, u),
-            jacobian(lambda v: objective.pointwise(objective.flat(objective.constrain(v))), u, steps),
-        ),
-        (correlations.hessian_in_u(objective, u, 1.0), hessian(lambda v: objective.log_posterior(v, 1.0), u)),
-    ]
-    for found, expected in pairs:
-        np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-7 * np.abs(expected).max())

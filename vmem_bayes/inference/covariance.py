@@ -8,9 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
-from vmem_bayes.inference.correlations import scores_and_hessian
-from vmem_bayes.inference.optimiser import hessian, jacobian
+from vmem_bayes.inference.derivatives import Derivatives
+from vmem_bayes.inference.optimiser import jacobian
 from vmem_bayes.parameters.objective import Objective
 
 KINDS = ("robust", "hessian", "opg")
@@ -40,11 +41,8 @@ def scores(objective: Objective, theta: np.ndarray, flat: Callable[[np.ndarray],
 
 def likelihood_equations(objective: Objective, theta: np.ndarray) -> Equations:
     """The score equations, with the curvature of the prior if there is one."""
-    steps = step_sizes(objective, theta)
-    terms, slopes = scores_and_hessian(objective, theta, steps)
-    if objective.priors is not None:
-        slopes += hessian(objective.log_prior, theta, steps)
-    return Equations(terms, slopes)
+    derivatives = Derivatives.in_theta(objective, theta, step_sizes(objective, theta))
+    return Equations(derivatives.scores(), derivatives.hessian())
 
 
 def covariance(
@@ -65,23 +63,37 @@ def covariance(
         terms[means] = influence[[objective.entries[e].series or 0 for e in means]]
         slopes[means] = 0
         slopes[means, means] = -terms.shape[1]
-    outer = terms @ terms.T
-    if kind != "robust":
-        # Under a correct model, the score has the information as its variance. It is also uncorrelated with
-        # the sample mean, because targeting makes E[μ_t] the same whatever the other parameters.
-        outer[np.ix_(others, means)] = outer[np.ix_(means, others)] = 0
-        outer[np.ix_(others, others)] = -slopes[np.ix_(others, others)]
     inside = np.setdiff1d(everything, np.flatnonzero(held))
     kept = np.ix_(inside, inside)
-    result = np.full(outer.shape, np.nan)
-    if _is_invertible(slopes[kept]):
-        bread = np.linalg.inv(slopes[kept])
-        result[kept] = bread @ outer[kept] @ bread.T
+    solve = _solver(slopes[kept])
+    result = np.full(slopes.shape, np.nan)
+    if solve is not None and kind == "robust":
+        influences = solve(terms[inside])
+        result[kept] = influences @ influences.T
+    elif solve is not None:
+        # Under a correct model, the score has the information as its variance. It is also uncorrelated with
+        # the sample mean, because targeting makes E[μ_t] the same whatever the other parameters.
+        outer = np.zeros(slopes.shape)
+        outer[np.ix_(means, means)] = terms[means] @ terms[means].T
+        outer[np.ix_(others, others)] = -slopes[np.ix_(others, others)]
+        result[kept] = solve(solve(outer[kept]).T)
     return result[: len(theta), : len(theta)]
 
 
-def _is_invertible(slopes: np.ndarray) -> bool:
-    size = np.sqrt(np.abs(np.diag(slopes)))
-    if not (np.isfinite(slopes).all() and size.all()):
-        return False
-    return bool(np.linalg.cond(slopes / np.outer(size, size)) < _LARGEST_CONDITION)
+def _solver(slopes: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None:
+    """Multiplication by the inverse.
+
+    None if `slopes` is nearly singular with each parameter on its own scale.
+    """
+    size = np.sqrt(np.abs(np.diag(slopes)))[:, None]
+    if not (slopes.size and np.isfinite(slopes).all() and size.all()):
+        return None
+    scaled = slopes / size / size.T
+    factor, pivots, singular = lapack.dgetrf(scaled)
+    if singular:
+        return None
+    # LAPACK's estimate of the condition number is quick, and settles all but doubtful cases.
+    is_clear = lapack.dgecon(factor, np.linalg.norm(scaled, 1))[0] > 10 / _LARGEST_CONDITION
+    if not (is_clear or np.linalg.cond(scaled) < _LARGEST_CONDITION):
+        return None
+    return lambda matrix: lapack.dgetrs(factor, pivots, matrix / size)[0] / size

@@ -14,7 +14,7 @@ import numpy as np
 
 from vmem_bayes.errors import SpecError
 from vmem_bayes.inference.ascent import Ascent
-from vmem_bayes.inference.correlations import hessian_in_u
+from vmem_bayes.inference.derivatives import Derivatives
 from vmem_bayes.inference.edges import nearby_walls
 from vmem_bayes.inference.optimiser import Function, Hessian, Peak
 from vmem_bayes.inference.starts import information, plain_starts, scattered_starts, within_bounds
@@ -149,6 +149,10 @@ def maximise(
     return peak
 
 
+def _hessian(objective: Objective, jacobian: float, u: np.ndarray) -> np.ndarray:
+    return Derivatives.in_u(objective, u, jacobian).hessian()
+
+
 def find_mode(
     objective: Objective, priors: Mapping[str, Prior] | None = None, start: np.ndarray | None = None
 ) -> Solution:
@@ -171,7 +175,7 @@ def find_mode(
                 starts.append(objective.unconstrain(within_bounds(objective, theta, margin=1e-9)))
         return [start for start in starts if np.isfinite(objective.log_posterior(start)[0])]
 
-    hessian_at = partial(hessian_in_u, objective)
+    hessian_at = partial(_hessian, objective, 0.0)
     peak = maximise(objective, objective.log_posterior, further_starts=other_estimates, hessian_at=hessian_at)
     if start is not None:
         u = objective.unconstrain(within_bounds(objective, objective.theta(start), margin=1e-9))
@@ -188,7 +192,7 @@ def find_mode(
 def laplace(objective: Objective) -> tuple[np.ndarray, np.ndarray]:
     """A centre and a factor such that u = centre + factor · w makes the posterior of w nearly standard."""
     jacobian = float(objective.priors is not None)
-    hessian_at = partial(hessian_in_u, objective, with_jacobian=jacobian)
+    hessian_at = partial(_hessian, objective, jacobian)
     centre = maximise(
         objective, partial(objective.log_posterior, jacobian=jacobian), hessian_at=hessian_at
     ).point

@@ -7,8 +7,10 @@ ends with Newton steps whose Hessian also judges convergence.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy.linalg import blas, cho_solve, lapack
 
 Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
 Hessian = Callable[[np.ndarray], np.ndarray]
@@ -26,7 +28,7 @@ class Peak:
     on_wall: bool = False
     """Whether it lies at the edge of the region, with the gradient pointing out."""
     inverse: np.ndarray | None = None
-    """What BFGS learnt of minus the inverse Hessian."""
+    """What BFGS learnt of minus the inverse Hessian, in the upper triangle."""
 
 
 def jacobian(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -65,16 +67,25 @@ def hessian(function: Function, x: np.ndarray, steps: np.ndarray | None = None) 
     return (result + result.T) / 2
 
 
+def _upper_inverse(symmetric: np.ndarray) -> np.ndarray:
+    """The upper triangle of the inverse. Cholesky's factor gives it with a third of the work."""
+    factor, failed = lapack.dpotrf(symmetric.T)
+    return np.linalg.inv(symmetric) if failed else lapack.dpotri(factor, overwrite_c=True)[0]
+
+
 def bfgs(function: Function, x: np.ndarray, curvature: np.ndarray, inverse: np.ndarray | None = None) -> Peak:
     """BFGS from `x`, until no gain is predicted.
 
     `curvature` guesses minus the Hessian. An earlier run's `inverse` is tried before it.
     """
     value, gradient = function(x)
-    first = np.linalg.inv(curvature)
-    inverse = first if inverse is None else inverse
+    if not len(x):
+        return Peak(x, value, True)
+    first = _upper_inverse(curvature)
+    has_learnt = inverse is not None
+    inverse = np.array(first if inverse is None else inverse, order="F")
     for _ in range(MAX_ITERATIONS):
-        direction = inverse @ gradient
+        direction = blas.dsymv(1.0, inverse, gradient)
         gain = direction @ gradient
         if 0 <= gain < _SMALLEST_GAIN:
             return Peak(x, value, True, inverse=inverse)
@@ -85,9 +96,10 @@ def bfgs(function: Function, x: np.ndarray, curvature: np.ndarray, inverse: np.n
                 break
             size /= 2
         else:
-            if inverse is first:
+            if not has_learnt:
                 break
-            inverse = first
+            inverse = np.array(first, order="F")
+            has_learnt = False
             continue
         move = size * direction
         change = gradient - new_gradient
@@ -95,34 +107,52 @@ def bfgs(function: Function, x: np.ndarray, curvature: np.ndarray, inverse: np.n
         value = new_value
         gradient = new_gradient
         if (bend := move @ change) > 0:
-            image = inverse @ change
+            image = blas.dsymv(1.0, inverse, change)
             partner = (move * (1 + change @ image / bend) / 2 - image) / bend
-            update = np.column_stack([move, partner]) @ np.vstack([partner, move])
-            update += inverse
-            inverse = update
+            inverse = blas.dsyr2(1.0, move, partner, a=inverse, overwrite_a=True)
+            has_learnt = True
     return Peak(x, value, False)
+
+
+def _flattest(largest: float) -> float:
+    """Less curvature than this is noise, or a boundary."""
+    return 1e-9 * max(largest, 1.0) + 1e-4
+
+
+def _newton_step(curvature: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], bool]:
+    """The function from a gradient to a step uphill, and whether the curvature is that of a maximum."""
+    factor, failed = lapack.dpotrf(curvature.T)
+    if curvature.size and not failed:  # With thousands of parameters, this saves the minute that eigh takes.
+        norm = np.linalg.norm(curvature, 1)
+        least_curvature = lapack.dpocon(factor, norm)[0] * norm
+        if least_curvature > _flattest(norm):
+            return partial(cho_solve, (factor, False), check_finite=False), True
+    sizes, axes = np.linalg.eigh(curvature)
+    floor = _flattest(np.abs(sizes).max(initial=0.0))
+    inverse = axes / np.maximum(np.abs(sizes), floor) @ axes.T
+    return inverse.dot, bool((sizes > -10 * floor).all())
 
 
 def newton(function: Function, peak: Peak, hessian_at: Hessian | None = None) -> Peak:
     """Newton steps to the last digits. The result has converged if it is a maximum with no gain left."""
     x = peak.point
     value, gradient = function(peak.point)
-    curvatures, axes = np.linalg.eigh(-(hessian_at(x) if hessian_at else hessian(function, x)))
-    floor = 1e-9 * np.abs(curvatures).max(initial=1.0) + 1e-4  # Flatter than this is noise, or a boundary.
-    inverse = axes / np.maximum(np.abs(curvatures), floor) @ axes.T
-    gain = gradient @ inverse @ gradient
+    step_for, is_maximum = _newton_step(-(hessian_at(x) if hessian_at else hessian(function, x)))
+    step = step_for(gradient)
+    gain = gradient @ step
     for _ in range(4):
         if gain < 1e-16:
             break
-        new_value, new_gradient = function(x + inverse @ gradient)
-        new_gain = new_gradient @ inverse @ new_gradient
+        new_value, new_gradient = function(x + step)
+        new_step = step_for(new_gradient)
+        new_gain = new_gradient @ new_step
         if not (new_value > value - 1e-12 * abs(value) - 1e-9 and new_gain < gain):
             break
-        x = x + inverse @ gradient
+        x = x + step
         value = new_value
-        gradient = new_gradient
+        step = new_step
         gain = new_gain
-    return Peak(x, value, bool(gain < 1e-4 and (curvatures > -10 * floor).all()))
+    return Peak(x, value, bool(gain < 1e-4 and is_maximum))
 
 
 def restricted(function: Function, x: np.ndarray, free: np.ndarray) -> Function:

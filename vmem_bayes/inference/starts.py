@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vmem_bayes.errors import SpecError
-from vmem_bayes.inference.correlations import scores_in_u
+from vmem_bayes.inference.derivatives import Derivatives
 from vmem_bayes.inference.optimiser import replaced
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parts.protocols import Arrays
@@ -112,11 +112,5 @@ def scattered_starts(objective: Objective, u: np.ndarray) -> Iterator[np.ndarray
 
 
 def information(objective: Objective, u: np.ndarray) -> np.ndarray:
-    """The outer product of the scores in u: a positive definite guess at minus the Hessian.
-
-    The diagonal is raised, the more so the fewer rows there are for each parameter.
-    """
-    scores = scores_in_u(objective, u)
-    outer = scores @ scores.T
-    parameters_per_row = len(u) / scores.shape[1]
-    return outer + np.diag(1 + np.diag(outer) * parameters_per_row / 10)
+    """The curvature that a search from u sets out with."""
+    return Derivatives.in_u(objective, u).information()

@@ -13,7 +13,7 @@ from vmem_bayes.kernels.prior import PriorTable
 from vmem_bayes.parameters import long_samples
 from vmem_bayes.parameters.laws import NO_GRADIENT
 from vmem_bayes.parameters.priors import bounds, prior_of
-from vmem_bayes.parameters.table import ParameterTable, pick
+from vmem_bayes.parameters.table import ParameterTable, Picker
 from vmem_bayes.parts.priors import FLAT, Prior
 from vmem_bayes.parts.protocols import Arrays
 
@@ -99,16 +99,24 @@ class Objective:
         gathered[source != NOWHERE] = theta[source[source != NOWHERE]]
         return self.table.unpack(gathered)
 
+    @cached_property
+    def _pick_reported(self) -> Picker:
+        return Picker(self.table.reported_entries)
+
     def reported(self, theta: np.ndarray) -> np.ndarray:
         """The rows of a summary at θ."""
-        return pick(self.table.in_data_units(self.blocks(theta)), self.table.reported_entries)
+        return self._pick_reported(self.table.in_data_units(self.blocks(theta)))
 
     def mean(self, flat: np.ndarray) -> np.ndarray:
         """μ, unit-free, by series and row."""
         return likelihood.conditional_mean(flat, self.structure, self.data)
 
+    def each_series(self, flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The normal scores and the marginal log densities of ln x, by series and row."""
+        return density.each_series(flat, self.structure, self.data.x, self.mean(flat))
+
     def normal_scores(self, flat: np.ndarray) -> np.ndarray:
-        return density.each_series(flat, self.structure, self.data.x, self.mean(flat))[0]
+        return self.each_series(flat)[0]
 
     def pointwise(self, flat: np.ndarray) -> np.ndarray:
         """Each row's log density of ln x."""

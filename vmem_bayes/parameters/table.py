@@ -3,6 +3,7 @@
 The table loops over the blocks that the parts declare, and knows none of them by name.
 """
 
+import itertools
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -122,6 +123,15 @@ class ParameterTable:
         """The rows of a summary: the free parameters, and those that are derived from them."""
         return [entry for block in self.reported_blocks.values() for entry in _entries(block)]
 
+    @cached_property
+    def has_separate_means(self) -> bool:
+        """Whether each series' mean depends on its own parameters alone."""
+        if self.mean.cross_blocks is None:
+            return False
+        blocks = [block for name, block in self.mean_blocks.items() if name in self.mean.cross_blocks]
+        off_diagonal = ~np.eye(len(self.names), dtype=bool)
+        return not any(((block.estimated | (block.blank != 0)) & off_diagonal).any() for block in blocks)
+
     def block_of_kind(self, kind: str) -> str | None:
         return next((name for name, block in self.blocks.items() if block.kind == kind), None)
 
@@ -236,6 +246,17 @@ class ParameterTable:
         return xr.Dataset(variables, self.coords)
 
 
+class Picker:
+    """Takes the values of some entries out of named arrays, and lays them along a last axis."""
+
+    def __init__(self, entries: Sequence[Entry]) -> None:
+        runs = itertools.groupby(entries, key=lambda entry: entry.name)
+        self._places = [(name, np.array([entry.at for entry in run], dtype=int).T) for name, run in runs]
+
+    def __call__(self, arrays: Mapping[str, Any]) -> np.ndarray:
+        parts = [arrays[name][..., *(places if len(places) else [None])] for name, places in self._places]
+        return np.concatenate(parts, axis=-1)
+
+
 def pick(arrays: Mapping[str, Any], entries: Sequence[Entry]) -> np.ndarray:
-    """The values of `entries`, along a last axis."""
-    return np.stack([arrays[entry.name][..., *entry.at] for entry in entries], axis=-1)
+    return Picker(entries)(arrays)

@@ -67,6 +67,7 @@ class ComponentMean(Mean):
     second_run = True
     joint_priors: ClassVar = {"persistence": normal(0.94, 0.02)}
     nested = (("loading_cross",),)
+    cross_blocks = ("loading",)
     lag_blocks = ("loading", "decay")
     linear_in = "logs"
 

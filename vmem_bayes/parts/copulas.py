@@ -3,14 +3,13 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from vmem_bayes.parts.blocks import Block, Parameter, where
 from vmem_bayes.parts.priors import Prior
-from vmem_bayes.parts.protocols import Arrays, Copula
+from vmem_bayes.parts.protocols import Arrays, Copula, EllipticalForm
 
 _KERNELS = "vmem_bayes.kernels.copulas"
 _CORRELATION = Parameter("corr", Prior("LKJ", (2.0,)), null=0.0)
@@ -46,8 +45,11 @@ class Normal(Copula):
         rho = arrays["corr"][:, :, None]
         return rho * given[:, None] + np.sqrt(np.maximum(1 - rho**2, 0)) * nodes
 
-    def elliptical_form(self, arrays: Arrays, z: np.ndarray) -> tuple[np.ndarray, Any]:
-        return z, lambda distance: (np.full(len(distance), -0.5), np.zeros(len(distance)))
+    def elliptical_form(self, arrays: Arrays, z: np.ndarray) -> EllipticalForm:
+        def generator(distance: np.ndarray, dimension: int) -> tuple[np.ndarray, np.ndarray]:
+            return np.full(distance.shape, -0.5), np.zeros(distance.shape)
+
+        return EllipticalForm(z, np.ones(z.shape), generator)
 
 
 class Independent(Copula):
@@ -75,10 +77,18 @@ class Student(Copula):
         q = rho * known + scale * _t_quantile(nu + 1, nodes)
         return -np.sign(q) * special.ndtri(special.stdtr(nu, -np.abs(q)))
 
-    def elliptical_form(self, arrays: Arrays, z: np.ndarray) -> tuple[np.ndarray, Any]:
+    def elliptical_form(self, arrays: Arrays, z: np.ndarray) -> EllipticalForm:
         nu = arrays["nu"]
-        half = (nu + len(z)) / 2
-        return _t_quantile(nu, z), lambda distance: (-half / (nu + distance), half / (nu + distance) ** 2)
+
+        def generator(distance: np.ndarray, dimension: int) -> tuple[np.ndarray, np.ndarray]:
+            half = (nu + dimension) / 2
+            return -half / (nu + distance), half / (nu + distance) ** 2
+
+        q = _t_quantile(nu, z)
+        with np.errstate(over="ignore"):
+            log_t_density = -(nu + 1) / 2 * np.log1p(q**2 / nu) - np.log(nu) / 2 - special.betaln(nu / 2, 0.5)
+            log_normal_density = -(z**2 + math.log(2 * math.pi)) / 2
+            return EllipticalForm(q, np.exp(log_normal_density - log_t_density), generator)
 
 
 class Slash(Copula):

@@ -65,6 +65,7 @@ class LinearMean(Mean):
     nested = (("alpha_cross", "gamma_cross", "beta_cross"),)
     rugged = "beta_cross"
     false_wall = "the spectral radius of beta is 1"
+    cross_blocks = ("alpha", "gamma", "beta")
     lag_blocks = ("alpha", "beta")
     linear_in = "levels"
 

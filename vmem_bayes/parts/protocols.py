@@ -5,8 +5,8 @@ that its `kernels` names. The functions of that module are listed in `kernels.me
 `kernels.copulas`. A mean that inherits from `Mean` gets the optional members as they are written here.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Literal, Protocol
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,19 @@ class Marginal(Protocol):
         """Whether a point mass at zero is added."""
 
 
+class EllipticalForm(NamedTuple):
+    """An elliptical copula at given normal scores z."""
+
+    q: np.ndarray
+    """The quantiles."""
+    dq_dz: np.ndarray
+    generator: Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]
+    """From q′R⁻¹q and the number of series, to the first and second derivatives of the generator's log.
+
+    The second is never negative for a mixture of Normals.
+    """
+
+
 class Copula(Protocol):
     """How the innovations of one row depend on one another."""
 
@@ -55,12 +68,8 @@ class Copula(Protocol):
         """
         return None
 
-    def elliptical_form(self, arrays: Arrays, z: np.ndarray) -> tuple[np.ndarray, Any] | None:
-        """Optional. The quantiles q of these normal scores, and a function from q′R⁻¹q to (ln g₁)′ and (ln
-        g₁)″.
-
-        Without it, derivatives in R are found by differences, which is slow with many series.
-        """
+    def elliptical_form(self, arrays: Arrays, z: np.ndarray) -> EllipticalForm | None:
+        """Optional. Without it all derivatives are found by differences, which is slow with many series."""
         return None
 
 
@@ -171,6 +180,9 @@ class Mean(Protocol):
     """The group that gives the likelihood several maxima."""
     false_wall: ClassVar[str | None] = None
     """The wall at which the likelihood has spikes that are no estimates."""
+    cross_blocks: ClassVar[Sequence[str] | None] = None
+    """The blocks whose entries off the diagonal are all that joins one series' mean to another's, if known.
+    """
     lag_blocks: ClassVar[Sequence[str]] = ()
     """The blocks whose free entries cost a test of the residuals' autocorrelation a degree of freedom each.
     """

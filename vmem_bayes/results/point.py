@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
+from scipy import sparse, special
 
 from vmem_bayes.forecasting.prediction import log_densities
 from vmem_bayes.inference.estimate import Estimation
@@ -107,7 +107,8 @@ class FitResult(PointResult):
         # Differences are exact here, because each row is linear in any one entry.
         slopes = jacobian(objective.reported, theta, np.full(len(theta), 1e-3))
         unknown = (slopes[~(np.diag(matrix) >= 0)] != 0).any(axis=0)
-        return np.where(unknown | unknown[:, None], np.nan, slopes.T @ np.nan_to_num(matrix) @ slopes)
+        change = sparse.csr_array(slopes.T)
+        return np.where(unknown | unknown[:, None], np.nan, change @ np.nan_to_num(matrix) @ change.T)
 
     @property
     def cov(self) -> pd.DataFrame:

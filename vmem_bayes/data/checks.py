@@ -54,7 +54,7 @@ def check_values(frame: pd.DataFrame, gaps: bool) -> None:
 
 def check_distinct(frame: pd.DataFrame, by_rank: bool) -> None:
     """No column is constant or follows from the others. With `by_rank`, none rises and falls with another."""
-    values = frame.to_numpy()
+    values = np.asfortranarray(frame)  # Sums down a few long columns are far quicker so.
     size = np.nanmax(np.abs(values), axis=0)
     if (constant := np.nanmax(values, axis=0) - np.nanmin(values, axis=0) <= 1e-12 * size).any():
         advice = _leave_out("it", frame.columns[~constant])

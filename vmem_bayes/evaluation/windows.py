@@ -14,9 +14,8 @@ from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.trends import Trend
 from vmem_bayes.errors import DataError, DataWarning, SpecError, VMEMError, collected_warnings, warn
 from vmem_bayes.evaluation.baselines import BASELINES, sample_mean
-from vmem_bayes.evaluation.losses import LOSSES
 from vmem_bayes.evaluation.outlook import Outlook, from_forecaster
-from vmem_bayes.forecasting.forecaster import randomised
+from vmem_bayes.evaluation.scoring import Scores, score, tables
 from vmem_bayes.inference.estimate import METHODS
 from vmem_bayes.model import VMEM
 from vmem_bayes.panel.assets import check_sharing, is_flag
@@ -161,53 +160,6 @@ def _outlooks(window: Window) -> dict[int, Outlook]:
     )
 
 
-def _scored(window: Window, horizon: int, found: Outlook) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The scores of each series, and the joint ones."""
-    import scoringrules  # It compiles for seconds on import.
-
-    rows = window.rows
-    origins = window.origins[: len(found.mean)]
-    actual = rows.values[origins + horizon - 1]
-    level = rows[: origins[0]].frame().mean().to_numpy()
-    present = ~np.isnan(actual)
-    level = np.where(level > 0, level, 1.0)
-    log_actual = np.log(np.where(actual > 0, actual, 1.0))
-    keys = pd.DataFrame(
-        {
-            "asset": [window.asset] * len(origins),
-            "model": window.model,
-            "horizon": horizon,
-            "origin": rows.index[origins - 1],
-            "target": rows.index[origins + horizon - 1],
-        }
-    )
-    # Pairing each path with one other estimates the spread term without bias, in linear time.
-    energy = scoringrules.es_ensemble(
-        np.where(present, actual / level, 0.0),
-        np.where(present[:, None], found.draws / level, 0.0),
-        estimator="akr_circperm",
-        backend="numpy",
-    )
-    columns = {
-        "actual": actual,
-        "forecast": found.mean,
-        **{name: loss(actual, found.mean) for name, loss in LOSSES.items()},
-        "log_score": found.marginal_density - log_actual,
-        "crps": scoringrules.crps_ensemble(actual, found.draws, m_axis=1, estimator="pwm", backend="numpy"),
-        "pit": randomised(found.below, actual, _stream(window, _PITS, horizon)),
-        "scale": np.broadcast_to(level, actual.shape),
-    }
-    by_series = keys.loc[keys.index.repeat(len(rows.names))].assign(
-        series=list(rows.names) * len(keys), **{name: values.ravel() for name, values in columns.items()}
-    )
-    joint = keys.assign(
-        joint_log_score=found.joint_density - log_actual.sum(axis=1),
-        energy=energy,
-        log_scale=np.where(actual > 0, np.log(level), 0.0).sum(axis=1),
-    )
-    return by_series[present.ravel()], joint[present.any(axis=1)]
-
-
 def _forecasters(window: Window, horizon: int, own: Outlook | None) -> Iterator[Outlook]:
     """The model's forecasts, then the fallbacks': HAR's, and where that fails too the sample mean's."""
     if own is not None:
@@ -219,19 +171,19 @@ def _forecasters(window: Window, horizon: int, own: Outlook | None) -> Iterator[
             )
 
 
-def _with_fallbacks(window: Window, horizon: int, own: Outlook | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _with_fallbacks(window: Window, horizon: int, own: Outlook | None) -> Scores:
     """Scores at every origin, each from the first forecaster that did not fail there."""
     waiting = np.ones(np.sum(window.origins + horizon <= len(window.rows)), bool)
-    parts = []
+    scores: Scores = {}
     for found in _forecasters(window, horizon, own):
-        taken = np.flatnonzero(waiting & ~found.failed)
-        tables = _scored(window, horizon, found)
-        parts.append([table[table.index.isin(taken)].assign(fallback=found is not own) for table in tables])
+        new = score(window.rows, window.origins, horizon, found, _stream(window, _PITS, horizon))
+        new["fallback"] = np.full(len(waiting), found is not own)
+        for name, values in new.items():
+            scores.setdefault(name, values.copy())[waiting] = values[waiting]
         waiting &= found.failed
         if not waiting.any():
             break
-    by_series, joint = (pd.concat(tables).sort_index(kind="stable") for tables in zip(*parts, strict=True))
-    return by_series, joint
+    return scores
 
 
 def run_window(window: Window) -> Scored:
@@ -244,8 +196,9 @@ def run_window(window: Window) -> Scored:
                 own = _outlooks(window)
             except Exception as raised:
                 error = raised
-        parts = [_with_fallbacks(window, h, own.get(h)) for h in _reachable(window)]
-    by_series, joint = (pd.concat(tables) for tables in zip(*parts, strict=True))
+        scores = {h: _with_fallbacks(window, h, own.get(h)) for h in _reachable(window)}
+    labels = {"asset": window.asset, "model": window.model}
+    by_series, joint = tables(window.rows, window.origins, scores, labels)
     failure = None
     if joint["fallback"].any():
         reason = f"{type(error).__name__}: {error}" if error else "Its forecast of the mean is not positive."

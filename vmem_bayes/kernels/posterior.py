@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from vmem_bayes.kernels.arrays import Array, KernelData, Structure
+from vmem_bayes.kernels.arrays import KERNEL_DATA, STRUCTURE, VECTOR, Array, KernelData, Structure
 from vmem_bayes.kernels.coordinates import (
+    COORDINATES,
     Coordinates,
     constrain,
     expand,
@@ -18,7 +19,10 @@ from vmem_bayes.kernels.coordinates import (
 from vmem_bayes.kernels.jit import kernel, math
 from vmem_bayes.kernels.likelihood import log_likelihood
 from vmem_bayes.kernels.numerics.elementary import add_scaled, is_finite, total
-from vmem_bayes.kernels.prior import PriorTable, log_prior
+from vmem_bayes.kernels.prior import PRIOR_TABLE, PriorTable, log_prior
+
+CONSTANTS = (STRUCTURE, COORDINATES, PRIOR_TABLE, KERNEL_DATA, VECTOR)
+"""The types of the arguments that stay the same from call to call."""
 
 
 @kernel
@@ -45,6 +49,6 @@ def log_posterior(
 
 @kernel
 def log_posterior_of(pointer: Any, u: Array, jacobian: float) -> tuple[float, Array]:
-    """The same, with a pointer to the arguments that stay the same from call to call."""
+    """The same, with a pointer to the constant arguments."""
     st, co, prior, data, ones = pointer[0]
     return log_posterior(u, st, co, prior, data, ones, jacobian)

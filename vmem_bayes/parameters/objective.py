@@ -147,7 +147,7 @@ class Objective:
 
     @cached_property
     def _posterior_kernel(self) -> Callable[..., tuple[float, np.ndarray]]:
-        return bound(posterior.log_posterior_of, self.arguments, VECTOR, NUMBER)
+        return bound(posterior.log_posterior_of, self.arguments, posterior.CONSTANTS, VECTOR, NUMBER)
 
     def log_posterior(self, u: np.ndarray, jacobian: float = 0.0) -> tuple[float, np.ndarray]:
         """Up to a constant, with its gradient. With `jacobian` 1 it is a density in u."""

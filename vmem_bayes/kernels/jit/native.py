@@ -163,13 +163,13 @@ def _pointer_from_address(kind: Any, address: Any, c: Any) -> Any:
     return NativeValue(c.builder.bitcast(c.pyapi.long_as_voidptr(address), c.context.get_value_type(kind)))
 
 
-def bound(kernel: Any, record: tuple[Any, ...], *arguments: Any) -> Function:
-    """The kernel with its first argument, a pointer, set to `record`. Later calls must pass `arguments`'
-    types.
+def bound(kernel: Any, record: tuple[Any, ...], members: tuple[Any, ...], *arguments: Any) -> Function:
+    """The kernel with its first argument, a pointer, set to `record`.
 
-    Checking, unpacking and counting references to a model's arrays would take a tenth of each gradient.
+    Checking, unpacking and counting references to a model's arrays would take a tenth of each gradient. So
+    nothing checks that `record` has the types `members`, or that later calls pass those of `arguments`.
     """
-    entry_point = linking.loaded(kernel, (types.CPointer(_type_of(record)), *arguments)).entry_point
+    entry_point = linking.loaded(kernel, (types.CPointer(types.Tuple(members)), *arguments)).entry_point
     memory = np.array(_words(record), dtype=np.int64)
     call = functools.partial(entry_point, memory.ctypes.data)
     vars(call)["kept alive"] = record, memory

@@ -94,7 +94,7 @@ def c_function(function: Function, record: tuple[Any, ...], *arguments: Any) -> 
     """There is none: passing a record to C takes Numba's internal layout."""
 
 
-def bound(kernel: Any, record: tuple[Any, ...], *arguments: Any) -> Function:
+def bound(kernel: Any, record: tuple[Any, ...], members: tuple[Any, ...], *arguments: Any) -> Function:
     """A tuple of one stands in for the pointer."""
     return functools.partial(kernel, (record,))
 

@@ -25,7 +25,10 @@ _LEVERAGE_WINDOWS = (1, 5)
 
 def trailing_means(values: np.ndarray, windows: tuple[int, ...]) -> np.ndarray:
     """Each column's mean over each window that ends at the row, side by side."""
-    return np.hstack([pd.DataFrame(values).rolling(n).mean() for n in windows])
+    longest = max(windows)
+    padded = np.vstack([np.full((longest - 1, values.shape[1]), np.nan), values])
+    lagged = [padded[longest - 1 - lag : len(padded) - lag] for lag in range(longest)]
+    return np.hstack([np.mean(lagged[:n], axis=0) for n in windows])
 
 
 def carried_forward(values: np.ndarray) -> np.ndarray:

@@ -121,17 +121,15 @@ def _set_next_mean(flat: Array, st: Structure, state: Array, exog: Array, row: i
     delta_at = n_matrices(st) * k * k
     omega_at = delta_at + k * regressors
     for i in range(k):
-        state[i] = flat[omega_at + i]
+        mu = flat[omega_at + i]
         for j in range(regressors):
-            state[i] += flat[delta_at + i * regressors + j] * exog[j, row]
-    at = 0
-    for m in range(n_matrices(st)):
-        term, lag = term_and_lag(st, m)
-        past = _place(st, lag, term)
-        for i in range(k):
+            mu += flat[delta_at + i * regressors + j] * exog[j, row]
+        for m in range(n_matrices(st)):
+            term, lag = term_and_lag(st, m)
+            past = _place(st, lag, term)
             for j in range(k):
-                state[i] += flat[at] * state[past + j]
-                at += 1
+                mu += flat[(m * k + i) * k + j] * state[past + j]
+        state[i] = mu
 
 
 @part

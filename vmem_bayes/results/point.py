@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import sparse, special
+from scipy import special
 
 from vmem_bayes.forecasting.prediction import log_densities
 from vmem_bayes.inference.estimate import Estimation
@@ -23,6 +23,10 @@ _METHOD_NAMES = {
     "pseudo": "Pseudo-likelihood",
     "gmm": "GMM",
 }
+
+
+def _sparse_product(mostly_zeros: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    return np.array([row[row != 0] @ matrix[row != 0] for row in mostly_zeros])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -107,8 +111,8 @@ class FitResult(PointResult):
         # Differences are exact here, because each row is linear in any one entry.
         slopes = jacobian(objective.reported, theta, np.full(len(theta), 1e-3))
         unknown = (slopes[~(np.diag(matrix) >= 0)] != 0).any(axis=0)
-        change = sparse.csr_array(slopes.T)
-        return np.where(unknown | unknown[:, None], np.nan, change @ np.nan_to_num(matrix) @ change.T)
+        changed = _sparse_product(slopes.T, _sparse_product(slopes.T, np.nan_to_num(matrix)).T)
+        return np.where(unknown | unknown[:, None], np.nan, changed)
 
     @property
     def cov(self) -> pd.DataFrame:

@@ -90,7 +90,7 @@ except SystemExit:
 
 def test_a_second_process_compiles_nothing_and_changes_no_setting(fit, posterior):
     """On data of another length and width."""
-    fit.forecast(1)
+    vb.VMEM(fit.data, "D-N").fit("map").forecast(1)
     program = """
 import os, warnings, matplotlib, numpy as np, pandas as pd, threadpoolctl, vmem_bayes as vb
 import numba, scipy.special, xarray
@@ -102,6 +102,16 @@ vb.VMEM(np.random.default_rng(0).gamma(5, size=(77, 3)), "D-N").fit("map").forec
 assert settings() == before
 """
     assert python(program).stderr == ""
+
+
+def test_sampling_loads_no_plots_and_leaves_arviz_and_the_collector_as_they_were(posterior):
+    program = """
+import gc, sys, numpy as np, vmem_bayes as vb
+vb.VMEM(np.random.default_rng(0).gamma(5, size=(200, 2)), vb.Spec((), (), ())).sample(10, progressbar=False)
+print(gc.isenabled(), {"arviz", "matplotlib"} & set(sys.modules))
+print(sys.modules["nutpie.sample"].arviz.from_dict is __import__("arviz").from_dict)
+"""
+    assert python(program).stdout == "True set()\nTrue\n"
 
 
 @pytest.mark.parametrize("name", vb.__all__)

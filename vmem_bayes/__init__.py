@@ -3,8 +3,9 @@
 Names are imported when first used, so that importing the package costs nothing.
 """
 
-import importlib
 from typing import TYPE_CHECKING, Any
+
+from vmem_bayes.support.imports import load as _load
 
 __version__ = "0.1.0"
 
@@ -90,10 +91,10 @@ if TYPE_CHECKING:
 
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
-        return importlib.import_module(f"{__name__}.{name}")
+        return _load(f"{__name__}.{name}")
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+            return getattr(_load(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

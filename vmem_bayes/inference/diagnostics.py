@@ -1,15 +1,22 @@
 """Say in plain words when posterior draws should not be trusted."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from vmem_bayes.errors import SamplingWarning, remedy, warn
+from vmem_bayes.support import imports
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+
+
+def arviz_statistics() -> Any:
+    """ArviZ's functions of plain arrays. They take most of a second to import."""
+    return imports.load("arviz_stats.base").array_stats
 
 
 def mixing(draws: np.ndarray, tails: bool = True) -> pd.DataFrame:
@@ -17,8 +24,7 @@ def mixing(draws: np.ndarray, tails: bool = True) -> pd.DataFrame:
 
     They are NaN if chains are too few or short, and for a constant.
     """
-    from arviz_stats.base import array_stats
-
+    array_stats = arviz_statistics()
     chains, length, size = draws.shape
     if not (moving := np.ptp(draws, axis=(0, 1)) > 1e-12 * np.abs(draws[0, 0])).all() and moving.any():
         return mixing(draws[..., moving], tails).set_axis(np.flatnonzero(moving)).reindex(range(size))

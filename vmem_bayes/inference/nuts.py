@@ -9,11 +9,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import xarray as xr
 
+from vmem_bayes.inference.diagnostics import arviz_statistics
 from vmem_bayes.inference.handover import for_nutpie
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.support import imports
 from vmem_bayes.support.arguments import check_count, check_share
 
 BY_DRAW = ("chain", "draw")
@@ -61,13 +64,14 @@ def _stop_chains() -> None:
         finished.wait(_LONGEST_STOP_SECONDS)
 
 
-def _trace(start: Callable[[], Any]) -> xr.DataTree:
+def _trace(start: Callable[[], Any]) -> Any:
     """Start the chains, and wait for them in short spells so as to notice if Python is exiting."""
     finished = threading.Event()
     _running.add(finished)
     sampler = None
     try:
         sampler = None if _exiting.is_set() else start()
+        arviz_statistics()  # While there is nothing else to do.
         while sampler and not _exiting.is_set():
             with contextlib.suppress(TimeoutError):
                 return sampler.wait(timeout=_POLL_SECONDS)
@@ -83,13 +87,25 @@ def _trace(start: Callable[[], Any]) -> xr.DataTree:
         finished.set()
 
 
-def _complete_part(trace: xr.DataTree) -> dict[str, Any]:
-    """The chains and the length that keep most draws when some chains were cut short."""
-    if "posterior" not in trace.children or not trace["posterior"].sizes.get("draw"):
+def _complete_part(trace: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """θ and the statistics, by chain and draw, after the warm-up.
+
+    If some chains were cut short, it takes the chains and the length that keep most draws.
+    """
+    chains = []
+    for draws, statistics in zip(*trace.get_arrow_trace(), strict=True):
+        table = pa.table(statistics).append_column("theta", pa.table(draws)["theta"])
+        chains.append(table.slice(int(table["tuning"].to_numpy().sum())))
+    lengths = np.array([len(table) for table in chains])
+    if not lengths.any():
         raise KeyboardInterrupt
-    lengths = np.isfinite(trace["posterior"]["theta"].to_numpy()[..., 0]).sum(axis=1)
     length = max(lengths, key=lambda n: n * (lengths >= n).sum())
-    return {"chain": np.flatnonzero(lengths >= length), "draw": slice(length)}
+    kept = [table.slice(0, length) for table in chains if len(table) >= length]
+    theta = np.array([table["theta"].combine_chunks().flatten().to_numpy() for table in kept])
+    columns = {
+        ours: np.array([table[name].to_numpy() for table in kept]) for name, ours in _STATISTICS.items()
+    }
+    return theta.reshape(len(kept), length, -1), columns
 
 
 def sampler_settings(table: ParameterTable, tune: Any, target_accept: Any, cores: Any) -> dict[str, Any]:
@@ -119,10 +135,8 @@ def sample_chains(
 
     Ctrl-C after the warm-up returns what has been drawn.
     """
-    import nutpie
-
     start = partial(
-        nutpie.sample,
+        imports.nutpie().sample,
         for_nutpie(objective),
         draws=draws * stride,
         tune=settings["tune"],
@@ -134,16 +148,14 @@ def sample_chains(
         progress_bar=progressbar,
         save_warmup=False,
         blocking=False,
+        return_raw_trace=True,
     )
-    trace = _trace(start)
-    part = _complete_part(trace)
-    theta = trace["posterior"]["theta"].isel(part).to_numpy()
-    statistics = trace["sample_stats"].to_dataset().isel(part)
+    theta, statistics = _complete_part(_trace(start))
     kept = np.arange(0, theta.shape[1], stride)
-    columns = {ours: statistics[name].data[:, kept] for name, ours in _STATISTICS.items()}
+    columns = {name: values[:, kept] for name, values in statistics.items()}
     # A kept draw answers for the work and the divergences of those that are dropped after it.
-    columns["n_steps"] = np.add.reduceat(statistics["n_steps"].data, kept, axis=1)
-    columns["diverging"] = np.logical_or.reduceat(statistics["diverging"].data, kept, axis=1)
+    columns["n_steps"] = np.add.reduceat(statistics["n_steps"], kept, axis=1)
+    columns["diverging"] = np.logical_or.reduceat(statistics["diverging"], kept, axis=1)
     return Chains(
         np.ascontiguousarray(theta[:, kept]),
         xr.Dataset({name: (BY_DRAW, values) for name, values in columns.items()}),

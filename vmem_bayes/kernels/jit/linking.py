@@ -5,7 +5,6 @@ So nothing is optimised twice, and a kernel gives the same bits in every process
 """
 
 import functools
-import gc
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -14,6 +13,8 @@ from llvmlite.binding import Linkage, add_symbol
 from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+from vmem_bayes.support.imports import collection_paused
 
 KERNELS: dict[str, Any] = {}
 """Every kernel's dispatcher, by its full name."""
@@ -95,13 +96,7 @@ def pipeline(function: Callable[..., Any], code: type[_Code]) -> type:
             super().__init__(typing_context, context, library, *rest)
 
         def compile_extra(self, function: Callable[..., Any]) -> Any:
-            """Compiling makes so many objects that collecting them on the way takes a tenth of its time."""
-            was_enabled = gc.isenabled()
-            gc.disable()
-            try:
+            with collection_paused():
                 return super().compile_extra(function)
-            finally:
-                if was_enabled:
-                    gc.enable()
 
     return Pipeline

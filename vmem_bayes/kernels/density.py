@@ -20,7 +20,7 @@ from vmem_bayes.kernels.arrays import (
 )
 from vmem_bayes.kernels.jit import kernel, leaf, math, step
 from vmem_bayes.kernels.marginals import FIRST_SHAPE, MOST_TERMS, SLOPE, VALUE
-from vmem_bayes.kernels.numerics.elementary import copy, dot, fill, log, total
+from vmem_bayes.kernels.numerics.elementary import add_scaled, copy, dot, fill, log
 from vmem_bayes.parts.copulas import INDEPENDENT
 from vmem_bayes.parts.marginals import ZERO_SLOT
 
@@ -93,9 +93,10 @@ def _chunk(
     weights: Array,
     pointwise: Array,
     gradient: Array,
-    with_gradient: bool,
-) -> Array:
-    """Fill `pointwise` from row `first` on, and add to `gradient`. Returns the weighted gradient in ln ε."""
+    d_mu: Array,
+) -> None:
+    """Fill `pointwise` from row `first` on. Unless `d_mu` is empty, fill that too, and add to `gradient`."""
+    with_gradient = len(d_mu) > 0
     k = st.n_series
     n = pointwise.size
     shapes = shapes_of(flat, st)
@@ -107,7 +108,6 @@ def _chunk(
     eps = np.empty(n)
     log_eps = np.empty(n)
     terms = np.empty((depth, n))
-    d_log_eps = np.empty((k, n))
     z = np.empty((k if joined else 0, n))
     scores = np.empty((len(z), depth, n))
     absent = copulas.nothing_absent(k, n)
@@ -130,23 +130,30 @@ def _chunk(
             copulas.mark_absent(series, i, absent)
         if n_absent > 0 or zero_prob > 0.0:
             d_shapes[i, ZERO_SLOT] += _add_zeros(series, zero_prob, weights, pointwise)
-        for t in range(n):
-            pointwise[t] += terms[VALUE, t]
-            d_log_eps[i, t] = weights[t] * terms[SLOPE, t]
-        for s in range(st.n_shapes[i]):
-            d_shapes[i, s] += dot(weights, terms[FIRST_SHAPE + s])
+        add_scaled(pointwise, 1.0, terms[VALUE])
+        if with_gradient:
+            d_log_eps = d_mu[i, first:]  # Until the copula's part is known.
+            for t in range(n):
+                d_log_eps[t] = weights[t] * terms[SLOPE, t]
+            for s in range(st.n_shapes[i]):
+                d_shapes[i, s] += dot(weights, terms[FIRST_SHAPE + s])
 
+    dz = z
     if joined:
         dz = copulas.log_density(
             st.copula, z, absent, copula_of(flat, st), weights, pointwise, copula_of(gradient, st)
         )
-        if with_gradient:
-            for i in range(k):
-                for t in range(n):
-                    d_log_eps[i, t] += dz[i, t] * scores[i, SLOPE, t]
-                for s in range(st.n_shapes[i]):
-                    d_shapes[i, s] += dot(dz[i], scores[i, FIRST_SHAPE + s])
-    return d_log_eps
+    for i in range(len(d_mu)):
+        # ln ε = ln x − ln μ + ln(1 − p)
+        slope = d_mu[i, first : first + n]
+        mean = mu[i, first:]
+        for t in range(n):
+            through_copula = dz[i, t] * scores[i, SLOPE, t] if joined else 0.0
+            slope[t] = -(slope[t] + through_copula) / mean[t]
+        if shapes[i, ZERO_SLOT] > 0.0:
+            d_shapes[i, ZERO_SLOT] += dot(slope, mean) / (1.0 - shapes[i, ZERO_SLOT])
+        for s in range(st.n_shapes[i] if joined else 0):
+            d_shapes[i, s] += dot(dz[i], scores[i, FIRST_SHAPE + s])
 
 
 @kernel
@@ -160,7 +167,6 @@ def log_density(
     """
     with_gradient = gradient.size > 0
     sums = gradient if with_gradient else np.zeros(flat.size)
-    shapes = shapes_of(flat, st)
     skipped = x.shape[1] - pointwise.size
     d_mu = np.empty((st.n_series if with_gradient else 0, x.shape[1]))
     for i in range(len(d_mu)):
@@ -168,16 +174,7 @@ def log_density(
     rows = min(_CHUNK_ROWS, _CHUNK_CELLS // st.n_series)
     for done in range(0, pointwise.size, rows):
         chunk = slice(done, done + rows)
-        first = skipped + done
-        d_log_eps = _chunk(flat, st, x, mu, first, weights[chunk], pointwise[chunk], sums, with_gradient)
-        for i in range(len(d_mu)):
-            # ln ε = ln x − ln μ + ln(1 − p)
-            slope = d_mu[i, first : first + rows]
-            mean = mu[i, first:]
-            for t in range(slope.size):
-                slope[t] = -d_log_eps[i, t] / mean[t]
-            if shapes[i, ZERO_SLOT] > 0.0:
-                shapes_of(sums, st)[i, ZERO_SLOT] -= total(d_log_eps[i]) / (1.0 - shapes[i, ZERO_SLOT])
+        _chunk(flat, st, x, mu, skipped + done, weights[chunk], pointwise[chunk], sums, d_mu)
     return d_mu
 
 

@@ -17,8 +17,8 @@ VALUE_TOLERANCE = 1e-13
 DERIVATIVE_TOLERANCE = 1e-10
 _LARGEST_SIZE = 100.0
 """Tolerances are relative up to this size. Beyond it one far point would cost all the others their digits."""
-_FIRST_DEGREE = 16
-_LAST_DEGREE = 64
+_FIRST_DEGREE = 12
+_LAST_DEGREE = 96
 _FEW_POINTS = 32
 _BLOCK = 512
 _ANGLES = np.pi * np.arange(_LAST_DEGREE + 1) / _LAST_DEGREE
@@ -105,10 +105,12 @@ def _evaluate(c: Array, terms: int, low: float, high: float, points: Array, out:
     middle = 0.5 * (low + high)
     stretch = 2.0 / (high - low)
     a = np.empty(_SHORT)
-    length = 10 if terms <= 10 else 12 if terms <= 12 else _SHORT
+    length = 8 if terms <= 8 else 10 if terms <= 10 else 12 if terms <= 12 else _SHORT
     if terms <= _SHORT and _in_powers(c, length, a):
         powers = fixed_tuple(a[::-1], _SHORT)
-        if length == 10:
+        if length == 8:
+            _horner(powers[-8:], middle, stretch, points, out)
+        elif length == 10:
             _horner(powers[-10:], middle, stretch, points, out)
         elif length == 12:
             _horner(powers[-12:], middle, stretch, points, out)

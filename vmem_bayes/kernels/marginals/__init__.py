@@ -10,7 +10,7 @@ the same order: a value, its derivative in y, and its derivative in each shape.
 `mean_log(shape, out)`
     E ln ε.
 
-The function in `defaults` is optional. Normal scores, quantiles and random draws follow from these.
+The functions in `defaults` are optional. Normal scores, quantiles and random draws follow from these.
 """
 
 import numpy as np
@@ -20,7 +20,7 @@ from vmem_bayes.kernels.arrays import MATRIX, NUMBER, VECTOR, Array, switches
 from vmem_bayes.kernels.jit import leaf, math, step
 from vmem_bayes.kernels.marginals import defaults
 from vmem_bayes.kernels.numerics.chebyshev import tabulated
-from vmem_bayes.kernels.numerics.elementary import copy, fill, is_finite
+from vmem_bayes.kernels.numerics.elementary import copy, fill
 from vmem_bayes.kernels.numerics.special import LOG_ROOT_2PI, normal_quantile
 from vmem_bayes.parts.marginals import MARGINALS, MOST_SHAPES, SHAPE_SLOTS
 
@@ -34,6 +34,7 @@ _switch = switches("marginal", MARGINALS, defaults)
 log_density = _switch("log_density", types.void, VECTOR, VECTOR, VECTOR, MATRIX)
 log_tail = _switch("log_tail", types.boolean, NUMBER, VECTOR, VECTOR)
 mean_log = _switch("mean_log", types.void, VECTOR, VECTOR)
+has_mean = _switch("has_mean", types.boolean, VECTOR)
 _prepare = _switch("prepare", types.void, VECTOR)
 
 
@@ -44,14 +45,6 @@ def _prepared(code: int, shape: Array) -> Array:
     copy(prepared[:SHAPE_SLOTS], shape)
     _prepare(code, prepared)
     return prepared
-
-
-@step
-def has_mean(code: int, shape: Array) -> bool:
-    """Whether the shapes leave the distribution a finite mean, which is then scaled to 1."""
-    out = np.empty(MOST_TERMS)
-    log_tail(code, 0.0, _prepared(code, shape), out)
-    return is_finite(out[VALUE])
 
 
 @leaf

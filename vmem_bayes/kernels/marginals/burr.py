@@ -28,6 +28,11 @@ def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
 
 
 @part
+def has_mean(shape: Array) -> bool:
+    return powers.has_mean(shape[0], 1.0, shape[1])
+
+
+@part
 def prepare(shape: Array) -> None:
     powers.remember(shape, shape[0], 1.0, shape[1])
 

@@ -12,3 +12,9 @@ def prepare(shape: Array) -> None:
     It may also set `BEND_CENTRE` and `BEND_WIDTH`, if the normal score bends sharply near that y and is
     nearly straight beyond that distance from it.
     """
+
+
+@part
+def has_mean(shape: Array) -> bool:
+    """Whether these shapes, each within its domain, leave the distribution a finite mean."""
+    return True

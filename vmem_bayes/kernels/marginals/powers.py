@@ -56,6 +56,12 @@ def _log_gamma_moments(shape: float) -> tuple[float, float, float, float]:
 
 
 @ordered_step
+def has_mean(phi: float, p: float, q: float) -> bool:
+    """Whether a q > 1."""
+    return math.sqrt(polygammas(p)[1] + polygammas(q)[1]) / phi * q > 1.0
+
+
+@ordered_step
 def line(phi: float, p: float, q: float) -> Line:
     """q may be infinite."""
     _, _, variance_p, slope_p = _log_gamma_moments(p)

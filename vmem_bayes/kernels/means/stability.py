@@ -87,7 +87,7 @@ def _is_stable(dynamics: Array, st: Structure, recursion: int) -> bool:
     power = _companion(dynamics, st, recursion)
     for _ in range(_SQUARINGS):
         squared_norm = _squared_norm(power)
-        if squared_norm <= 0.25:
+        if squared_norm < 0.9:
             return True
         if not squared_norm < 1e200:
             return False

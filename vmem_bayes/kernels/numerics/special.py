@@ -141,7 +141,7 @@ def gamma_tail_given(
 ) -> tuple[float, float, float]:
     """The same, with `gamma_constant(a)` known."""
     excess = math.expm1(y)
-    x = a * math.exp(y)
+    x = a * (1.0 + excess if y > -1.0 else math.exp(y))
     constant, constant_slope = known
     log_density = constant + a * (y - excess)
     density_slope = constant_slope + y - excess

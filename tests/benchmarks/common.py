@@ -5,6 +5,7 @@ import os
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -57,6 +58,16 @@ def best_times(functions, rounds=30, seconds=0.03):
                 calls += 1
             best[name] = min(best[name], elapsed / calls)
     return pd.Series(best)
+
+
+def graph_step(model):
+    """The compiled function that PyMC's NUTS calls once a leapfrog step, at the model's initial point."""
+    function = model.logp_dlogp_function(ravel_inputs=True)
+    function.set_extra_values({})
+    point = np.concatenate([model.initial_point()[value.name].ravel() for value in model.value_vars])
+    step = partial(function._pytensor_function, point)
+    assert np.isfinite(step()[0])
+    return step
 
 
 def pool():

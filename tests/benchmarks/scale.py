@@ -1,8 +1,13 @@
-"""Growth with rows and series. Each case has its own process. Peak memory is read as Linux reports it."""
+"""Growth with rows and with series. It needs Linux, to choose cores and to read peak memory."""
 
 import multiprocessing
-import resource
+import os
+import re
+import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,43 +15,85 @@ import pandas as pd
 import vmem_bayes as vb
 from tests import simulation
 from tests.benchmarks.common import best_times, show
-from vmem_bayes.errors import collected_warnings
 from vmem_bayes.parameters.objective import Objective
 
+CORES = sorted(os.sched_getaffinity(0))
+DIAGONAL = vb.ComponentSpec(loadings="diagonal")
 
-def measure(rows, k, label, with_sampling):
-    one = simulation.ASYMMETRIC
-    params = {name: one[name][0, 0, 0] * np.eye(k)[None] for name in ("alpha", "gamma", "beta")}
-    params |= {"mean": np.ones(k), "phi": np.full(k, 10.0), "corr": 0.5 + 0.5 * np.eye(k), "nu": 8.0}
+
+def simulated(spec, rows, k):
+    """A model, on data from known parameters, and those."""
     rng = np.random.default_rng(0)
-    small = vb.VMEM(rng.gamma(9, size=(200, k)), vb.Spec(("diagonal",)), returns=rng.normal(size=200))
-    drawn = small.fix(params).simulate(rows, random_seed=0)
-    with collected_warnings():  # A token run loads the kernels and the libraries.
-        vb.VMEM(drawn.iloc[:500, :2], "D-N").sample(10, chains=2, progressbar=False).forecast(1)
-    base, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+    if spec == "AB-T":
+        params = simulation.PUBLISHED
+    else:
+        one = {name: value[..., 0] for name, value in simulation.COMPONENTS.items() if name != "nu"}
+        params = {name: np.repeat(value[..., None], k, axis=-1) for name, value in one.items()}
+        params |= {
+            "loading": one["loading"][:, :1, None] * np.eye(k),
+            "corr": 0.4 + 0.6 * np.eye(k),
+            "nu": 12,
+        }
+    small = vb.VMEM(rng.gamma(400, 1 / 400, (200, k)), spec, returns=rng.normal(size=200))
+    pieces = [small.fix(params).simulate(min(rows, 10**5), random_seed=rng) for _ in range(0, rows, 10**5)]
+    drawn = pd.concat(pieces, ignore_index=True)
+    return vb.VMEM(drawn.iloc[:, :k], spec, returns=drawn["return"]), params
 
-    model = vb.VMEM(drawn.iloc[:, :k], label, returns=drawn["return"])
-    fit = model.fit()
-    found = {"parameters": fit.n_params, "converged": fit.converged, "fit, s": time.perf_counter() - start}
-    if with_sampling:
+
+def gradient_on(cores, objective, u):
+    os.sched_setaffinity(0, CORES[:cores])
+    objective.log_posterior(u)
+
+
+def gradients():
+    for spec in ("AB-T", "C-T"):
+        jobs = {}
+        for rows, cores in ((10**4, 1), (10**5, 1), (10**6, 1), (10**6, 2)):
+            model, params = simulated(spec, rows, 3)
+            objective = Objective(model.table, False, {})
+            u = objective.unconstrain(objective.theta(model.fix(params).forecaster.flats[0]))
+            jobs[rows, cores] = partial(gradient_on, cores, objective, u)
+        times = best_times(jobs, 20, 0.1).rename_axis(["rows", "cores"])
+        per_row = 1e9 * times / times.index.get_level_values("rows")
+        show(
+            f"A gradient of {spec}, K = 3",
+            pd.DataFrame({"ns a row": per_row, "ratio": per_row / per_row.iloc[0]}),
+            2,
+        )
+    os.sched_setaffinity(0, CORES)
+
+
+def one_fit(spec, rows, k):
+    """The MAP estimate with standard errors. A quick one is timed as the median of five."""
+    simulated(spec, 500, min(k, 8))[0].fit("map")
+    model, _ = simulated(spec, rows, k)
+    times = []
+    while len(times) < 5 and sum(times) < 10:
         start = time.perf_counter()
-        posterior = model.sample(300, chains=2, random_seed=0, progressbar=False)
-        posterior.idata, posterior.forecast(10, random_seed=0), posterior.residuals
-        found["sample, s"] = time.perf_counter() - start
-        found |= posterior.diagnostics[["divergences", "largest r_hat", "smallest ess_bulk"]].to_dict()
-    found["extra MB"] = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - base) / 1e3
-    objective = Objective(model.table, False, {})
-    u = objective.unconstrain(objective.theta(fit.forecaster.flats[0]))
-    return found | {"gradient, ms": 1e3 * best_times({"": lambda: objective.log_posterior(u)}, 10).item()}
+        fit = model.fit("map")
+        times.append(time.perf_counter() - start)
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1e6
+    return {"parameters": fit.n_params, "converged": fit.converged, "s": np.median(times), "peak GB": peak}
 
 
-def cases(title, arguments):
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        found = pd.DataFrame(pool.starmap(measure, arguments.values(), 1), list(arguments))
-    show(title, found.assign(**{"gradient ratio": found["gradient, ms"] / found["gradient, ms"].iloc[0]}))
+def fits(title, cases):
+    found = {}
+    for name, case in cases.items():
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            found[name] = fresh.submit(one_fit, *case).result()
+    table = pd.DataFrame(found.values(), list(found))
+    show(title, table.assign(ratio=table["s"] / table["s"].iloc[0]), 2)
+
+
+def rows():
+    fits("AB-T, K = 3, by rows", {n: ("AB-T", n, 3) for n in (10**4, 10**5, 10**6)})
+
+
+def series():
+    fits("C-T with diagonal loadings, 2,500 rows, by series", {k: (DIAGONAL, 2500, k) for k in (26, 50, 100)})
 
 
 if __name__ == "__main__":
-    cases("Rows; A-T, K = 3", {rows: (rows, 3, "A-T", False) for rows in (10**4, 10**5, 10**6)})
-    cases("Series; D-T, T = 1656", {k: (1656, k, "D-T", True) for k in (3, 10, 30)})
-    cases("A posterior on many rows; A-T, K = 2", {10**5: (10**5, 2, "A-T", True)})
+    for study in (gradients, rows, series):
+        if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            study()

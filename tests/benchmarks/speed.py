@@ -14,7 +14,7 @@ from scipy import special
 
 import vmem_bayes as vb
 from tests import simulation
-from tests.benchmarks.common import best_times, show, table
+from tests.benchmarks.common import best_times, graph_step, show, table
 from vmem_bayes.inference.modes import laplace
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parts.marginals import MARGINALS
@@ -53,16 +53,6 @@ def with_scan(x, negative, params, tuned):
         copula = ((q**2).sum() - (white**2).sum()) / 2 - len(x) * pt.log(pt.diagonal(lower)).sum()
         pm.Potential("x", pm.logp(pm.Gamma.dist(phi, phi / mu), x).sum() + copula)
     return model
-
-
-def graph_step(model):
-    """The compiled function that PyMC's NUTS calls once a leapfrog step, at the model's initial point."""
-    function = model.logp_dlogp_function(ravel_inputs=True)
-    function.set_extra_values({})
-    point = np.concatenate([model.initial_point()[value.name].ravel() for value in model.value_vars])
-    step = partial(function._pytensor_function, point)
-    assert np.isfinite(step()[0])
-    return step
 
 
 def nutpie_step(model):

@@ -5,10 +5,12 @@ import pytest
 
 import vmem_bayes as vb
 from tests import simulation
+from vmem_bayes.inference.covariance import step_sizes
 from vmem_bayes.inference.derivatives import Derivatives
 from vmem_bayes.inference.elliptical import EllipticalTerms
 from vmem_bayes.inference.modes import laplace
 from vmem_bayes.inference.optimiser import hessian, jacobian
+from vmem_bayes.inference.starts import plain_starts
 from vmem_bayes.parameters.objective import Objective
 
 K = 8
@@ -51,3 +53,17 @@ def test_scores_and_hessians_are_the_differences(case):
     in_u = Derivatives.in_u(objective, u, 1.0)
     assert_close(in_u.scores(), jacobian(lambda v: rows(objective.constrain(v)), u, steps))
     assert_close(in_u.hessian(), hessian(lambda v: objective.log_posterior(v, 1.0), u))
+
+
+def test_a_parameter_at_its_bound_spoils_no_others_derivatives():
+    x = np.random.default_rng(0).lognormal(size=(200, K))
+    objective = Objective(
+        vb.VMEM(x, vb.ComponentSpec(2, "diagonal", "normal", "lognormal")).table, False, None
+    )
+    theta = objective.constrain(plain_starts(objective)[0])
+    at_bound = np.flatnonzero(objective.groups == "decay_2")[0]
+    theta[at_bound] = 1e-305
+    steps = step_sizes(objective, theta)
+    others = np.ix_(*[np.arange(len(theta)) != at_bound] * 2)
+    found = Derivatives.in_theta(objective, theta, steps).hessian()
+    assert_close(found[others], hessian(objective.score, theta, steps)[others])

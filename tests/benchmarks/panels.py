@@ -174,7 +174,7 @@ def cost(job):
     count, workers = job
     with collected_warnings(), ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as executor:
         options = {"executor": executor if workers > 1 else None, "progressbar": False}
-        vb.Panel(simulated_assets(4)).fit(**options)
+        vb.Panel(simulated_assets(12)).fit(**options)  # Long enough for every worker to start.
         before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
         vb.Panel(simulated_assets(count)).fit(**options)
     return time.perf_counter() - start, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024

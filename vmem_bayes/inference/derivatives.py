@@ -16,6 +16,7 @@ from vmem_bayes.inference.optimiser import gradient_of, hessian, jacobian
 from vmem_bayes.parameters.objective import Objective
 
 _STEP_IN_U = 1e-6
+_SHORTEST_STEP_AMONG_OTHERS = 1e-7
 
 
 def _raised_outer(scores: np.ndarray, least_share: float) -> np.ndarray:
@@ -137,12 +138,14 @@ class Derivatives:
 
     @cached_property
     def _own(self) -> np.ndarray:
-        """The parameters that move one series' residuals and marginal, and no other's."""
-        separate = self._objective.table.has_separate_means
-        return np.flatnonzero(
-            [separate and entry.series is not None for entry in self._objective.entries]
-            & ~self._objective.is_correlation
-        )
+        """The parameters that move one series' residuals and marginal, and no other's.
+
+        One that is pressed against a bound takes so short a step that the others' would drown it, and is left
+        out.
+        """
+        of_a_series = np.array([entry.series is not None for entry in self._objective.entries])
+        eligible = of_a_series & ~self._objective.is_correlation & (self._steps > _SHORTEST_STEP_AMONG_OTHERS)
+        return np.flatnonzero(eligible & self._objective.table.has_separate_means)
 
     @cached_property
     def _shared(self) -> np.ndarray:

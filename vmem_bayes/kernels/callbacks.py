@@ -7,8 +7,8 @@ import numba
 from vmem_bayes.kernels.arrays import Array, KernelData, Structure
 from vmem_bayes.kernels.coordinates import Coordinates, constrain
 from vmem_bayes.kernels.jit import step
-from vmem_bayes.kernels.numerics.elementary import add_rows, add_scaled, copy, fill, is_finite, total
-from vmem_bayes.kernels.numerics.matrices import apply
+from vmem_bayes.kernels.numerics.elementary import add_scaled, copy, is_finite, total
+from vmem_bayes.kernels.numerics.matrices import apply_symmetric
 from vmem_bayes.kernels.posterior import log_posterior
 from vmem_bayes.kernels.prior import PriorTable
 
@@ -18,7 +18,7 @@ STEP_BACK = 4
 
 
 class Target(NamedTuple):
-    """A posterior in the coordinates w, where u = centre + factor · w."""
+    """A posterior in the coordinates w, where u = centre + factor · w and the factor is symmetric."""
 
     centre: Array
     factor: Array
@@ -31,7 +31,7 @@ class Target(NamedTuple):
 
 @step
 def _unwhitened(w: Array, target: Target) -> Array:
-    u = apply(target.factor, w)
+    u = apply_symmetric(target.factor, w)
     add_scaled(u, 1.0, target.centre)
     return u
 
@@ -42,8 +42,7 @@ def log_density(size: int, w: Any, gradient: Any, value: Any, pointer: Any) -> i
     u = _unwhitened(numba.carray(w, size), target)
     value[0], d_u = log_posterior(u, target.st, target.co, target.prior, target.data, target.ones, 1.0)
     d_w = numba.carray(gradient, size)
-    fill(d_w, 0.0)
-    add_rows(d_w, d_u, target.factor)
+    copy(d_w, apply_symmetric(target.factor, d_u))
     return SUCCESS if is_finite(value[0] + total(d_w)) else STEP_BACK
 
 

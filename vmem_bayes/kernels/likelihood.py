@@ -16,9 +16,9 @@ from vmem_bayes.kernels.arrays import (
     shapes_of,
 )
 from vmem_bayes.kernels.density import log_density
-from vmem_bayes.kernels.jit import kernel, math, step
-from vmem_bayes.kernels.numerics.elementary import all_positive, copy, fill, is_finite, total
-from vmem_bayes.kernels.numerics.matrices import cholesky, transposed
+from vmem_bayes.kernels.jit import kernel, math
+from vmem_bayes.kernels.numerics.elementary import all_positive, fill, is_finite, total
+from vmem_bayes.kernels.numerics.matrices import cholesky, columns, transposed
 from vmem_bayes.parts.marginals import ZERO_SLOT
 
 START, FIRST, END = range(3)
@@ -87,16 +87,6 @@ def segments(flat: Array, st: Structure, data: KernelData) -> Array:
     return found[:count]
 
 
-@step
-def _columns(matrix: Array, start: int, end: int) -> Array:
-    if start == 0 and end >= matrix.shape[1]:
-        return matrix
-    part = np.empty((len(matrix), end - start))
-    for i in range(len(matrix)):
-        copy(part[i], matrix[i, start:end])
-    return part
-
-
 @kernel
 def add_segment(
     flat: Array,
@@ -110,7 +100,7 @@ def add_segment(
     """Fill the segment's rows of `pointwise`, and add to `gradient`. Returns whether all is finite."""
     start, first, end = segment[START], segment[FIRST], segment[END]
     own = KernelData(
-        _columns(data.x, start, end), _columns(data.derived, start, end), _columns(data.exog, start, end)
+        columns(data.x, start, end), columns(data.derived, start, end), columns(data.exog, start, end)
     )
     work = means.filter(st.mean, flat, st, own)
     mu = work[: st.n_series]

@@ -22,10 +22,16 @@ from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.copulas import is_absent
 from vmem_bayes.kernels.jit import leaf, part, step
 from vmem_bayes.kernels.numerics.elementary import add_rows, add_scaled, dot, dot_rows, total
-from vmem_bayes.kernels.numerics.matrices import cholesky, inverse
+from vmem_bayes.kernels.numerics.matrices import cholesky, columns, inverse
 
 VALUE, BY_ARGUMENT, BY_NU = range(3)
 """The rows of `q` and of a generator's `out`."""
+
+
+@leaf
+def _tile_width(k: int) -> int:
+    """Products among many series read each one often, so they go by as few rows as the first cache holds."""
+    return 128 if k >= 8 else 4096
 
 
 @step
@@ -34,8 +40,12 @@ def _distances(q: Array, precision: Array) -> tuple[Array, Array]:
     k, n = q.shape
     solved = np.zeros((k, n))
     distance = np.zeros(n)
+    for first in range(0, n, _tile_width(k)):
+        end = min(n, first + _tile_width(k))
+        tile = columns(q, first, end)
+        for i in range(k):
+            add_rows(solved[i, first:end], precision[i], tile)
     for i in range(k):
-        add_rows(solved[i], precision[i], q)
         for t in range(n):
             distance[t] += q[i, t] * solved[i, t]
     return solved, distance
@@ -53,10 +63,15 @@ def _pull_back_distances(
     for i in range(k):
         for t in range(n):
             dq[i, t] = 2.0 * weights[t] * slope[t] * solved[i, t]
-        sums = np.zeros(k)
-        dot_rows(dq[i], solved[: i + 1], every, sums)
+    sums = np.zeros((k, k))
+    for first in range(0, n, _tile_width(k)):
+        end = min(n, first + _tile_width(k))
+        tile = columns(solved, first, end)
+        for i in range(k):
+            dot_rows(dq[i, first:end], tile[: i + 1], every, sums[i])
+    for i in range(k):
         for j in range(i + 1):
-            d_entry = -0.5 * (sums[j] + total_weight * precision[i, j])
+            d_entry = -0.5 * (sums[i, j] + total_weight * precision[i, j])
             d_corr[i, j] += d_entry
             if j < i:
                 d_corr[j, i] += d_entry

@@ -4,7 +4,7 @@ import numpy as np
 
 from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.jit import leaf, math, step
-from vmem_bayes.kernels.numerics.elementary import add_scaled, dot
+from vmem_bayes.kernels.numerics.elementary import add_scaled, copy, dot
 
 
 @step
@@ -26,6 +26,27 @@ def transposed(a: Array) -> Array:
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
             result[j, i] = a[i, j]
+    return result
+
+
+@step
+def columns(matrix: Array, start: int, end: int) -> Array:
+    """These columns in one piece of memory, which is the matrix itself if they are all."""
+    if start == 0 and end >= matrix.shape[1]:
+        return matrix
+    part = np.empty((len(matrix), end - start))
+    for i in range(len(matrix)):
+        copy(part[i], matrix[i, start:end])
+    return part
+
+
+@step
+def apply_symmetric(a: Array, v: Array) -> Array:
+    """a v, from the upper triangle alone. That halves what is read from memory."""
+    result = np.zeros(v.size)
+    for i in range(v.size):
+        result[i] += dot(a[i, i:], v[i:])
+        add_scaled(result[i + 1 :], v[i], a[i, i + 1 :])
     return result
 
 

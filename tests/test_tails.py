@@ -3,11 +3,13 @@
 import itertools
 
 import mpmath as mp
+import numba
 import numpy as np
 import pytest
 
 import vmem_bayes as vb
 from vmem_bayes.kernels import likelihood
+from vmem_bayes.kernels.numerics import elementary
 
 RHO = 0.5
 EXTREMES = [(1e-8, 1.1), (50.0, 0.9), (1e-8, 50.0)]
@@ -134,3 +136,14 @@ def test_value_and_gradient(name, phi, nu):
             slope = (exact(row, key, step) - exact(row, key, -step)) / (2 * step)
             assert found[key] == pytest.approx(float(slope), rel=1e-6, abs=1e-9), (row, key)
     assert result.pointwise_loglik[3] == pytest.approx(float(exact(x[3])), abs=1e-8)
+
+
+def test_the_vectorised_log1p_and_range_are_numpys():
+    @numba.njit
+    def apply(x):
+        return np.array([elementary.log1p(value) for value in x]), elementary.extent(np.log(x))
+
+    x = np.random.default_rng(0).permutation(10.0 ** np.linspace(-300, 300, 2001))
+    logs, extent = apply(x)
+    np.testing.assert_allclose(logs, np.log1p(x), rtol=5e-16)
+    np.testing.assert_allclose(extent, np.log([1e-300, 1e300]), rtol=1e-15)

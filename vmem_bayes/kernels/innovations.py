@@ -4,7 +4,8 @@ import numpy as np
 
 from vmem_bayes.kernels import copulas, marginals
 from vmem_bayes.kernels.arrays import Array, Structure, copula_of, shapes_of
-from vmem_bayes.kernels.jit import kernel, math
+from vmem_bayes.kernels.jit import kernel
+from vmem_bayes.kernels.numerics.elementary import copy, exp
 from vmem_bayes.parts.marginals import ZERO_SLOT
 
 
@@ -14,7 +15,7 @@ def quantiles(z: Array, code: int, shape: Array) -> Array:
     y = np.empty((1, z.size))
     marginals.log_quantiles(z, code, shape, y)
     for t in range(z.size):
-        y[0, t] = math.exp(y[0, t])
+        y[0, t] = exp(y[0, t])
     return y[0]
 
 
@@ -31,8 +32,9 @@ def draw(rng: np.random.Generator, flat: Array, st: Structure, n: int) -> Array:
     eps = draw_scores(rng, flat, st, n)
     for i in range(st.n_series):
         positive = quantiles(eps[i], st.marginals[i], shapes[i])
+        copy(eps[i], positive)
         zero_prob = shapes[i, ZERO_SLOT]
-        for t in range(n):
-            is_zero = zero_prob > 0.0 and rng.random() < zero_prob
-            eps[i, t] = 0.0 if is_zero else positive[t] / (1.0 - zero_prob)
+        if zero_prob > 0.0:
+            for t in range(n):
+                eps[i, t] = 0.0 if rng.random() < zero_prob else positive[t] / (1.0 - zero_prob)
     return eps

@@ -9,7 +9,7 @@ import numpy as np
 from vmem_bayes.kernels import innovations, means
 from vmem_bayes.kernels.arrays import Array, KernelData, Structure
 from vmem_bayes.kernels.jit import kernel, leaf, math, step
-from vmem_bayes.kernels.numerics.elementary import all_positive, copy
+from vmem_bayes.kernels.numerics.elementary import copy
 
 KEPT, REDRAWN, FAILED = range(3)
 """What became of a simulated path."""
@@ -109,7 +109,7 @@ def _run(
     `trail` holds the state before each step.
     """
     horizon, k = x.shape
-    while h < horizon and used < eps.shape[1] and all_positive(trail[h, :k]):
+    while h < horizon and used < eps.shape[1] and _is_positive(trail, h, k):
         for i in range(k):
             x[h, i] = trail[h, i] * eps[i, used]
         if h + 1 < horizon:
@@ -117,6 +117,22 @@ def _run(
         h += 1
         used += 1
     return h
+
+
+@leaf
+def _keep_means(trail: Array, mu: Array) -> None:
+    for h in range(len(mu)):
+        for i in range(mu.shape[1]):
+            mu[h, i] = trail[h, i]
+
+
+@leaf
+def _is_positive(trail: Array, h: int, k: int) -> bool:
+    """Whether μ is positive and finite at step h. For so few numbers this is quicker than `all_positive`."""
+    for i in range(k):  # noqa: SIM110 - Numba has no generator expressions
+        if not 0.0 < trail[h, i] < math.inf:
+            return False
+    return True
 
 
 @leaf
@@ -162,7 +178,7 @@ def simulated_paths(
             for path in range(n_paths):
                 h = stuck_at = streak = setbacks = 0
                 while h < horizon:
-                    if not all_positive(trail[h, :k]):
+                    if not _is_positive(trail, h, k):
                         streak = 0 if h > stuck_at else streak + 1
                         stuck_at = h
                         setbacks += 1
@@ -179,7 +195,5 @@ def simulated_paths(
                     )
                     used += reached - h
                     h = reached
-                for h in range(horizon):
-                    for i in range(k):
-                        mu[d, o, path, h, i] = trail[h, i]
+                _keep_means(trail, mu[d, o, path])
     return x, mu, fate

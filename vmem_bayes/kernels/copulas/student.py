@@ -9,7 +9,7 @@ from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula
 from vmem_bayes.kernels.jit import leaf, math, step
 from vmem_bayes.kernels.numerics.chebyshev import tabulated
-from vmem_bayes.kernels.numerics.elementary import fill, log
+from vmem_bayes.kernels.numerics.elementary import fill, log, log1p
 from vmem_bayes.kernels.numerics.special import (
     LOG_ROOT_2PI,
     Student,
@@ -215,16 +215,18 @@ _score_ratios = tabulated(_score_ratio)
 @step
 def _couple(rng: np.random.Generator, z: Array, nu: float) -> None:
     k, n = z.shape
-    spreads = np.empty(k * n)
+    chi_squares = np.empty(n)
     for t in range(n):
-        chi_square = 2.0 * rng.standard_gamma(0.5 * nu)
-        for i in range(k):
-            spreads[i * n + t] = math.log1p(z[i, t] * z[i, t] / chi_square)
-    ratios = np.empty((1, k * n))
-    _score_ratios(spreads, 0, student(nu), ratios)
+        chi_squares[t] = 2.0 * rng.standard_gamma(0.5 * nu)
+    spreads = np.empty((k, n))
     for i in range(k):
         for t in range(n):
-            z[i, t] = math.copysign(ratios[VALUE, i * n + t] * math.sqrt(spreads[i * n + t]), z[i, t])
+            spreads[i, t] = log1p(z[i, t] * z[i, t] / chi_squares[t])
+    ratios = np.empty((k, n))
+    _score_ratios(spreads.reshape(k * n), 0, student(nu), ratios.reshape((1, k * n)))
+    for i in range(k):
+        for t in range(n):
+            z[i, t] = math.copysign(ratios[i, t] * math.sqrt(spreads[i, t]), z[i, t])
 
 
 log_density, draw = copula(__name__, _quantiles, _generator, _couple)

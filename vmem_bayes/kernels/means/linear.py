@@ -9,7 +9,7 @@ long-run means are in `stability`.
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array, KernelData, Structure
-from vmem_bayes.kernels.jit import leaf, leaf_part, part, step
+from vmem_bayes.kernels.jit import leaf, leaf_part, ordered_leaf, part, step
 from vmem_bayes.kernels.means.linear_layout import (
     ALPHA,
     BETA,
@@ -113,7 +113,7 @@ def _place(st: Structure, lag: int, term: int) -> int:
     return st.n_series * (1 + 3 * (lag - 1) + term)
 
 
-@leaf
+@ordered_leaf
 def _set_next_mean(flat: Array, st: Structure, state: Array, exog: Array, row: int) -> None:
     """One step of the recursion. A leaf cannot reshape, so it walks through the flat vector itself."""
     k = st.n_series
@@ -126,9 +126,11 @@ def _set_next_mean(flat: Array, st: Structure, state: Array, exog: Array, row: i
             mu += flat[delta_at + i * regressors + j] * exog[j, row]
         for m in range(n_matrices(st)):
             term, lag = term_and_lag(st, m)
-            past = _place(st, lag, term)
-            for j in range(k):
-                mu += flat[(m * k + i) * k + j] * state[past + j]
+            # Unsigned, so that indexing need not test for a negative.
+            weights = np.uintp((m * k + i) * k)
+            past = np.uintp(_place(st, lag, term))
+            for j in range(np.uintp(k)):
+                mu += flat[weights + j] * state[past + j]
         state[i] = mu
 
 

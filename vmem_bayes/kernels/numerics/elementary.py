@@ -52,6 +52,13 @@ def log(x: float) -> float:
 
 
 @inlined_step
+def log1p(x: float) -> float:
+    """ln(1 + x) for a finite x ≥ 0. The second term makes up for the rounding of the sum."""
+    total = 1.0 + x
+    return log(total) + (x - (total - 1.0)) / total
+
+
+@inlined_step
 def exp(x: float) -> float:
     """e^x, from x = k ln 2 + r. It is 0 below −708 and infinite above 709."""
     shifted = x * (1.0 / math.log(2.0)) + _ROUNDER

@@ -229,3 +229,12 @@ def test_randomness_comes_from_the_seed_alone(fit, posterior, draw):
         assert draw(result, 1).equals(draw(result, 1))
         assert not draw(result, 1).equals(draw(result, 2))
         assert not draw(result, None).equals(draw(result, None))
+
+
+def test_changing_one_forecasts_draws_changes_no_later_one(truth):
+    expected = truth.forecast(2, random_seed=0).draws.copy(deep=True)
+    changed = truth.forecast(2, random_seed=0).draws
+    changed.attrs["note"] = changed["series"].attrs["note"] = "mine"
+    changed.coords["step"] = [7, 8]
+    changed[:] = 0
+    assert truth.forecast(2, random_seed=0).draws.identical(expected)

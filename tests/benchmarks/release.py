@@ -57,13 +57,13 @@ JOBS = {
     "gradient": (direct_gradient, 5, 60, 100),
     "gradient of to_pymc()": (lambda: graph_step(ab_t().to_pymc()), 2, 60, 100),
     "backtest": (partial(waiting, "backtest_job"), 1, 3, 1),
-    "update, point": (partial(waiting, "update_job", "A-T", "point", 0), 1, 10, 3),
-    "update, posterior": (partial(waiting, "update_job", "A-T", "posterior", 0), 1, 10, 3),
+    "update, point": (partial(waiting, "update_job", "A-T", "point", 0), 2, 20, 5),
+    "update, posterior": (partial(waiting, "update_job", "A-T", "posterior", 0), 1, 20, 3),
     "26 series, fit": (lambda: waiting("dow").fit, 1, 3, 1),
     "26 series, draws": (
         lambda: partial(waiting("dow").sample, 500, random_seed=0, progressbar=False),
         1,
-        1,
+        2,
         1,
     ),
 }

@@ -42,6 +42,8 @@ def future_dates(history: ScaledData, steps: int, dates: Any) -> pd.Index | None
 def future_regressors(rows: Observations, steps: int, dates: pd.Index | None, exog: Any) -> np.ndarray:
     """The future regressors: by label where they have labels, otherwise the first `steps` rows."""
     needed_for = f"each of the {steps} steps ahead"
+    if exog is None and not rows.exog_names:
+        return np.empty((steps, 0))
     if exog is None:
         return like_exog(pd.DataFrame(index=range(steps)), rows, False, needed_for).to_numpy(float)
     given = read_input(exog, "exog", "exog", ties=dates is not None and dates.has_duplicates)

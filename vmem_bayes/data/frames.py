@@ -80,14 +80,22 @@ def date_column(frame: pd.DataFrame) -> Any:
     """The name of the one column that holds the rows' dates, or None. A dated index comes first."""
     if frame.index.dtype.kind not in "iu" or frame.shape[1] < 2 or frame.empty:
         return None
-    found = [name for name, column in frame.items() if _holds_dates(name, column)]
+    kinds = [dtype.kind for dtype in frame.dtypes]
+    suspects = [
+        (i, name) for i, name in enumerate(frame.columns) if kinds[i] != "f" or _is_named_as_dates(name)
+    ]
+    found = [name for i, name in suspects if _holds_dates(name, frame.iloc[:, i])]
     return found[0] if len(found) == 1 else None
+
+
+def _is_named_as_dates(name: Any) -> bool:
+    return str(name).strip().lower() in DATE_NAMES
 
 
 def _holds_dates(name: Any, column: pd.Series) -> bool:
     first = column.iloc[0]
     if isinstance(first, datetime.date | pd.Period):
         return True
-    if str(name).strip().lower() not in DATE_NAMES:
+    if not _is_named_as_dates(name):
         return False
     return isinstance(first, str) or are_numbered_dates(pd.Index(column.to_numpy()))

@@ -46,10 +46,8 @@ def read_input(data: Any, what: str, prefix: str, *, ties: bool = False) -> Inpu
         raise DataError(f"{what} is empty.")
     names = _names(frame, what)
     index = _index(frame, what, ties)
-    values = np.empty(frame.shape)
-    for i, (_, column) in enumerate(frame.items()):
-        values[:, i] = _numbers(column, names[i], index)
-    return Input(what, pd.DataFrame(values, index, names, copy=False), has_row_labels, has_names, row_numbers)
+    numbers = pd.DataFrame(_values(frame, names, index), index, names, copy=False)
+    return Input(what, numbers, has_row_labels, has_names, row_numbers)
 
 
 def as_frame(data: Any, what: str, prefix: str) -> pd.DataFrame:
@@ -99,6 +97,12 @@ def _index(frame: pd.DataFrame, what: str, ties: bool) -> pd.Index:
             f"repeats. If the rows are events in order, {advice}"
         )
     return index
+
+
+def _values(frame: pd.DataFrame, names: Sequence[Hashable], index: pd.Index) -> np.ndarray:
+    if all(dtype == np.float64 for dtype in frame.dtypes):
+        return np.array(frame.to_numpy(), order="C")
+    return np.column_stack([_numbers(frame.iloc[:, i], name, index) for i, name in enumerate(names)])
 
 
 def _numbers(column: pd.Series, name: Hashable, index: pd.Index) -> np.ndarray:
@@ -175,6 +179,8 @@ def _by_tied_stamps(frame: pd.DataFrame, what: str, index: pd.Index) -> pd.DataF
 
 def by_name(frame: pd.DataFrame, names: Sequence[Hashable], what: str, named: bool) -> pd.DataFrame:
     """The columns `names`: found by name if the user named them, otherwise taken in order."""
+    if frame.columns.tolist() == list(names):
+        return frame
     if named and set(names) <= set(frame.columns):
         return frame[list(names)]
     if named or frame.shape[1] != len(names):

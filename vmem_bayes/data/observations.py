@@ -136,6 +136,7 @@ def _aligned(
     order = time_order(given.frame.index)
     frame = given.frame.iloc[order]
     names = tuple(frame.columns)
+    values = np.array(frame.to_numpy(), dtype=float, order="C")
     checks.check_values(frame, gaps)
     dated = [other for other in (moves, regressors) if other and is_dated(other.frame.index)]
     if len(dated) == 2 and not given.has_row_labels:
@@ -144,16 +145,17 @@ def _aligned(
     move_values = np.zeros(frame.shape)
     if moves and kind:
         # A return is unknown for a sample's first row, for a missing value and for the row after one.
-        missing = frame.isna().to_numpy()
+        missing = np.isnan(values)
         missing_before = np.ones(len(names), bool) if after is None else np.isnan(after.values[-1])
         excused = missing | np.vstack([missing_before, missing[:-1]])
         aligned = matched(moves, given, frame.index[excused.any(axis=1)]).iloc[order]
         move_values = read_moves(aligned, kind, names, excused)
+    if regressors is None and not (after and after.exog_names):
+        return Observations(frame.index, names, values, kind, move_values, (), np.empty((len(values), 0)))
     exog = matched(regressors, given).iloc[order] if regressors else pd.DataFrame(index=frame.index)
     if after is not None:
         exog = like_exog(exog, after, regressors is not None and regressors.has_names, "the new rows")
     checks.check_finite(exog.astype(float))
-    values = np.array(frame, dtype=float, order="C")
     exog_values = np.array(exog, dtype=float, order="C")
     return Observations(frame.index, names, values, kind, move_values, tuple(exog.columns), exog_values)
 
@@ -168,7 +170,8 @@ def _new_table(data: Any, after: Observations) -> Any:
     if not isinstance(table, pd.DataFrame) or not set(after.names) <= set(map(plain_name, table.columns)):
         return data
     dates = date_column(table)
-    kept = table.loc[:, [name == dates or plain_name(name) in after.names for name in table.columns]]
+    is_used = [name == dates or plain_name(name) in after.names for name in table.columns]
+    kept = table if all(is_used) else table.loc[:, is_used]
     has_index = is_pandas(data) or not isinstance(kept.index, pd.RangeIndex)
     return kept if has_index else {name: column.to_numpy() for name, column in kept.items()}
 

@@ -33,7 +33,8 @@ def read_moves(frame: pd.DataFrame, kind: str, names: Sequence[Hashable], excuse
     unknown = np.isnan(values) & (
         excused if values.shape == excused.shape else excused.any(axis=1, keepdims=True)
     )
-    check_finite(frame.mask(unknown, 0.0))
+    if not np.isfinite(values).all():
+        check_finite(frame.mask(unknown, 0.0))
     if kind == "signs":
         remedy = "signs= takes +1 and -1 only; pass returns as returns=."
         refuse_cells(frame, (np.abs(values) != 1) & ~unknown, "value(s) other than ±1", remedy)

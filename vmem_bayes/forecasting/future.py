@@ -1,6 +1,8 @@
 """Run a forecaster past its last row."""
 
+import functools
 import math
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -55,6 +57,14 @@ def check_request(history: ScaledData, horizon: int, draws: int, dates: Any) -> 
         future_dates(history, horizon, dates)
 
 
+@functools.lru_cache(maxsize=32)
+def _blank_paths(draws: int, horizon: int, names: tuple[Hashable, ...]) -> xr.DataArray:
+    """The labels alone. Making them anew would take a fifth of a daily update."""
+    coords = {"step": pd.RangeIndex(1, horizon + 1), "series": list(names)}
+    nothing = np.broadcast_to(np.nan, (draws, horizon, len(names)))
+    return xr.DataArray(nothing, coords, ("sample", "step", "series"), name="forecast")
+
+
 def forecast(
     forecaster: Forecaster, horizon: int, draws: int, dates: Any, exog: Any, rng: np.random.Generator
 ) -> Forecast:
@@ -70,15 +80,12 @@ def forecast(
     if (mean <= 0).any():
         warn("The exact mean is not positive at some steps. Rely on the draws.", NegativeMeanWarning)
 
-    steps = pd.RangeIndex(1, horizon + 1, name="step")
-    coords: dict[str, Any] = {"step": steps, "series": list(rows.names)}
+    recent = rows[-_HISTORY_ROWS:]
+    paths = _blank_paths(draws, horizon, rows.names).copy(deep=False, data=x)
     if ahead.dates is not None:
-        coords["date"] = ("step", ahead.dates)
-    return Forecast(
-        pd.DataFrame(mean, steps if ahead.dates is None else ahead.dates, list(rows.names)),
-        xr.DataArray(x, coords, ("sample", "step", "series"), name="forecast"),
-        rows[-_HISTORY_ROWS:].frame().copy(),
-    )
+        paths.coords["date"] = ("step", ahead.dates)
+    steps = pd.RangeIndex(1, horizon + 1, name="step") if ahead.dates is None else ahead.dates
+    return Forecast(pd.DataFrame(mean, steps, list(rows.names)), paths, recent.frame(recent.values.copy()))
 
 
 def simulate(forecaster: Forecaster, n: int, dates: Any, exog: Any, rng: np.random.Generator) -> pd.DataFrame:

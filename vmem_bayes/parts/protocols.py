@@ -6,6 +6,7 @@ that its `kernels` names. The functions of that module are listed in `kernels.me
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -136,6 +137,10 @@ class Mean(Protocol):
 
     def driver_pool(self) -> np.ndarray:
         """The rows from which future drivers are drawn."""
+        return self._signs_both_ways
+
+    @cached_property
+    def _signs_both_ways(self) -> np.ndarray:
         return symmetric_signs(
             self.drivers(self.training), self.training.rows.sign_kind, self.training.mean_sign
         )

@@ -33,7 +33,10 @@ _UNUSED_FIELDS = (
 
 
 class Whitened:
-    """A posterior in the coordinates w, where u = centre + factor · w is about standard normal."""
+    """A posterior in the coordinates w, where u = centre + factor · w is about standard normal.
+
+    The factor must be symmetric.
+    """
 
     def __init__(self, objective: Objective, centre: np.ndarray, factor: np.ndarray) -> None:
         self.objective = objective

@@ -12,7 +12,9 @@ import threadpoolctl
 
 import vmem_bayes as vb
 from tests.test_package import PACKAGE, python
+from vmem_bayes.inference.starts import plain_starts
 from vmem_bayes.kernels.jit.linking import KERNELS
+from vmem_bayes.parameters.objective import Objective
 
 FIRST_KERNEL = """
 import numpy as np
@@ -103,6 +105,12 @@ def test_read_only_arrays_compile_nothing(fit):
     assert frozen.forecast(2, random_seed=0).draws.equals(expected)
     assert frozen.model.fit().loglik == loglik
     assert {name: len(kernel.signatures) for name, kernel in KERNELS.items()} == before
+
+
+def test_an_objective_that_has_been_used_can_be_pickled(model):
+    objective = Objective(model.table, False, {})
+    u = plain_starts(objective)[0]
+    assert pickle.loads(pickle.dumps(objective)).log_posterior(u)[0] == objective.log_posterior(u)[0]
 
 
 def test_a_process_may_exit_while_it_samples(posterior):

@@ -33,7 +33,6 @@ class Objective:
         self.data = table.data
         self.ones = np.ones(len(table.training.rows))
         self._is_long = len(self.ones) >= long_samples.FEWEST_ROWS
-        self._log_likelihood = long_samples.log_likelihood if self._is_long else likelihood.log_likelihood
 
         joint = table.block_of_kind("joint")
         self.entries = [entry for entry in table.entries if not (targeting and entry.name == joint)]
@@ -118,15 +117,19 @@ class Objective:
     def normal_scores(self, flat: np.ndarray) -> np.ndarray:
         return self.each_series(flat)[0]
 
+    def _log_likelihood(self, flat: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        function = long_samples.log_likelihood if self._is_long else likelihood.log_likelihood
+        return function(flat, self.structure, self.data, self.ones, gradient)
+
     def pointwise(self, flat: np.ndarray) -> np.ndarray:
         """Each row's log density of ln x."""
-        return self._log_likelihood(flat, self.structure, self.data, self.ones, NO_GRADIENT)
+        return self._log_likelihood(flat, NO_GRADIENT)
 
     def score(self, theta: np.ndarray, flat: np.ndarray | None = None) -> tuple[float, np.ndarray]:
         """The sum of `pointwise` and its gradient in θ. `flat` overrides the distribution that θ implies."""
         flat = self.flat(theta) if flat is None else flat
         gradient = np.empty(len(flat))
-        value = self._log_likelihood(flat, self.structure, self.data, self.ones, gradient).sum()
+        value = self._log_likelihood(flat, gradient).sum()
         return value, self.pull_back_flat(theta, gradient)
 
     def pull_back_flat(self, theta: np.ndarray, d_flat: np.ndarray) -> np.ndarray:
@@ -148,6 +151,10 @@ class Objective:
     @cached_property
     def _posterior_kernel(self) -> Callable[..., tuple[float, np.ndarray]]:
         return bound(posterior.log_posterior_of, self.arguments, posterior.CONSTANTS, VECTOR, NUMBER)
+
+    def __getstate__(self) -> dict[str, object]:
+        """The bound kernel holds addresses, which mean nothing to a copy."""
+        return {name: value for name, value in vars(self).items() if name != "_posterior_kernel"}
 
     def log_posterior(self, u: np.ndarray, jacobian: float = 0.0) -> tuple[float, np.ndarray]:
         """Up to a constant, with its gradient. With `jacobian` 1 it is a density in u."""

@@ -63,9 +63,8 @@ class EllipticalTerms:
 
     def among_correlations(self, power: float) -> np.ndarray:
         """The Hessian of the sum over rows, plus `power` · ln |R|."""
-        n = (len(self._slope) / 2 - power) * self._precision + 2 * (
-            self._slope * self._solved
-        ) @ self._solved.T
+        outer = (self._slope * self._solved) @ self._solved.T
+        n = (len(self._slope) / 2 - power) * self._precision + 2 * outer
         weighted = 2 * np.sqrt(self._bend) * self._products
         return self._add_sums(weighted @ weighted.T, n)
 

@@ -20,8 +20,7 @@ from vmem_bayes.parts.marginals import SHAPE_SLOTS
 Array = NDArray[Any]
 
 # Until a process has freed one block this large, glibc hands the kernels' work arrays back to the system
-# after
-# every call. Fetching them again can triple the time of a gradient.
+# after every call. Fetching them again can triple the time of a gradient.
 np.empty(4_000_000)
 
 

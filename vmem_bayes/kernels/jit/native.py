@@ -50,9 +50,8 @@ def _as_writable(kind: Any) -> Any:
     """To Numba a read-only array is another type. Kernels write only to arrays that were made for them."""
     if isinstance(kind, types.Array):
         return kind.copy(readonly=False)
-    if isinstance(kind, types.BaseTuple):
-        members = [_as_writable(member) for member in kind]
-        return types.BaseTuple.from_types(members, getattr(kind, "instance_class", None))
+    if isinstance(kind, types.BaseNamedTuple):
+        return types.BaseTuple.from_types([_as_writable(member) for member in kind], kind.instance_class)
     return kind
 
 

@@ -192,6 +192,23 @@ def test_paths_that_meet_a_negative_mean_are_counted():
         result.append([4.0]).forecast(1)
 
 
+def test_a_path_that_meets_a_negative_mean_draws_its_last_innovation_again():
+    """μ is 1 and then 1.5 − ε/4, so the first value is an exponential that is cut off at 6.
+
+    So few paths meet that limit that most are simulated side by side, and only some one by one.
+    """
+    n = 200_000
+    x = np.append(np.random.default_rng(0).uniform(0.5, 1.5, 100), 2.0)
+    result = vb.VMEM(x, vb.Spec(("full",), (), ())).fix({"omega": 1.5, "alpha": -0.25, "phi": 1})
+    with pytest.warns(NegativeMeanWarning) as caught:
+        first, second = result.forecast(2, draws=n, random_seed=0).draws.to_numpy()[:, :, 0].T
+    redrawn = int(str(caught[0].message).split(" on ")[1].split()[0])
+    assert stats.binomtest(redrawn, n, np.exp(-6)).pvalue > 1e-4
+    assert first.max() < 6
+    assert stats.kstest(first, stats.truncexpon(6).cdf).pvalue > 1e-4
+    assert stats.kstest(second / (1.5 - first / 4), stats.expon.cdf).pvalue > 1e-4
+
+
 def test_quantiles_exceedances_and_sums():
     """With a constant mean and independent series, each has a closed form."""
     n, law = 40_000, stats.gamma(4, scale=1 / 4)

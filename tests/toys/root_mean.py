@@ -70,7 +70,8 @@ def states(flat, st, data, origins):
 
 
 @leaf_part
-def advance(flat, st, state, x, drivers, exog, row, following):
+def advance(flat, st, states, x, drivers, exog, following):
     k = st.n_series
     for i in range(k):
-        following[i] = flat[i] + flat[k + i] * math.sqrt(x[i])
+        for path in range(x.shape[1]):
+            following[i, path] = flat[i] + flat[k + i] * math.sqrt(x[i, path])

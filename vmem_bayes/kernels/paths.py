@@ -9,10 +9,12 @@ import numpy as np
 from vmem_bayes.kernels import innovations, means
 from vmem_bayes.kernels.arrays import Array, KernelData, Structure
 from vmem_bayes.kernels.jit import kernel, leaf, math, step
-from vmem_bayes.kernels.numerics.elementary import copy
+from vmem_bayes.kernels.numerics.elementary import all_positive, copy, fill
+from vmem_bayes.kernels.numerics.matrices import columns, take_columns, transposed
 
 KEPT, REDRAWN, FAILED = range(3)
 """What became of a simulated path."""
+_PATHS_AT_ONCE = 128
 _SPARE_DRAWS = 1024
 """How many more innovations are drawn at a time, once setbacks have used some up."""
 _SETBACKS_ALLOWED = 1000
@@ -31,15 +33,27 @@ def states_at(flats: Array, st: Structure, data: KernelData, origins: Array) -> 
     return result
 
 
+@leaf
+def _column_of(matrix: Array, column: int, out: Array) -> None:
+    """Put one column of the matrix in every column of `out`."""
+    for i in range(len(out)):
+        fill(out[i], matrix[i, column])
+
+
 @kernel
 def states_after(flats: Array, st: Structure, states: Array, x: Array, drivers: Array, exog: Array) -> Array:
     """Each parameter vector's state after these rows, from its state before them. `exog` has one more."""
     result = states.copy()
-    following = np.empty(states.shape[1])
+    as_columns = result.reshape((*result.shape, 1))
+    rows = x.reshape((*x.shape, 1))
+    moves = drivers.reshape(rows.shape)
+    regressors = np.empty((len(exog), 1))
+    following = np.empty((states.shape[1], 1))
     for d in range(len(flats)):
         for t in range(len(x)):
-            means.advance(st.mean, flats[d], st, result[d], x[t], drivers[t], exog, t, following)
-            copy(result[d], following)
+            _column_of(exog, t + 1, regressors)
+            means.advance(st.mean, flats[d], st, as_columns[d], rows[t], moves[t], regressors, following)
+            _column_of(following, 0, as_columns[d])
     return result
 
 
@@ -61,20 +75,25 @@ def skeletons(
     """
     k = st.n_series
     result = np.empty((len(flats), origins.size, horizon, k))
-    x = np.empty(k)
-    moves = np.empty(k)
-    following = np.empty(states.shape[2])
+    x = np.empty((k, origins.size))
+    moves = np.empty(x.shape)
+    regressors = np.empty((len(exog), origins.size))
+    following = np.empty((states.shape[2], origins.size))
     for d in range(len(flats)):
-        for o in range(origins.size):
-            state = states[d, o]
-            for h in range(horizon):
+        current = transposed(states[d])
+        for h in range(horizon):
+            for o in range(origins.size):
                 for i in range(k):
-                    result[d, o, h, i] = state[i]
-                    x[i] = state[i] * eps[d, o, i] if h == 0 else state[i]
-                    moves[i] = drivers[d, o, i] if h == 0 else math.nan
-                if h + 1 < horizon:
-                    means.advance(st.mean, flats[d], st, state, x, moves, exog, origins[o] + h, following)
-                    copy(state, following)
+                    result[d, o, h, i] = current[i, o]
+                    x[i, o] = current[i, o] * (eps[d, o, i] if h == 0 else 1.0)
+                    moves[i, o] = drivers[d, o, i] if h == 0 else math.nan
+            if h + 1 < horizon:
+                take_columns(exog, origins, h + 1, regressors)
+                means.advance(st.mean, flats[d], st, current, x, moves, regressors, following)
+                current, following = following, current
+        for o in range(origins.size):
+            for entry in range(len(current)):
+                states[d, o, entry] = current[entry, o]
     return result
 
 
@@ -92,46 +111,52 @@ def _batch(rng: np.random.Generator, flat: Array, st: Structure, pool: Array, n:
 
 
 @leaf
-def _run(
+def _is_positive(states: Array, k: int) -> bool:
+    """Whether μ is positive and finite on every path."""
+    count = 0
+    for i in range(k):
+        if all_positive(states[i]):
+            count += 1
+    return count == k
+
+
+@step
+def _side_by_side(
     flat: Array,
     st: Structure,
-    trail: Array,
+    start: Array,
     exog: Array,
     origin: int,
     drivers: Array,
     eps: Array,
-    used: int,
-    h: int,
     x: Array,
-) -> int:
-    """Go on from step h while μ is positive and innovations last. Returns the step at which it stopped.
+    mu: Array,
+) -> bool:
+    """Fill `x` and `mu` by path, step and series, one step of all paths at a time.
 
-    `trail` holds the state before each step.
+    Each path takes its innovations in turn from `eps`. It gives up, and returns False, if any μ is not
+    positive.
     """
-    horizon, k = x.shape
-    while h < horizon and used < eps.shape[1] and _is_positive(trail, h, k):
-        for i in range(k):
-            x[h, i] = trail[h, i] * eps[i, used]
-        if h + 1 < horizon:
-            means.advance(st.mean, flat, st, trail[h], x[h], drivers[h], exog, origin + h, trail[h + 1])
-        h += 1
-        used += 1
-    return h
-
-
-@leaf
-def _keep_means(trail: Array, mu: Array) -> None:
-    for h in range(len(mu)):
-        for i in range(mu.shape[1]):
-            mu[h, i] = trail[h, i]
-
-
-@leaf
-def _is_positive(trail: Array, h: int, k: int) -> bool:
-    """Whether μ is positive and finite at step h. For so few numbers this is quicker than `all_positive`."""
-    for i in range(k):  # noqa: SIM110 - Numba has no generator expressions
-        if not 0.0 < trail[h, i] < math.inf:
+    n_paths, horizon, k = x.shape
+    states = np.empty((start.size, n_paths))
+    following = np.empty(states.shape)
+    latest = np.empty((k, n_paths))
+    moves = np.empty((k, n_paths))
+    regressors = np.empty((len(exog), n_paths))
+    for entry in range(start.size):
+        fill(states[entry], start[entry])
+    for h in range(horizon):
+        if not _is_positive(states, k):
             return False
+        for path in range(n_paths):
+            for i in range(k):
+                mu[path, h, i] = states[i, path]
+                x[path, h, i] = latest[i, path] = states[i, path] * eps[i, path * horizon + h]
+                moves[i, path] = drivers[path, h, i]
+        if h + 1 < horizon:
+            _column_of(exog, origin + h + 1, regressors)
+            means.advance(st.mean, flat, st, states, latest, moves, regressors, following)
+            states, following = following, states
     return True
 
 
@@ -143,6 +168,57 @@ def _steps_back(streak: int, memory: int) -> int:
     up further every second time. It starts over from one before it can undo much of a long path.
     """
     return 1 + (streak // 2) % (_FURTHEST_BACK_IN_MEMORIES * memory)
+
+
+@step
+def _one_by_one(
+    rng: np.random.Generator,
+    pool: Array,
+    flat: Array,
+    st: Structure,
+    start: Array,
+    exog: Array,
+    origin: int,
+    drivers: Array,
+    eps: Array,
+    x: Array,
+    mu: Array,
+    fate: Array,
+) -> None:
+    """As `_side_by_side`, but when μ would not be positive the path's last innovations are drawn again."""
+    n_paths, horizon, k = x.shape
+    most_setbacks = _SETBACKS_ALLOWED + _FURTHER_SETBACKS_PER_STEP * horizon
+    trail = np.empty((horizon, start.size, 1))  # The state before each step.
+    for entry in range(start.size):
+        trail[0, entry, 0] = start[entry]
+    latest = np.empty((k, 1))
+    moves = np.empty((k, 1))
+    regressors = np.empty((len(exog), 1))
+    used = 0
+    for path in range(n_paths):
+        h = stuck_at = streak = setbacks = 0
+        while h < horizon:
+            if not _is_positive(trail[h], k):
+                streak = 0 if h > stuck_at else streak + 1
+                stuck_at = h
+                setbacks += 1
+                if h == 0 or setbacks > most_setbacks:
+                    fate[path] = FAILED
+                    break
+                fate[path] = REDRAWN
+                h = max(0, h - _steps_back(streak, st.memory))
+            if used == eps.shape[1]:
+                eps = _batch(rng, flat, st, pool, min(n_paths * horizon, _SPARE_DRAWS))
+                used = 0
+            for i in range(k):
+                mu[path, h, i] = trail[h, i, 0]
+                x[path, h, i] = latest[i, 0] = trail[h, i, 0] * eps[i, used]
+                moves[i, 0] = drivers[path, h, i]
+            if h + 1 < horizon:
+                _column_of(exog, origin + h + 1, regressors)
+                means.advance(st.mean, flat, st, trail[h], latest, moves, regressors, trail[h + 1])
+            used += 1
+            h += 1
 
 
 @kernel
@@ -165,35 +241,13 @@ def simulated_paths(
     x = np.empty((len(flats), origins.size, n_paths, horizon, k))
     mu = np.empty(x.shape)
     fate = np.zeros(x.shape[:3], np.int64)
-    needed = n_paths * horizon
-    trail = np.empty((horizon, states.shape[2]))
-    most_setbacks = _SETBACKS_ALLOWED + _FURTHER_SETBACKS_PER_STEP * horizon
     for d in range(len(flats)):
-        flat = flats[d]
-        shared = _batch(rng, flat, st, pool, needed)
-        for o in range(origins.size):
-            eps = shared
-            used = 0
-            copy(trail[0], states[d, o])
-            for path in range(n_paths):
-                h = stuck_at = streak = setbacks = 0
-                while h < horizon:
-                    if not _is_positive(trail, h, k):
-                        streak = 0 if h > stuck_at else streak + 1
-                        stuck_at = h
-                        setbacks += 1
-                        if h == 0 or setbacks > most_setbacks:
-                            fate[d, o, path] = FAILED
-                            break
-                        fate[d, o, path] = REDRAWN
-                        h = max(0, h - _steps_back(streak, st.memory))
-                    if used == eps.shape[1]:
-                        eps = _batch(rng, flat, st, pool, min(needed, _SPARE_DRAWS))
-                        used = 0
-                    reached = _run(
-                        flat, st, trail, exog, origins[o], drivers[d, path], eps, used, h, x[d, o, path]
-                    )
-                    used += reached - h
-                    h = reached
-                _keep_means(trail, mu[d, o, path])
+        shared = _batch(rng, flats[d], st, pool, n_paths * horizon)
+        for first in range(0, n_paths, _PATHS_AT_ONCE):
+            some = slice(first, min(n_paths, first + _PATHS_AT_ONCE))
+            eps = columns(shared, some.start * horizon, some.stop * horizon)
+            for o in range(origins.size):
+                given = flats[d], st, states[d, o], exog, origins[o], drivers[d, some], eps
+                if not _side_by_side(*given, x[d, o, some], mu[d, o, some]):
+                    _one_by_one(rng, pool, *given, x[d, o, some], mu[d, o, some], fate[d, o, some])
     return x, mu, fate

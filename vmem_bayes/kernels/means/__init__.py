@@ -14,8 +14,9 @@ One step forward. A *state* is a vector that begins with the next row's μ and h
 
 `states(flat, st, data, origins) -> states`
     returns the state after each number of rows in `origins`.
-`advance(flat, st, state, x, drivers, exog, row, following)`
-    writes to `following` the state after row `row` turns out to be `x`. It allocates nothing.
+`advance(flat, st, states, x, drivers, exog, following)`
+    writes to `following` the states after a row turns out to be `x`. `exog` holds the next row's regressors.
+    All five have a column for each path, so that its loops vectorise over the paths. It allocates nothing.
 
 The functions in `defaults` are optional.
 """
@@ -42,7 +43,7 @@ derive = _switch("derive", MATRIX, MATRIX, MATRIX, STRUCTURE)
 filter = _switch("filter", MATRIX, *_MODEL, KERNEL_DATA)
 adjoint = _switch("adjoint", types.void, *_MODEL, KERNEL_DATA, MATRIX, MATRIX, VECTOR)
 states = _switch("states", MATRIX, *_MODEL, KERNEL_DATA, INTEGERS)
-advance = _switch("advance", types.void, *_MODEL, VECTOR, VECTOR, VECTOR, MATRIX, INTEGER, VECTOR)
+advance = _switch("advance", types.void, *_MODEL, MATRIX, MATRIX, MATRIX, MATRIX, MATRIX)
 
 run_in_start = _switch("run_in_start", INTEGER, *_MODEL, KERNEL_DATA, INTEGER)
 is_admissible = _switch("is_admissible", types.boolean, *_MODEL)

@@ -43,6 +43,7 @@ from vmem_bayes.kernels.numerics.elementary import (
     log,
     total,
 )
+from vmem_bayes.kernels.numerics.matrices import take_columns, transposed
 from vmem_bayes.kernels.numerics.recursions import BACKWARD, FORWARD, feed_back, smooth
 from vmem_bayes.parts.marginals import ZERO_SLOT
 
@@ -260,64 +261,68 @@ def run_in_start(flat: Array, st: Structure, data: KernelData, row: int) -> int:
 
 
 @leaf
-def _set_next_mean(flat: Array, st: Structure, state: Array, exog: Array, row: int) -> None:
-    """Fill in a state's δ z and μ from the rest of it."""
+def _set_next_mean(flat: Array, st: Structure, states: Array, exog: Array) -> None:
+    """Fill in δ z and μ from the rest of the states, which have a column for each path."""
     k = st.n_series
     at = places(st)
-    intercepts = state.size - k
     for i in range(k):
-        effect = 0.0
+        effect = states[_EFFECT * k + i]
+        fill(effect, 0.0)
         for regressor in range(len(exog)):
-            effect += flat[effect_place(at, st, i, regressor)] * exog[regressor, row]
-        log_mu = state[intercepts + i] + effect + state[_LEVERAGE * k + i]
+            add_scaled(effect, flat[effect_place(at, st, i, regressor)], exog[regressor])
+        mu = states[_MU * k + i]
+        intercept = states[len(states) - k + i]
+        leverage = states[_LEVERAGE * k + i]
+        copy(mu, effect)
         for j in range(st.counts[COMPONENTS]):
             for other in range(k):
-                log_mu += flat[at.loading + (j * k + i) * k + other] * state[(_AVERAGES + j) * k + other]
-        state[_EFFECT * k + i] = effect
-        state[_MU * k + i] = math.exp(log_mu)
+                loading = flat[at.loading + (j * k + i) * k + other]
+                if loading != 0.0:
+                    add_scaled(mu, loading, states[(_AVERAGES + j) * k + other])
+        for path in range(mu.size):
+            mu[path] = exp(mu[path] + intercept[path] + leverage[path])
 
 
 @part
 def states(flat: Array, st: Structure, data: KernelData, origins: Array) -> Array:
     k, n = data.x.shape
     work = _work(flat, st, data, min(n + 1, data.exog.shape[1]))
-    result = np.empty((origins.size, len(work) + k))
+    result = np.empty((len(work) + k, origins.size))
+    take_columns(work[_LEVERAGE * k :], origins, 0, result[_LEVERAGE * k : len(work)])
     for i in range(k):
-        intercept = _intercept(flat, st, i)
-        for o in range(origins.size):
-            result[o, len(work) + i] = intercept
-    for o in range(origins.size):
-        for row in range(_LEVERAGE * k, len(work)):
-            result[o, row] = work[row, origins[o]]
-        _set_next_mean(flat, st, result[o], data.exog, origins[o])
-    return result
+        fill(result[len(work) + i], _intercept(flat, st, i))
+    exog = np.empty((len(data.exog), origins.size))
+    take_columns(data.exog, origins, 0, exog)
+    _set_next_mean(flat, st, result, exog)
+    return transposed(result)
 
 
 @leaf_part
 def advance(
-    flat: Array,
-    st: Structure,
-    state: Array,
-    x: Array,
-    drivers: Array,
-    exog: Array,
-    row: int,
-    following: Array,
+    flat: Array, st: Structure, states: Array, x: Array, drivers: Array, exog: Array, following: Array
 ) -> None:
     k = st.n_series
     at = places(st)
-    copy(following, state)
+    for entry in range(len(states)):
+        copy(following[entry], states[entry])
     for i in range(k):
-        if x[i] > 0.0:
-            adjusted = log(x[i]) - constant(st, CENTRE, i) - state[_EFFECT * k + i]
-            for j in range(st.counts[COMPONENTS]):
-                average = (_AVERAGES + j) * k + i
-                following[average] += (1.0 - flat[at.decay + j * k + i]) * (adjusted - state[average])
+        centre = constant(st, CENTRE, i)
+        adjusted = following[_MU * k + i]  # Until the next mean is known.
+        for path in range(adjusted.size):
+            adjusted[path] = log(x[i, path]) - centre - states[_EFFECT * k + i, path]
+        for j in range(st.counts[COMPONENTS]):
+            average = following[(_AVERAGES + j) * k + i]
+            rate = 1.0 - flat[at.decay + j * k + i]
+            for path in range(average.size):
+                move = rate * (adjusted[path] - average[path])
+                average[path] += move if x[i, path] > 0.0 else 0.0
         if st.counts[HAS_LEVERAGE]:
-            down, up = _surprises(drivers[i], st, i)
-            carried = flat[at.rho + i] * state[_LEVERAGE * k + i]
-            following[_LEVERAGE * k + i] = carried + flat[at.down + i] * down + flat[at.up + i] * up
-    _set_next_mean(flat, st, following, exog, row + 1)
+            leverage = following[_LEVERAGE * k + i]
+            rho, gamma_down, gamma_up = flat[at.rho + i], flat[at.down + i], flat[at.up + i]
+            for path in range(leverage.size):
+                down, up = _surprises(drivers[i, path], st, i)
+                leverage[path] = rho * leverage[path] + gamma_down * down + gamma_up * up
+    _set_next_mean(flat, st, following, exog)
 
 
 @part

@@ -9,7 +9,7 @@ long-run means are in `stability`.
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array, KernelData, Structure
-from vmem_bayes.kernels.jit import leaf, leaf_part, ordered_leaf, part, step
+from vmem_bayes.kernels.jit import leaf, leaf_part, part, step
 from vmem_bayes.kernels.means.linear_layout import (
     ALPHA,
     BETA,
@@ -30,14 +30,25 @@ from vmem_bayes.kernels.means.stability import (  # noqa: F401 - these are the r
     run_in_start,
     unconstrain,
 )
-from vmem_bayes.kernels.numerics.elementary import add_rows, dot, dot_rows, fill, is_missing, total
+from vmem_bayes.kernels.numerics.elementary import (
+    add_rows,
+    add_scaled,
+    copy,
+    dot,
+    dot_rows,
+    fill,
+    is_missing,
+    total,
+)
+from vmem_bayes.kernels.numerics.matrices import take_columns, transposed
 from vmem_bayes.kernels.numerics.recursions import BACKWARD, FORWARD, feed_back
 
 
 @leaf
 def _sign(driver: float, st: Structure, series: int) -> float:
     """s, or E[s] where it is unknown."""
-    return st.constants[series] if is_missing(driver) else driver
+    expected = st.constants[series]
+    return expected if is_missing(driver) else driver
 
 
 @part
@@ -113,32 +124,30 @@ def _place(st: Structure, lag: int, term: int) -> int:
     return st.n_series * (1 + 3 * (lag - 1) + term)
 
 
-@ordered_leaf
-def _set_next_mean(flat: Array, st: Structure, state: Array, exog: Array, row: int) -> None:
+@leaf
+def _set_next_mean(flat: Array, st: Structure, states: Array, exog: Array) -> None:
     """One step of the recursion. A leaf cannot reshape, so it walks through the flat vector itself."""
     k = st.n_series
     regressors = st.counts[REGRESSORS]
     delta_at = n_matrices(st) * k * k
     omega_at = delta_at + k * regressors
     for i in range(k):
-        mu = flat[omega_at + i]
+        fill(states[i], flat[omega_at + i])
         for j in range(regressors):
-            mu += flat[delta_at + i * regressors + j] * exog[j, row]
+            add_scaled(states[i], flat[delta_at + i * regressors + j], exog[j])
         for m in range(n_matrices(st)):
             term, lag = term_and_lag(st, m)
-            # Unsigned, so that indexing need not test for a negative.
-            weights = np.uintp((m * k + i) * k)
-            past = np.uintp(_place(st, lag, term))
-            for j in range(np.uintp(k)):
-                mu += flat[weights + j] * state[past + j]
-        state[i] = mu
+            for j in range(k):
+                weight = flat[(m * k + i) * k + j]
+                if weight != 0.0:
+                    add_scaled(states[i], weight, states[_place(st, lag, term) + j])
 
 
 @part
 def states(flat: Array, st: Structure, data: KernelData, origins: Array) -> Array:
     start = coefficients(flat, st).start
     mu = filter(flat, st, data)
-    result = np.empty((origins.size, _place(st, st.memory + 1, ALPHA)))
+    result = np.empty((_place(st, st.memory + 1, ALPHA), origins.size))
     for o in range(origins.size):
         for lag in range(1, st.memory + 1):
             t = origins[o] - lag
@@ -146,27 +155,24 @@ def states(flat: Array, st: Structure, data: KernelData, origins: Array) -> Arra
                 lagged = data.x if term == ALPHA else data.derived if term == GAMMA else mu
                 for j in range(st.n_series):
                     value = lagged[j, t] if t >= 0 else expected_share(st, term, j) * start[j]
-                    result[o, _place(st, lag, term) + j] = value
-        _set_next_mean(flat, st, result[o], data.exog, origins[o])
-    return result
+                    result[_place(st, lag, term) + j, o] = value
+    exog = np.empty((len(data.exog), origins.size))
+    take_columns(data.exog, origins, 0, exog)
+    _set_next_mean(flat, st, result, exog)
+    return transposed(result)
 
 
 @leaf_part
 def advance(
-    flat: Array,
-    st: Structure,
-    state: Array,
-    x: Array,
-    drivers: Array,
-    exog: Array,
-    row: int,
-    following: Array,
+    flat: Array, st: Structure, states: Array, x: Array, drivers: Array, exog: Array, following: Array
 ) -> None:
     one_lag = 3 * st.n_series
-    for at in range(_place(st, 2, ALPHA), state.size):
-        following[at] = state[at - one_lag]
+    for at in range(_place(st, 2, ALPHA), len(states)):
+        copy(following[at], states[at - one_lag])
     for i in range(st.n_series):
-        following[_place(st, 1, ALPHA) + i] = x[i]
-        following[_place(st, 1, GAMMA) + i] = x[i] * _sign(drivers[i], st, i)
-        following[_place(st, 1, BETA) + i] = state[i]
-    _set_next_mean(flat, st, following, exog, row + 1)
+        copy(following[_place(st, 1, ALPHA) + i], x[i])
+        copy(following[_place(st, 1, BETA) + i], states[i])
+        x_negative = following[_place(st, 1, GAMMA) + i]
+        for path in range(x_negative.size):
+            x_negative[path] = x[i, path] * _sign(drivers[i, path], st, i)
+    _set_next_mean(flat, st, following, exog)

@@ -29,6 +29,14 @@ def transposed(a: Array) -> Array:
     return result
 
 
+@leaf
+def take_columns(matrix: Array, places: Array, offset: int, out: Array) -> None:
+    """out = matrix[:, places + offset]"""
+    for i in range(len(out)):
+        for j in range(places.size):
+            out[i, j] = matrix[i, places[j] + offset]
+
+
 @step
 def columns(matrix: Array, start: int, end: int) -> Array:
     """These columns in one piece of memory, which is the matrix itself if they are all."""

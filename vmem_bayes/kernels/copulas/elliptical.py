@@ -21,61 +21,40 @@ import numpy as np
 from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.copulas import is_absent
 from vmem_bayes.kernels.jit import leaf, part, step
-from vmem_bayes.kernels.numerics.elementary import add_rows, add_scaled, dot, dot_rows, total
-from vmem_bayes.kernels.numerics.matrices import cholesky, columns, inverse
+from vmem_bayes.kernels.numerics.blocks import BLOCK, add_product, padded, weighted_outer, with_padding
+from vmem_bayes.kernels.numerics.elementary import add_scaled, fill
+from vmem_bayes.kernels.numerics.matrices import cholesky, inverse
 
 VALUE, BY_ARGUMENT, BY_NU = range(3)
 """The rows of `q` and of a generator's `out`."""
 
 
 @leaf
-def _tile_width(k: int) -> int:
-    """Products among many series read each one often, so they go by as few rows as the first cache holds."""
-    return 128 if k >= 8 else 4096
+def _distances(q: Array, precision: Array, solved: Array, distance: Array) -> None:
+    """Write R⁻¹q to `solved`, which is padded as `precision` is, and q′R⁻¹q to `distance`."""
+    fill(distance, 0.0)
+    for first in range(0, len(q), BLOCK):
+        for i in range(first, first + BLOCK):
+            fill(solved[i], 0.0)
+        add_product(solved[first:], precision[first:], q)
+        for i in range(first, min(first + BLOCK, len(q))):
+            for t in range(distance.size):
+                distance[t] += q[i, t] * solved[i, t]
 
 
 @step
-def _distances(q: Array, precision: Array) -> tuple[Array, Array]:
-    """R⁻¹q and q′R⁻¹q."""
-    k, n = q.shape
-    solved = np.zeros((k, n))
-    distance = np.zeros(n)
-    for first in range(0, n, _tile_width(k)):
-        end = min(n, first + _tile_width(k))
-        tile = columns(q, first, end)
-        for i in range(k):
-            add_rows(solved[i, first:end], precision[i], tile)
-    for i in range(k):
-        for t in range(n):
-            distance[t] += q[i, t] * solved[i, t]
-    return solved, distance
-
-
-@step
-def _pull_back_distances(
-    solved: Array, precision: Array, weights: Array, slope: Array, d_corr: Array
-) -> Array:
-    """Given the generator's `slope` in the distance, add the gradient in R to `d_corr`. Returns that in q."""
-    k, n = solved.shape
-    dq = np.empty((k, n))
-    total_weight = total(weights)
-    every = np.ones(k, np.bool_)
-    for i in range(k):
-        for t in range(n):
-            dq[i, t] = 2.0 * weights[t] * slope[t] * solved[i, t]
-    sums = np.zeros((k, k))
-    for first in range(0, n, _tile_width(k)):
-        end = min(n, first + _tile_width(k))
-        tile = columns(solved, first, end)
-        for i in range(k):
-            dot_rows(dq[i, first:end], tile[: i + 1], every, sums[i])
-    for i in range(k):
+def _pull_back_correlations(
+    solved: Array, precision: Array, total_weight: float, pull: Array, d_corr: Array
+) -> None:
+    """Add the gradient in R, given that the one in q is `pull` · R⁻¹q."""
+    sums = np.empty((len(solved), len(solved)))
+    weighted_outer(pull, solved, sums)
+    for i in range(len(d_corr)):
         for j in range(i + 1):
             d_entry = -0.5 * (sums[i, j] + total_weight * precision[i, j])
             d_corr[i, j] += d_entry
             if j < i:
                 d_corr[j, i] += d_entry
-    return dq
 
 
 @leaf
@@ -160,18 +139,27 @@ def copula(module: str, quantiles: Any, generator: Any, couple: Any) -> tuple[An
 
     def joint(
         q: Array, shift: Array, corr: Array, nu: float, weights: Array, pointwise: Array, d_corr: Array
-    ) -> tuple[Array, float]:
-        """Add the terms that hold R to `pointwise` and `d_corr`. Returns their derivatives in q and in ν."""
+    ) -> tuple[Array, Array, float]:
+        """Add the terms that hold R to `pointwise` and `d_corr`.
+
+        Returns R⁻¹q, each row's *pull*, which times that is their derivative in q, and their derivative in ν.
+        """
         k, n = q.shape
         precision, log_det = inverse(corr)
-        solved, distance = _distances(q, precision)
+        solved = np.empty((padded(k), n))
+        distance = np.empty(n)
+        _distances(q, with_padding(precision), solved, distance)
         g = np.empty((3, n))
         generator(distance, shift, k, nu, g)
+        pull = g[BY_ARGUMENT]
+        d_nu = total_weight = 0.0
         for t in range(n):
             pointwise[t] += g[VALUE, t] - 0.5 * log_det
-        return _pull_back_distances(solved, precision, weights, g[BY_ARGUMENT], d_corr), dot(
-            weights, g[BY_NU]
-        )
+            pull[t] *= 2.0 * weights[t]
+            d_nu += weights[t] * g[BY_NU, t]
+            total_weight += weights[t]
+        _pull_back_correlations(solved, precision, total_weight, pull, d_corr)
+        return solved, pull, d_nu
 
     joint_step = step(joint)
 
@@ -184,9 +172,10 @@ def copula(module: str, quantiles: Any, generator: Any, couple: Any) -> tuple[An
         weights: Array,
         pointwise: Array,
         d_corr: Array,
-    ) -> tuple[Array, float]:
+    ) -> tuple[Array, Array, float]:
         """`joint` for each set of rows that lack the same series, on the block of R that is left."""
-        dq = np.zeros(q.shape)
+        solved = np.zeros(q.shape)
+        pull = np.empty(q.shape[1])
         d_nu = 0.0
         waiting = np.arange(q.shape[1])
         taken = np.empty(q.shape[1], np.int64)
@@ -202,15 +191,16 @@ def copula(module: str, quantiles: Any, generator: Any, couple: Any) -> tuple[An
             values = np.zeros(times.size)
             d_block = np.zeros((series.size, series.size))
             block = _block(corr, series, series)
-            d_part, slope = joint_step(
+            own_solved, own_pull, slope = joint_step(
                 _block(q, series, times), own_shift, block, nu, own_weights, values, d_block
             )
             d_nu += slope
-            _add_block(dq, series, times, d_part)
+            _add_block(solved, series, times, own_solved)
             _add_block(d_corr, series, series, d_block)
             for t in range(times.size):
                 pointwise[times[t]] += values[t]
-        return dq, d_nu
+                pull[times[t]] = own_pull[t]
+        return solved, pull, d_nu
 
     by_pattern_step = step(by_pattern)
 
@@ -226,13 +216,16 @@ def copula(module: str, quantiles: Any, generator: Any, couple: Any) -> tuple[An
         dz = np.empty((k, n))
         d_nu_alone = quantiles(z, nu, weights, q, shift, pointwise, dz)
         if _any_absent(absent):
-            dq, d_nu = by_pattern_step(q[VALUE], shift, absent, corr, nu, weights, pointwise, d_corr)
+            solved, pull, d_nu = by_pattern_step(
+                q[VALUE], shift, absent, corr, nu, weights, pointwise, d_corr
+            )
         else:
-            dq, d_nu = joint_step(q[VALUE], shift, corr, nu, weights, pointwise, d_corr)
+            solved, pull, d_nu = joint_step(q[VALUE], shift, corr, nu, weights, pointwise, d_corr)
         for i in range(k):
             for t in range(n):
-                dz[i, t] += dq[i, t] * q[BY_ARGUMENT, i, t]
-                d_nu += dq[i, t] * q[BY_NU, i, t]
+                dq = pull[t] * solved[i, t]
+                dz[i, t] += dq * q[BY_ARGUMENT, i, t]
+                d_nu += dq * q[BY_NU, i, t]
         if parameters.size > k * k:
             gradient[k * k] += d_nu_alone + d_nu
         return dz

@@ -4,10 +4,12 @@ import numpy as np
 
 from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.jit import leaf, ordered_leaf, step
+from vmem_bayes.kernels.numerics.matrices import product
 
 FORWARD = 1
 BACKWARD = -1
 _MOST_IN_REGISTERS = 3
+Three = tuple[float, float, float]
 
 
 @leaf
@@ -46,30 +48,63 @@ def _three_apart(b: Array, m: Array, first: int, direction: int) -> None:
         m2[t] = last2
 
 
+@leaf
+def _as_three(b: Array, row: int) -> Three:
+    """A row of a matrix of size two or three. With two, the third repeats the second and feeds nothing."""
+    own = b[min(row, len(b) - 1)]
+    return own[0], own[1], own[2] if len(b) == _MOST_IN_REGISTERS else 0.0
+
+
 @ordered_leaf
-def _three_together(b: Array, m: Array, direction: int) -> None:
-    """Two or three rows that feed one another. With two, the third repeats the second and feeds nothing."""
+def _plus_inner(start: float, a: Three, b: Three) -> float:
+    return start + a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@leaf
+def _add_one_lag(b: Array, m: Array, direction: int, out: Array) -> None:
+    """out_t = m_t + B m_{t−1}, in three rows."""
     third = len(m) - 1
-    feeds = 1.0 if len(m) == _MOST_IN_REGISTERS else 0.0
-    b00 = b[0, 0]
-    b01 = b[0, 1]
-    b02 = b[0, third] * feeds
-    b10 = b[1, 0]
-    b11 = b[1, 1]
-    b12 = b[1, third] * feeds
-    b20 = b[third, 0]
-    b21 = b[third, 1]
-    b22 = b[third, third] * feeds
-    m0, m1, m2 = m[0], m[1], m[third]
-    last0 = last1 = last2 = 0.0
+    b0, b1, b2 = _as_three(b, 0), _as_three(b, 1), _as_three(b, 2)
+    now, before = (1, 0) if direction == FORWARD else (0, 1)
+    m0, m1, m2 = m[0, now:], m[1, now:], m[third, now:]
+    lag0, lag1, lag2 = m[0, before:], m[1, before:], m[third, before:]
+    out0, out1, out2 = out[0, now:], out[1, now:], out[2, now:]
+    for t in range(m.shape[1] - 1):
+        lagged = lag0[t], lag1[t], lag2[t]
+        sums = _plus_inner(m0[t], b0, lagged), _plus_inner(m1[t], b1, lagged), _plus_inner(m2[t], b2, lagged)
+        out0[t], out1[t], out2[t] = sums
+    first = _column(m.shape[1], 0, direction)
+    out[0, first], out[1, first], out[2, first] = m[0, first], m[1, first], m[third, first]
+
+
+@ordered_leaf
+def _at_lag_two(b: Array, v: Array, direction: int, m: Array) -> None:
+    """m_t = v_t + B m_{t−2}, from three rows of v."""
+    b0, b1, b2 = _as_three(b, 0), _as_three(b, 1), _as_three(b, 2)
+    m0, m1, m2 = m[0], m[1], m[len(m) - 1]
+    older = last = (0.0, 0.0, 0.0)
     for n in range(m0.size):
         t = _column(m0.size, n, direction)
-        next0 = (m0[t] + b00 * last0) + (b01 * last1 + b02 * last2)
-        next1 = (m1[t] + b10 * last0) + (b11 * last1 + b12 * last2)
-        next2 = (m2[t] + b20 * last0) + (b21 * last1 + b22 * last2)
-        m0[t] = last0 = next0
-        m1[t] = last1 = next1
-        m2[t] = last2 = next2
+        newest = (
+            _plus_inner(v[0, t], b0, older),
+            _plus_inner(v[1, t], b1, older),
+            _plus_inner(v[2, t], b2, older),
+        )
+        m0[t], m1[t], m2[t] = newest
+        older, last = last, newest
+
+
+@step
+def _three_together(b: Array, m: Array, direction: int) -> None:
+    """Two or three rows that feed one another.
+
+    Put into itself once, the recursion is m_t += B m_{t−1} on the values given, which vectorises, and then
+    m_t += B² m_{t−2}, in which the processor overlaps the odd and the even columns.
+    """
+    if m.shape[1] > 0:
+        v = np.empty((_MOST_IN_REGISTERS, m.shape[1]))
+        _add_one_lag(b, m, direction, v)
+        _at_lag_two(product(b, b), v, direction, m)
 
 
 @step

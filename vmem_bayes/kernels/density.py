@@ -20,7 +20,7 @@ from vmem_bayes.kernels.arrays import (
 )
 from vmem_bayes.kernels.jit import kernel, leaf, math, step
 from vmem_bayes.kernels.marginals import FIRST_SHAPE, MOST_TERMS, SLOPE, VALUE
-from vmem_bayes.kernels.numerics.elementary import add_scaled, copy, dot, fill, log
+from vmem_bayes.kernels.numerics.elementary import add_scaled, copy, dot, fill, log, total
 from vmem_bayes.parts.copulas import INDEPENDENT
 from vmem_bayes.parts.marginals import ZERO_SLOT
 
@@ -83,6 +83,33 @@ def _blank_absent(x: Array, terms: Array) -> None:
             terms[row, t] = terms[row, t] if x[t] > 0.0 else 0.0
 
 
+@leaf
+def _pull_back_terms(terms: Array, weights: Array, d_log_eps: Array, d_shape: Array) -> None:
+    """From a marginal's own terms, write the gradient in ln ε and add that in its shapes."""
+    for t in range(weights.size):
+        d_log_eps[t] = weights[t] * terms[SLOPE, t]
+    for s in range(len(terms) - FIRST_SHAPE):
+        d_shape[s] += dot(weights, terms[FIRST_SHAPE + s])
+
+
+@leaf
+def _pull_back_scores(dz: Array, slopes: Array, d_log_eps: Array, d_shape: Array) -> None:
+    """Add what comes through the copula. `slopes` are those of z in ln ε and then in each shape."""
+    for t in range(dz.size):
+        d_log_eps[t] += dz[t] * slopes[0, t]
+    for s in range(len(slopes) - 1):
+        d_shape[s] += dot(dz, slopes[1 + s])
+
+
+@leaf
+def _pull_back_residuals(mu: Array, zero_prob: float, gradient: Array, d_shape: Array) -> None:
+    """Turn a gradient in ln ε = ln x − ln μ + ln(1 − p) into one in μ, and add that in p."""
+    if zero_prob > 0.0:
+        d_shape[ZERO_SLOT] -= total(gradient) / (1.0 - zero_prob)
+    for t in range(gradient.size):
+        gradient[t] = -gradient[t] / mu[t]
+
+
 @step
 def _chunk(
     flat: Array,
@@ -99,44 +126,41 @@ def _chunk(
     with_gradient = len(d_mu) > 0
     k = st.n_series
     n = pointwise.size
+    rows = slice(first, first + n)
     shapes = shapes_of(flat, st)
     d_shapes = shapes_of(gradient, st)
     joined = st.copula != INDEPENDENT
-    depth = FIRST_SHAPE
+    most_shapes = 0
     for i in range(k):
-        depth = max(depth, FIRST_SHAPE + st.n_shapes[i])
+        most_shapes = max(most_shapes, st.n_shapes[i])
     eps = np.empty(n)
     log_eps = np.empty(n)
-    terms = np.empty((depth, n))
+    terms = np.empty((FIRST_SHAPE + most_shapes, n))
     z = np.empty((k if joined else 0, n))
-    scores = np.empty((len(z), depth, n))
+    slopes = np.empty((len(z), 1 + most_shapes if with_gradient else 0, n))
     absent = copulas.nothing_absent(k, n)
 
     fill(pointwise, 0.0)
     for i in range(k):
-        series = x[i, first : first + n]
+        series = x[i, rows]
         zero_prob = shapes[i, ZERO_SLOT]
-        used = FIRST_SHAPE + st.n_shapes[i]
-        n_absent = _residuals(series, mu[i, first:], zero_prob, eps, log_eps)
+        own_terms = terms[: FIRST_SHAPE + st.n_shapes[i]]
+        n_absent = _residuals(series, mu[i, rows], zero_prob, eps, log_eps)
         marginals.log_density(st.marginals[i], log_eps, eps, shapes[i], terms)
-        if joined:
-            marginals.normal_scores(
-                log_eps, st.marginals[i], shapes[i], scores[i, : used if with_gradient else 1]
-            )
-            copy(z[i], scores[i, VALUE])
         if n_absent > 0:
-            _blank_absent(series, terms[:used])
-            _blank_absent(series, z[i : i + 1])
-            copulas.mark_absent(series, i, absent)
+            _blank_absent(series, own_terms)
         if n_absent > 0 or zero_prob > 0.0:
             d_shapes[i, ZERO_SLOT] += _add_zeros(series, zero_prob, weights, pointwise)
         add_scaled(pointwise, 1.0, terms[VALUE])
         if with_gradient:
-            d_log_eps = d_mu[i, first:]  # Until the copula's part is known.
-            for t in range(n):
-                d_log_eps[t] = weights[t] * terms[SLOPE, t]
-            for s in range(st.n_shapes[i]):
-                d_shapes[i, s] += dot(weights, terms[FIRST_SHAPE + s])
+            _pull_back_terms(own_terms, weights, d_mu[i, rows], d_shapes[i])
+        if joined:
+            marginals.normal_scores(
+                log_eps, st.marginals[i], shapes[i], z[i], slopes[i, : 1 + st.n_shapes[i]]
+            )
+        if joined and n_absent > 0:
+            _blank_absent(series, z[i : i + 1])
+            copulas.mark_absent(series, i, absent)
 
     dz = z
     if joined:
@@ -144,16 +168,9 @@ def _chunk(
             st.copula, z, absent, copula_of(flat, st), weights, pointwise, copula_of(gradient, st)
         )
     for i in range(len(d_mu)):
-        # ln ε = ln x − ln μ + ln(1 − p)
-        slope = d_mu[i, first : first + n]
-        mean = mu[i, first:]
-        for t in range(n):
-            through_copula = dz[i, t] * scores[i, SLOPE, t] if joined else 0.0
-            slope[t] = -(slope[t] + through_copula) / mean[t]
-        if shapes[i, ZERO_SLOT] > 0.0:
-            d_shapes[i, ZERO_SLOT] += dot(slope, mean) / (1.0 - shapes[i, ZERO_SLOT])
-        for s in range(st.n_shapes[i] if joined else 0):
-            d_shapes[i, s] += dot(dz[i], scores[i, FIRST_SHAPE + s])
+        if joined:
+            _pull_back_scores(dz[i], slopes[i, : 1 + st.n_shapes[i]], d_mu[i, rows], d_shapes[i])
+        _pull_back_residuals(mu[i, rows], shapes[i, ZERO_SLOT], d_mu[i, rows], d_shapes[i])
 
 
 @kernel
@@ -190,7 +207,7 @@ def each_series(flat: Array, st: Structure, x: Array, mu: Array) -> tuple[Array,
     terms = np.empty((MOST_TERMS, n))
     for i in range(k):
         _residuals(x[i], mu[i], shapes[i, ZERO_SLOT], eps, log_eps)
-        marginals.normal_scores(log_eps, st.marginals[i], shapes[i], z[i : i + 1])
+        marginals.normal_scores(log_eps, st.marginals[i], shapes[i], z[i], terms[:0])
         marginals.log_density(st.marginals[i], log_eps, eps, shapes[i], terms)
         copy(densities[i], terms[VALUE])
     return z, densities

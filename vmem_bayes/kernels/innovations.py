@@ -12,11 +12,11 @@ from vmem_bayes.parts.marginals import ZERO_SLOT
 @kernel
 def quantiles(z: Array, code: int, shape: Array) -> Array:
     """The unit-mean innovations whose normal scores are z."""
-    y = np.empty((1, z.size))
+    y = np.empty(z.size)
     marginals.log_quantiles(z, code, shape, y)
     for t in range(z.size):
-        y[0, t] = exp(y[0, t])
-    return y[0]
+        y[t] = exp(y[t])
+    return y
 
 
 @kernel

@@ -119,7 +119,7 @@ def _quantiles(
         for t in range(n):
             sizes[i * n + t] = abs(z[i, t]) if abs(z[i, t]) <= _NEAR else 0.0
     found = np.empty((2 * _MARGIN, k * n))
-    _tabulate(sizes, 0, nu, found)
+    _tabulate(sizes, 0, nu, found[0], found[1:])
     far = np.empty(2 * _MARGIN)
     for i in range(k):
         for t in range(n):

@@ -8,8 +8,8 @@ import numpy as np
 from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula
 from vmem_bayes.kernels.jit import leaf, math, step
-from vmem_bayes.kernels.numerics.chebyshev import tabulated
-from vmem_bayes.kernels.numerics.elementary import fill, log, log1p
+from vmem_bayes.kernels.numerics.chebyshev import Table, evaluate, table_maker, tabulated
+from vmem_bayes.kernels.numerics.elementary import extent, fill, log, log1p
 from vmem_bayes.kernels.numerics.special import (
     LOG_ROOT_2PI,
     Student,
@@ -69,7 +69,38 @@ def _stretch(z2: float, code: int, law: Student, out: Array) -> None:
     out[BY_NU] = ratio * d_nu
 
 
-_stretches = tabulated(_stretch)
+_make_table = table_maker(_stretch)
+
+
+@step
+def _stretches(z: Array, law: Student) -> tuple[Table, bool]:
+    """A table of `_stretch`, and whether it is accurate. Beyond its *reach* in z² the work is in logs."""
+    least, greatest = extent(z.reshape(z.size))
+    farthest = max(1.0, least * least, greatest * greatest)
+    # Within this reach q/z stays below about e⁴, and a polynomial keeps its digits.
+    reach = min(8.0 * law[0], _LARGEST_REACH, farthest)
+    return _make_table(0.0, reach, 0, law, 3)
+
+
+@step
+def _exact_stretches(squares: Array, law: Student, q: Array, i: int) -> None:
+    one = np.empty(3)
+    for t in range(squares.size):
+        _stretch(squares[t], 0, law, one)
+        for f in range(3):
+            q[f, i, t] = one[f]
+
+
+@leaf
+def _near_squares(z: Array, reach: float, squares: Array) -> int:
+    """Write z², or 0 where that is out of reach. Returns how often it is."""
+    far = 0
+    for t in range(z.size):
+        square = z[t] * z[t]
+        squares[t] = square if square <= reach else 0.0
+        if square > reach:
+            far += 1
+    return far
 
 
 @leaf
@@ -136,26 +167,22 @@ def _quantiles(
 ) -> float:
     k, n = z.shape
     law = student(nu)
-    # Within this reach q/z stays below about e⁴, and a polynomial keeps its digits.
-    reach = min(8.0 * nu, _LARGEST_REACH)
-    z2 = np.empty((k, n))
-    far = np.zeros(k, np.int64)
-    for i in range(k):
-        count = 0
-        for t in range(n):
-            square = z[i, t] * z[i, t]
-            z2[i, t] = square if square <= reach else 0.0
-            if square > reach:
-                count += 1
-        far[i] = count
-    _stretches(z2.reshape(k * n), 0, law, q.reshape((3, k * n)))
-
+    table, fitted = _stretches(z, law)
+    reach = table.high
+    squares = np.empty(n)
+    far = np.empty(k, np.int64)
     product = np.empty(n)
     half = 0.5 * (nu + 1.0)
     d_nu = 0.0
     for i in range(k):
         if i % _SERIES_PER_LOG == 0:
             fill(product, 1.0)
+        far[i] = _near_squares(z[i], reach, squares)
+        if fitted:
+            for f in range(3):
+                evaluate(table, f, squares, q[f, i])
+        else:
+            _exact_stretches(squares, law, q, i)
         d_nu += _near_margins(
             z[i], nu, reach, weights, q[VALUE, i], q[BY_ARGUMENT, i], q[BY_NU, i], product, dz[i]
         )
@@ -223,7 +250,7 @@ def _couple(rng: np.random.Generator, z: Array, nu: float) -> None:
         for t in range(n):
             spreads[i, t] = log1p(z[i, t] * z[i, t] / chi_squares[t])
     ratios = np.empty((k, n))
-    _score_ratios(spreads.reshape(k * n), 0, student(nu), ratios.reshape((1, k * n)))
+    _score_ratios(spreads.reshape(k * n), 0, student(nu), ratios.reshape(k * n), np.empty((0, k * n)))
     for i in range(k):
         for t in range(n):
             z[i, t] = math.copysign(ratios[i, t] * math.sqrt(spreads[i, t]), z[i, t])

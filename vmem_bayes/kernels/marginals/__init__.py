@@ -99,8 +99,8 @@ _log_quantiles = tabulated(_log_quantile)
 
 
 @step
-def normal_scores(y: Array, code: int, shape: Array, out: Array) -> None:
-    """z and its derivatives at each y, in as many rows as `out` has.
+def normal_scores(y: Array, code: int, shape: Array, z: Array, derivatives: Array) -> None:
+    """Fill in z at each y, and as many of its derivatives as there are rows for.
 
     A bend would take a long polynomial in y. In s = tanh(½ asinh u), with u the distance from the bend over
     its width, it takes a short one.
@@ -114,10 +114,10 @@ def normal_scores(y: Array, code: int, shape: Array, out: Array) -> None:
         for t in range(y.size):
             u = (y[t] - centre) * scale
             s[t] = u / (1.0 + math.sqrt(1.0 + u * u))
-    _straightened_scores(s, code, prepared, out)
+    _straightened_scores(s, code, prepared, z, derivatives)
 
 
 @step
-def log_quantiles(z: Array, code: int, shape: Array, out: Array) -> None:
+def log_quantiles(z: Array, code: int, shape: Array, y: Array) -> None:
     """The y that has each normal score z."""
-    _log_quantiles(z, code, _prepared(code, shape), out)
+    _log_quantiles(z, code, _prepared(code, shape), y, np.empty((0, z.size)))

@@ -4,7 +4,7 @@ The function is computed exactly at Chebyshev nodes over the range of the points
 the last coefficients vanish. Points too far out for that are computed exactly, so accuracy never gives way.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly
@@ -36,11 +36,26 @@ on.
 """
 
 
+class Table(NamedTuple):
+    """A series for each of a few functions, between two points."""
+
+    low: float
+    high: float
+    coefficients: Array
+    """By function.
+
+    They are those of Chebyshev polynomials or, where `in_powers`, of powers, highest first.
+    """
+    terms: Array
+    """How many coefficients matter for each function."""
+    in_powers: Array
+
+
 @leaf
 def _fit(values: Array, degree: int, tolerance: float, largest: float, c: Array) -> int:
     """Fill `c` from a function's values at the nodes. Returns how many terms matter, or 0 if too many."""
     size = 0.0
-    fill(c, 0.0)
+    fill(c[: degree + 4], 0.0)
     for j in range(0, _LAST_DEGREE + 1, _LAST_DEGREE // degree):
         size = max(size, abs(values[j]))
         share = values[j] * (1.0 if j == 0 or j == _LAST_DEGREE else 2.0) / degree
@@ -80,8 +95,8 @@ def _clenshaw(c: Array, terms: int, s2: Array, b1: Array, b2: Array, out: Array)
 
 
 @leaf
-def _in_powers(c: Array, terms: int, a: Array) -> bool:
-    """Write a short series in powers of x. Returns whether they are small enough to lose no digit."""
+def _to_powers(c: Array, terms: int, a: Array) -> bool:
+    """Rewrite a short series in powers of x, unless they are so large as to lose a digit. `a` is for work."""
     fill(a, 0.0)
     before = after = 0.0
     for k in range(terms):
@@ -90,7 +105,20 @@ def _in_powers(c: Array, terms: int, a: Array) -> bool:
             a[j] += c[k] * _POWERS[k, j]
     for j in range(terms):
         after += abs(a[j])
-    return after <= _LARGEST_GROWTH * before
+    if not after <= _LARGEST_GROWTH * before:
+        return False
+    for j in range(_SHORT):
+        c[j] = a[_SHORT - 1 - j]
+    return True
+
+
+@leaf
+def _shorten(table: Table, work: Array) -> None:
+    """A short series takes half the operations in powers, and one pass if its length is one of a few."""
+    for f in range(table.terms.size):
+        terms = table.terms[f]
+        length = 8 if terms <= 8 else 10 if terms <= 10 else 12 if terms <= 12 else _SHORT
+        table.in_powers[f] = terms <= _SHORT and _to_powers(table.coefficients[f], length, work[:_SHORT])
 
 
 @inlined_step
@@ -99,24 +127,21 @@ def _horner(a: tuple[float, ...], middle: float, stretch: float, points: Array, 
         out[t] = polynomial(a, (points[t] - middle) * stretch)
 
 
+@leaf
+def _in_one_pass(c: Array, terms: int, middle: float, stretch: float, points: Array, out: Array) -> None:
+    powers = fixed_tuple(c, _SHORT)
+    if terms <= 8:
+        _horner(powers[-8:], middle, stretch, points, out)
+    elif terms <= 10:
+        _horner(powers[-10:], middle, stretch, points, out)
+    elif terms <= 12:
+        _horner(powers[-12:], middle, stretch, points, out)
+    else:
+        _horner(powers, middle, stretch, points, out)
+
+
 @step
-def _evaluate(c: Array, terms: int, low: float, high: float, points: Array, out: Array) -> None:
-    """A short series takes half the operations in powers, and one pass if its length is a constant."""
-    middle = 0.5 * (low + high)
-    stretch = 2.0 / (high - low)
-    a = np.empty(_SHORT)
-    length = 8 if terms <= 8 else 10 if terms <= 10 else 12 if terms <= 12 else _SHORT
-    if terms <= _SHORT and _in_powers(c, length, a):
-        powers = fixed_tuple(a[::-1], _SHORT)
-        if length == 8:
-            _horner(powers[-8:], middle, stretch, points, out)
-        elif length == 10:
-            _horner(powers[-10:], middle, stretch, points, out)
-        elif length == 12:
-            _horner(powers[-12:], middle, stretch, points, out)
-        else:
-            _horner(powers, middle, stretch, points, out)
-        return
+def _in_blocks(c: Array, terms: int, middle: float, stretch: float, points: Array, out: Array) -> None:
     s2 = np.empty(_BLOCK)
     b1 = np.empty(_BLOCK)
     b2 = np.empty(_BLOCK)
@@ -127,20 +152,27 @@ def _evaluate(c: Array, terms: int, low: float, high: float, points: Array, out:
         _clenshaw(c, terms, s2, b1, b2, out[first : first + _BLOCK])
 
 
-def tabulated(exact: Any) -> Any:
-    """Turn `exact(point, code, shape, out)` into the same function of a vector of points.
+@leaf
+def evaluate(table: Table, f: int, points: Array, out: Array) -> None:
+    """Function f at points within the table's range."""
+    middle = 0.5 * (table.low + table.high)
+    stretch = 2.0 / (table.high - table.low)
+    if table.in_powers[f]:
+        _in_one_pass(table.coefficients[f], table.terms[f], middle, stretch, points, out)
+    else:
+        _in_blocks(table.coefficients[f], table.terms[f], middle, stretch, points, out)
 
-    `exact` writes a value and then its derivatives into `out`. The new function writes one row of `out`
-    for each of them; fewer rows leave the later ones out.
-    """
 
-    def fit(low: float, high: float, code: int, shape: Any, c: Array, terms: Array) -> bool:
-        """Fill `c` and `terms` for each function on (low, high).
+def table_maker(exact: Any) -> Any:
+    """From `exact(point, code, shape, out)`, which writes a value and then its derivatives into `out`."""
 
-        Returns whether a series is accurate there.
-        """
+    def make(low: float, high: float, code: int, shape: Any, functions: int) -> tuple[Table, bool]:
+        """A table of the first few functions, and whether it is accurate."""
+        c = np.empty((functions, _LAST_DEGREE + 4))
+        terms = np.empty(functions, np.int64)
+        table = Table(low, high, c, terms, np.empty(functions, np.bool_))
         one = np.empty(_MOST_FUNCTIONS)
-        values = np.empty((len(c), _LAST_DEGREE + 1))
+        values = np.empty((functions, _LAST_DEGREE + 1))
         degree = _FIRST_DEGREE
         while degree <= _LAST_DEGREE:
             stride = _LAST_DEGREE // degree
@@ -148,25 +180,31 @@ def tabulated(exact: Any) -> Any:
                 is_new_node = degree == _FIRST_DEGREE or j % (2 * stride) != 0
                 if is_new_node:
                     exact(low + 0.5 * (high - low) * (1.0 + _NODES[j]), code, shape, one)
-                    for f in range(len(c)):
+                    for f in range(functions):
                         values[f, j] = one[f]
             terms[0] = _fit(values[0], degree, VALUE_TOLERANCE, _LARGEST_SIZE, c[0])
             fitted = terms[0] > 0
-            for f in range(1, len(c)):
+            for f in range(1, functions):
                 terms[f] = _fit(values[f], degree, DERIVATIVE_TOLERANCE, math.inf, c[f])
                 fitted = fitted and terms[f] > 0
             if fitted:
-                return True
+                _shorten(table, values[0])
+                return table, True
             degree *= 2
-        return False
+        return table, False
 
-    fit.__qualname__ = f"fit_{exact.__name__}"
-    fit_step = step(fit)
+    make.__qualname__ = f"table_of_{exact.__name__}"
+    return step(make)
 
-    def many(points: Array, code: int, shape: Any, out: Array) -> None:
-        functions = len(out)
-        c = np.empty((functions, _LAST_DEGREE + 4))
-        terms = np.empty(functions, np.int64)
+
+def tabulated(exact: Any) -> Any:
+    """Turn such an `exact` into `many(points, code, shape, values, derivatives)`.
+
+    That writes a row of `derivatives` for each one; fewer rows leave the later ones out.
+    """
+    make_table = table_maker(exact)
+
+    def many(points: Array, code: int, shape: Any, values: Array, derivatives: Array) -> None:
         least, greatest = extent(points)
         low = least
         high = greatest
@@ -179,20 +217,20 @@ def tabulated(exact: Any) -> Any:
                     reach = spread * _FIRST_REACH / 2.0 ** (attempt - 1)
                     low = max(least, mean - reach)
                     high = min(greatest, mean + reach)
-                fitted = fit_step(low, high, code, shape, c, terms)
+                table, fitted = make_table(low, high, code, shape, 1 + len(derivatives))
                 if fitted:
+                    for f in range(1 + len(derivatives)):
+                        evaluate(table, f, points, values if f == 0 else derivatives[f - 1])
                     break
-        if fitted:
-            for f in range(functions):
-                _evaluate(c[f], terms[f], low, high, points, out[f])
-            if low == least and high == greatest:
-                return
+        if fitted and low == least and high == greatest:
+            return
         one = np.empty(_MOST_FUNCTIONS)
         for t in range(points.size):
             if not (fitted and low <= points[t] <= high):
                 exact(points[t], code, shape, one)
-                for f in range(functions):
-                    out[f, t] = one[f]
+                values[t] = one[0]
+                for f in range(len(derivatives)):
+                    derivatives[f, t] = one[1 + f]
 
     many.__qualname__ = f"tabulated_{exact.__name__}"
     return step(many)

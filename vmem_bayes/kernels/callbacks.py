@@ -7,8 +7,7 @@ import numba
 from vmem_bayes.kernels.arrays import Array, KernelData, Structure
 from vmem_bayes.kernels.coordinates import Coordinates, constrain
 from vmem_bayes.kernels.jit import step
-from vmem_bayes.kernels.numerics.elementary import add_scaled, copy, is_finite, total
-from vmem_bayes.kernels.numerics.matrices import apply_symmetric
+from vmem_bayes.kernels.numerics.elementary import add_rows, copy, fill, is_finite, total
 from vmem_bayes.kernels.posterior import log_posterior
 from vmem_bayes.kernels.prior import PriorTable
 
@@ -31,8 +30,8 @@ class Target(NamedTuple):
 
 @step
 def _unwhitened(w: Array, target: Target) -> Array:
-    u = apply_symmetric(target.factor, w)
-    add_scaled(u, 1.0, target.centre)
+    u = target.centre.copy()
+    add_rows(u, w, target.factor)
     return u
 
 
@@ -42,7 +41,8 @@ def log_density(size: int, w: Any, gradient: Any, value: Any, pointer: Any) -> i
     u = _unwhitened(numba.carray(w, size), target)
     value[0], d_u = log_posterior(u, target.st, target.co, target.prior, target.data, target.ones, 1.0)
     d_w = numba.carray(gradient, size)
-    copy(d_w, apply_symmetric(target.factor, d_u))
+    fill(d_w, 0.0)
+    add_rows(d_w, d_u, target.factor)
     return SUCCESS if is_finite(value[0] + total(d_w)) else STEP_BACK
 
 

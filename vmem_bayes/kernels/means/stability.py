@@ -14,8 +14,8 @@ from vmem_bayes.kernels.arrays import Array, KernelData, Structure
 from vmem_bayes.kernels.jit import leaf, part, step
 from vmem_bayes.kernels.means.defaults import FORGOTTEN
 from vmem_bayes.kernels.means.linear_layout import BETA, coefficients, expected_share, term_and_lag
-from vmem_bayes.kernels.numerics.elementary import all_positive, copy, dot
-from vmem_bayes.kernels.numerics.matrices import apply, inverse, product, transposed
+from vmem_bayes.kernels.numerics.elementary import all_positive, copy, dot, fill
+from vmem_bayes.kernels.numerics.matrices import apply, inverse, is_diagonal, product, transposed
 
 PROCESS, FILTER = range(2)
 """The two recursions that must be stable: that of E[x], whose matrix is A, and that of μ, whose matrix is B.
@@ -23,6 +23,7 @@ PROCESS, FILTER = range(2)
 _FADE_WIDTHS = (0.05, 0.15)
 _SQUARINGS = 40
 """After so many, the powers of a matrix have died out if its spectral radius is below 1 − 1e-12."""
+_LARGEST_RADIUS = 1.0 - 1e-12
 
 
 @leaf
@@ -81,9 +82,45 @@ def _squared_norm(matrix: Array) -> float:
     return result
 
 
+@leaf
+def _has_roots_outside(a: Array) -> bool:
+    """Whether 1 − a₁ z − a₂ z² − … has, by Levinson's recursion run backward. It overwrites `a`.
+
+    That is so if every partial autocorrelation is within (−1, 1).
+    """
+    for last in range(a.size - 1, -1, -1):
+        partial = a[last]
+        if not abs(partial) < _LARGEST_RADIUS:
+            return False
+        scale = 1.0 / (1.0 - partial * partial)
+        for low in range((last + 1) // 2):
+            high = last - 1 - low
+            a[low], a[high] = scale * (a[low] + partial * a[high]), scale * (a[high] + partial * a[low])
+    return True
+
+
+@step
+def _is_each_stable(dynamics: Array, st: Structure, recursion: int) -> bool:
+    """For series that do not feed one another."""
+    by_lag = np.empty(st.memory)
+    for i in range(st.n_series):
+        fill(by_lag, 0.0)
+        for m in range(len(dynamics)):
+            _, lag = term_and_lag(st, m)
+            by_lag[lag - 1] += _weight(st, m, i, recursion) * dynamics[m, i, i]
+        if not _has_roots_outside(by_lag):
+            return False
+    return True
+
+
 @step
 def _is_stable(dynamics: Array, st: Structure, recursion: int) -> bool:
     """Whether the powers of the companion matrix die out."""
+    apart = True
+    for m in range(len(dynamics)):
+        apart = apart and is_diagonal(dynamics[m])
+    if apart:
+        return _is_each_stable(dynamics, st, recursion)
     power = _companion(dynamics, st, recursion)
     for _ in range(_SQUARINGS):
         squared_norm = _squared_norm(power)

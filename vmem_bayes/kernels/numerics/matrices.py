@@ -49,22 +49,21 @@ def columns(matrix: Array, start: int, end: int) -> Array:
 
 
 @step
-def apply_symmetric(a: Array, v: Array) -> Array:
-    """a v, from the upper triangle alone. That halves what is read from memory."""
-    result = np.zeros(v.size)
-    for i in range(v.size):
-        result[i] += dot(a[i, i:], v[i:])
-        add_scaled(result[i + 1 :], v[i], a[i, i + 1 :])
-    return result
-
-
-@step
 def apply(a: Array, v: Array) -> Array:
     """a v"""
     result = np.empty(a.shape[0])
     for i in range(a.shape[0]):
         result[i] = dot(a[i], v)
     return result
+
+
+@leaf
+def is_diagonal(matrix: Array) -> bool:
+    others = 0
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
+            others += (matrix[i, j] != 0.0) & (i != j)
+    return others == 0
 
 
 @leaf
@@ -86,8 +85,13 @@ def inverse(matrix: Array) -> tuple[Array, float]:
     """The inverse and ln |det|, by Gauss-Jordan elimination with pivoting."""
     n = matrix.shape[0]
     a = matrix.copy()
-    pivots = np.empty(n, np.int64)
     log_det = 0.0
+    if is_diagonal(a):
+        for k in range(n):
+            log_det += math.log(abs(a[k, k]))
+            a[k, k] = 1.0 / a[k, k]
+        return a, log_det
+    pivots = np.empty(n, np.int64)
     for k in range(n):
         pivot = k
         for i in range(k + 1, n):

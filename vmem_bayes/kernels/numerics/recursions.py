@@ -4,7 +4,7 @@ import numpy as np
 
 from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.jit import leaf, ordered_leaf, step
-from vmem_bayes.kernels.numerics.matrices import product
+from vmem_bayes.kernels.numerics.matrices import is_diagonal, product
 
 FORWARD = 1
 BACKWARD = -1
@@ -16,15 +16,6 @@ Three = tuple[float, float, float]
 def _column(count: int, n: int, direction: int) -> np.uintp:
     """The n-th column to be visited. Unsigned, so that indexing need not test for a negative."""
     return np.uintp(n if direction == FORWARD else count - 1 - n)
-
-
-@leaf
-def _is_diagonal(b: Array) -> bool:
-    for i in range(len(b)):
-        for j in range(len(b)):
-            if i != j and b[i, j] != 0.0:
-                return False
-    return True
 
 
 @leaf
@@ -136,7 +127,7 @@ def _any_size(matrices: Array, m: Array, direction: int) -> None:
 @step
 def feed_back(matrices: Array, m: Array, direction: int) -> None:
     """Run the recursion through the columns of `m`, `FORWARD` or `BACKWARD`."""
-    if len(matrices) == 1 and _is_diagonal(matrices[0]):
+    if len(matrices) == 1 and is_diagonal(matrices[0]):
         for first in range(0, len(m), _MOST_IN_REGISTERS):
             _three_apart(matrices[0], m, first, direction)
     elif len(matrices) == 1 and len(m) <= _MOST_IN_REGISTERS:

@@ -63,6 +63,8 @@ class KernelData(NamedTuple):
 
 
 NOWHERE = -1
+_LINE = 8
+"""The numbers in a cache line."""
 
 NUMBER = types.float64
 INTEGER = types.int64
@@ -75,6 +77,23 @@ STRUCTURE = types.NamedTuple(
     [*[INTEGER] * 4, INTEGERS, VECTOR, FLAGS, INTEGERS, INTEGERS, INTEGER, INTEGER, MATRIX], Structure
 )
 KERNEL_DATA = types.NamedUniTuple(MATRIX, 3, KernelData)
+
+
+@step
+def whole_lines(n: int) -> int:
+    """The least length from n on that fills whole cache lines."""
+    return (n + _LINE - 1) // _LINE * _LINE
+
+
+@step
+def work_rows(count: int, n: int) -> Array:
+    """An empty matrix that begins at a cache line, as each row does if n fills whole ones.
+
+    A vector load or store that straddles two lines takes twice as long.
+    """
+    memory = np.empty(count * n + _LINE)
+    first = -np.intp(memory.ctypes.data // memory.itemsize) % _LINE
+    return memory[first : first + count * n].reshape((count, n))
 
 
 @step

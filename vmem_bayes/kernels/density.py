@@ -17,6 +17,8 @@ from vmem_bayes.kernels.arrays import (
     Structure,
     copula_of,
     shapes_of,
+    whole_lines,
+    work_rows,
 )
 from vmem_bayes.kernels.jit import kernel, leaf, math, step
 from vmem_bayes.kernels.marginals import FIRST_SHAPE, MOST_TERMS, SLOPE, VALUE
@@ -49,13 +51,15 @@ def log_jacobian(values: Array) -> Array:
 def _residuals(x: Array, mu: Array, zero_prob: float, eps: Array, log_eps: Array) -> int:
     """The unit-mean part of ε and its log, with 1 standing in where x is absent. Returns how often it is."""
     absent = 0
-    for t in range(eps.size):
+    for t in range(x.size):
         residual = (1.0 - zero_prob) * x[t] / mu[t]
         if not x[t] > 0.0:
             residual = 1.0
             absent += 1
         eps[t] = residual
         log_eps[t] = log(residual)
+    fill(eps[x.size :], 1.0)
+    fill(log_eps[x.size :], 0.0)
     return absent
 
 
@@ -65,7 +69,7 @@ def _add_zeros(x: Array, zero_prob: float, weights: Array, pointwise: Array) -> 
     log_zero = math.log(zero_prob)
     log_positive = math.log1p(-zero_prob)
     zeros = positives = 0.0
-    for t in range(pointwise.size):
+    for t in range(x.size):
         if x[t] == 0.0:
             pointwise[t] += log_zero
             zeros += weights[t]
@@ -79,14 +83,14 @@ def _add_zeros(x: Array, zero_prob: float, weights: Array, pointwise: Array) -> 
 @leaf
 def _blank_absent(x: Array, terms: Array) -> None:
     for row in range(len(terms)):
-        for t in range(terms.shape[1]):
+        for t in range(x.size):
             terms[row, t] = terms[row, t] if x[t] > 0.0 else 0.0
 
 
 @leaf
 def _pull_back_terms(terms: Array, weights: Array, d_log_eps: Array, d_shape: Array) -> None:
     """From a marginal's own terms, write the gradient in ln ε and add that in its shapes."""
-    for t in range(weights.size):
+    for t in range(d_log_eps.size):
         d_log_eps[t] = weights[t] * terms[SLOPE, t]
     for s in range(len(terms) - FIRST_SHAPE):
         d_shape[s] += dot(weights, terms[FIRST_SHAPE + s])
@@ -95,7 +99,7 @@ def _pull_back_terms(terms: Array, weights: Array, d_log_eps: Array, d_shape: Ar
 @leaf
 def _pull_back_scores(dz: Array, slopes: Array, d_log_eps: Array, d_shape: Array) -> None:
     """Add what comes through the copula. `slopes` are those of z in ln ε and then in each shape."""
-    for t in range(dz.size):
+    for t in range(d_log_eps.size):
         d_log_eps[t] += dz[t] * slopes[0, t]
     for s in range(len(slopes) - 1):
         d_shape[s] += dot(dz, slopes[1 + s])
@@ -117,29 +121,35 @@ def _chunk(
     x: Array,
     mu: Array,
     first: int,
-    weights: Array,
-    pointwise: Array,
+    given_weights: Array,
+    result: Array,
     gradient: Array,
     d_mu: Array,
 ) -> None:
-    """Fill `pointwise` from row `first` on. Unless `d_mu` is empty, fill that too, and add to `gradient`."""
+    """Fill `result` from row `first` on. Unless `d_mu` is empty, fill that too, and add to `gradient`.
+
+    The work arrays are filled up to whole cache lines with rows that have ε = 1 and no weight.
+    """
     with_gradient = len(d_mu) > 0
     k = st.n_series
-    n = pointwise.size
-    rows = slice(first, first + n)
+    rows = slice(first, first + result.size)
+    n = whole_lines(result.size)
     shapes = shapes_of(flat, st)
     d_shapes = shapes_of(gradient, st)
     joined = st.copula != INDEPENDENT
     most_shapes = 0
     for i in range(k):
         most_shapes = max(most_shapes, st.n_shapes[i])
-    eps = np.empty(n)
-    log_eps = np.empty(n)
-    terms = np.empty((FIRST_SHAPE + most_shapes, n))
-    z = np.empty((k if joined else 0, n))
-    slopes = np.empty((len(z), 1 + most_shapes if with_gradient else 0, n))
+    n_slopes = 1 + most_shapes if with_gradient else 0
+    vectors = work_rows(4, n)
+    eps, log_eps, weights, pointwise = vectors[0], vectors[1], vectors[2], vectors[3]
+    terms = work_rows(FIRST_SHAPE + most_shapes, n)
+    z = work_rows(k if joined else 0, n)
+    slopes = work_rows(len(z) * n_slopes, n).reshape((len(z), n_slopes, n))
     absent = copulas.nothing_absent(k, n)
 
+    copy(weights[: result.size], given_weights)
+    fill(weights[result.size :], 0.0)
     fill(pointwise, 0.0)
     for i in range(k):
         series = x[i, rows]
@@ -167,6 +177,7 @@ def _chunk(
         dz = copulas.log_density(
             st.copula, z, absent, copula_of(flat, st), weights, pointwise, copula_of(gradient, st)
         )
+    copy(result, pointwise)
     for i in range(len(d_mu)):
         if joined:
             _pull_back_scores(dz[i], slopes[i, : 1 + st.n_shapes[i]], d_mu[i, rows], d_shapes[i])

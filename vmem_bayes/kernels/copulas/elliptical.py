@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from vmem_bayes.kernels.arrays import Array
+from vmem_bayes.kernels.arrays import Array, work_rows
 from vmem_bayes.kernels.copulas import is_absent
 from vmem_bayes.kernels.jit import leaf, part, step
 from vmem_bayes.kernels.numerics.blocks import BLOCK, add_product, padded, weighted_outer, with_padding
@@ -146,10 +146,10 @@ def copula(module: str, quantiles: Any, generator: Any, couple: Any) -> tuple[An
         """
         k, n = q.shape
         precision, log_det = inverse(corr)
-        solved = np.empty((padded(k), n))
-        distance = np.empty(n)
+        solved = work_rows(padded(k), n)
+        distance = work_rows(1, n)[0]
         _distances(q, with_padding(precision), solved, distance)
-        g = np.empty((3, n))
+        g = work_rows(3, n)
         generator(distance, shift, k, nu, g)
         pull = g[BY_ARGUMENT]
         d_nu = total_weight = 0.0
@@ -211,9 +211,9 @@ def copula(module: str, quantiles: Any, generator: Any, couple: Any) -> tuple[An
         corr = parameters[: k * k].reshape((k, k))
         d_corr = gradient[: k * k].reshape((k, k))
         nu = _shape(parameters, k)
-        q = np.empty((3, k, n))
+        q = work_rows(3 * k, n).reshape((3, k, n))
         shift = np.zeros(n)
-        dz = np.empty((k, n))
+        dz = work_rows(k, n)
         d_nu_alone = quantiles(z, nu, weights, q, shift, pointwise, dz)
         if _any_absent(absent):
             solved, pull, d_nu = by_pattern_step(

@@ -5,7 +5,7 @@ q = T⁻¹(Φ(z)),    g₁(x) = (1 + x/ν)^−(ν+K)/2,    g₂(x) = (1 + x/ν)^
 
 import numpy as np
 
-from vmem_bayes.kernels.arrays import Array
+from vmem_bayes.kernels.arrays import Array, work_rows
 from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula
 from vmem_bayes.kernels.jit import leaf, math, step
 from vmem_bayes.kernels.numerics.chebyshev import Table, evaluate, table_maker, tabulated
@@ -104,6 +104,14 @@ def _near_squares(z: Array, reach: float, squares: Array) -> int:
 
 
 @leaf
+def _next_far(z: Array, reach: float, t: int) -> int:
+    """The first entry from t on that is out of reach. There must be one."""
+    while not z[t] * z[t] > reach:
+        t += 1
+    return t
+
+
+@leaf
 def _far_margin(
     i: int, t: int, z: float, law: Student, weight: float, q: Array, shift: Array, pointwise: Array, dz: Array
 ) -> float:
@@ -169,9 +177,9 @@ def _quantiles(
     law = student(nu)
     table, fitted = _stretches(z, law)
     reach = table.high
-    squares = np.empty(n)
+    vectors = work_rows(2, n)
+    squares, product = vectors[0], vectors[1]
     far = np.empty(k, np.int64)
-    product = np.empty(n)
     half = 0.5 * (nu + 1.0)
     d_nu = 0.0
     for i in range(k):
@@ -192,11 +200,10 @@ def _quantiles(
                 pointwise[t] += half * spread
                 d_nu += 0.5 * weights[t] * spread
     for i in range(k):
-        if far[i] == 0:
-            continue
-        for t in range(n):
-            if z[i, t] * z[i, t] > reach:
-                d_nu += _far_margin(i, t, z[i, t], law, weights[t], q, shift, pointwise, dz)
+        t = -1
+        for _ in range(far[i]):
+            t = _next_far(z[i], reach, t + 1)
+            d_nu += _far_margin(i, t, z[i, t], law, weights[t], q, shift, pointwise, dz)
     return d_nu
 
 

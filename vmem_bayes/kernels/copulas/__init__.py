@@ -5,7 +5,8 @@ of the flat vector.
 
 `log_density(z, absent, parameters, weights, pointwise, gradient) -> dz`
     adds each row's log density to `pointwise` and the weighted gradient in the parameters to `gradient`, and
-    returns the weighted gradient in z. Where `is_absent`, a series is left out of a row and its z is 0;
+    returns the weighted gradient in z, which may take the place of z. Where `is_absent`, a series is left out
+    of a row and its z is 0;
 `draw(rng, parameters, k, n) -> z`
     returns n draws for k series.
 

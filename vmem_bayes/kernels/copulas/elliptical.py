@@ -2,10 +2,12 @@
 
     ln c(u) = ln K* − ½ ln |R| + ln g₁(q′R⁻¹q) − Σ_i ln g₂(q_i²),    q_i = G⁻¹(u_i).
 
-The parameters are R and then at most one shape, ν. `copula` needs three steps that are particular to a
+The parameters are R and then at most one shape, ν. `copula` needs four steps that are particular to a
 family:
 
-`quantiles(z, nu, weights, q, shift, pointwise, dz) -> d_nu`
+`prepare(z, nu) -> prepared`
+    does once whatever `quantiles` needs for every tile of rows, such as fitting a table;
+`quantiles(z, nu, prepared, weights, q, shift, pointwise, dz) -> d_nu`
     fills `q` with q, ∂q/∂z and ∂q/∂ν, adds −Σ ln g₂ to `pointwise`, writes that term's weighted derivative to
     `dz` and returns its derivative in ν. A row whose q would overflow is divided by e^shift;
 `generator(distance, shift, dimension, nu, out)`
@@ -18,15 +20,32 @@ from typing import Any
 
 import numpy as np
 
-from vmem_bayes.kernels.arrays import Array, work_rows
+from vmem_bayes.kernels.arrays import Array, whole_lines, work_rows
 from vmem_bayes.kernels.copulas import is_absent
 from vmem_bayes.kernels.jit import leaf, part, step
 from vmem_bayes.kernels.numerics.blocks import BLOCK, add_product, padded, weighted_outer, with_padding
 from vmem_bayes.kernels.numerics.elementary import add_scaled, fill
-from vmem_bayes.kernels.numerics.matrices import cholesky, inverse
+from vmem_bayes.kernels.numerics.matrices import cholesky, columns, inverse
 
 VALUE, BY_ARGUMENT, BY_NU = range(3)
 """The rows of `q` and of a generator's `out`."""
+
+
+_TILE_CELLS = 12_288
+_FEWEST_TILE_ROWS = 256
+"""The rows go by in *tiles*, whose work arrays stay in the processor's second cache."""
+
+
+@step
+def nothing_to_prepare(z: Array, nu: float) -> float:
+    return 0.0
+
+
+@step
+def _inverted(corr: Array) -> tuple[Array, float]:
+    """R⁻¹, padded, and ln |R|."""
+    precision, log_det = inverse(corr)
+    return with_padding(precision), log_det
 
 
 @leaf
@@ -55,6 +74,22 @@ def _pull_back_correlations(
             d_corr[i, j] += d_entry
             if j < i:
                 d_corr[j, i] += d_entry
+
+
+@leaf
+def _pull_back_quantiles(q: Array, solved: Array, pull: Array, alone: Array, dz: Array, first: int) -> float:
+    """Write the gradient in z from column `first` on: the margins' own and that through q.
+
+    Returns that in ν.
+    """
+    d_nu = 0.0
+    for i in range(len(dz)):
+        out = dz[i, first:]
+        for t in range(pull.size):
+            dq = pull[t] * solved[i, t]
+            out[t] = alone[i, t] + dq * q[BY_ARGUMENT, i, t]
+            d_nu += dq * q[BY_NU, i, t]
+    return d_nu
 
 
 @leaf
@@ -134,21 +169,27 @@ def _correlated_normals(rng: np.random.Generator, corr: Array, n: int) -> Array:
     return z
 
 
-def copula(module: str, quantiles: Any, generator: Any, couple: Any) -> tuple[Any, Any]:
+def copula(module: str, prepare: Any, quantiles: Any, generator: Any, couple: Any) -> tuple[Any, Any]:
     """`log_density` and `draw` for the family that the module of this name defines."""
 
     def joint(
-        q: Array, shift: Array, corr: Array, nu: float, weights: Array, pointwise: Array, d_corr: Array
+        q: Array,
+        shift: Array,
+        inverted: tuple[Array, float],
+        nu: float,
+        weights: Array,
+        pointwise: Array,
+        d_corr: Array,
     ) -> tuple[Array, Array, float]:
         """Add the terms that hold R to `pointwise` and `d_corr`.
 
         Returns R⁻¹q, each row's *pull*, which times that is their derivative in q, and their derivative in ν.
         """
         k, n = q.shape
-        precision, log_det = inverse(corr)
+        precision, log_det = inverted
         solved = work_rows(padded(k), n)
         distance = work_rows(1, n)[0]
-        _distances(q, with_padding(precision), solved, distance)
+        _distances(q, precision, solved, distance)
         g = work_rows(3, n)
         generator(distance, shift, k, nu, g)
         pull = g[BY_ARGUMENT]
@@ -190,9 +231,9 @@ def copula(module: str, quantiles: Any, generator: Any, couple: Any) -> tuple[An
                 own_weights[t] = weights[times[t]]
             values = np.zeros(times.size)
             d_block = np.zeros((series.size, series.size))
-            block = _block(corr, series, series)
+            inverted = _inverted(_block(corr, series, series))
             own_solved, own_pull, slope = joint_step(
-                _block(q, series, times), own_shift, block, nu, own_weights, values, d_block
+                _block(q, series, times), own_shift, inverted, nu, own_weights, values, d_block
             )
             d_nu += slope
             _add_block(solved, series, times, own_solved)
@@ -211,24 +252,28 @@ def copula(module: str, quantiles: Any, generator: Any, couple: Any) -> tuple[An
         corr = parameters[: k * k].reshape((k, k))
         d_corr = gradient[: k * k].reshape((k, k))
         nu = _shape(parameters, k)
-        q = work_rows(3 * k, n).reshape((3, k, n))
-        shift = np.zeros(n)
-        dz = work_rows(k, n)
-        d_nu_alone = quantiles(z, nu, weights, q, shift, pointwise, dz)
-        if _any_absent(absent):
-            solved, pull, d_nu = by_pattern_step(
-                q[VALUE], shift, absent, corr, nu, weights, pointwise, d_corr
-            )
-        else:
-            solved, pull, d_nu = joint_step(q[VALUE], shift, corr, nu, weights, pointwise, d_corr)
-        for i in range(k):
-            for t in range(n):
-                dq = pull[t] * solved[i, t]
-                dz[i, t] += dq * q[BY_ARGUMENT, i, t]
-                d_nu += dq * q[BY_NU, i, t]
+        prepared = prepare(z, nu)
+        inverted = _inverted(corr)
+        width = whole_lines(max(_FEWEST_TILE_ROWS, _TILE_CELLS // k))
+        d_nu = 0.0
+        for first in range(0, n, width):
+            tile = slice(first, min(n, first + width))
+            size = tile.stop - first
+            q = work_rows(3 * k, size).reshape((3, k, size))
+            alone = work_rows(k, size)
+            shift = np.zeros(size)
+            w, values = weights[tile], pointwise[tile]
+            d_nu += quantiles(columns(z, first, tile.stop), nu, prepared, w, q, shift, values, alone)
+            if _any_absent(absent[tile]):
+                solved, pull, slope = by_pattern_step(
+                    q[VALUE], shift, absent[tile], corr, nu, w, values, d_corr
+                )
+            else:
+                solved, pull, slope = joint_step(q[VALUE], shift, inverted, nu, w, values, d_corr)
+            d_nu += slope + _pull_back_quantiles(q, solved, pull, alone, z, first)
         if parameters.size > k * k:
-            gradient[k * k] += d_nu_alone + d_nu
-        return dz
+            gradient[k * k] += d_nu
+        return z
 
     def draw(rng: np.random.Generator, parameters: Array, k: int, n: int) -> Array:
         z = _correlated_normals(rng, parameters[: k * k].reshape((k, k)), n)

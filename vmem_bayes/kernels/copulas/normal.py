@@ -3,13 +3,13 @@
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula
+from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula, nothing_to_prepare
 from vmem_bayes.kernels.jit import step
 
 
 @step
 def _quantiles(
-    z: Array, nu: float, weights: Array, q: Array, shift: Array, pointwise: Array, dz: Array
+    z: Array, nu: float, prepared: float, weights: Array, q: Array, shift: Array, pointwise: Array, dz: Array
 ) -> float:
     k, n = z.shape
     for i in range(k):
@@ -36,4 +36,4 @@ def _couple(rng: np.random.Generator, z: Array, nu: float) -> None:
     """Correlated normals already have this copula."""
 
 
-log_density, draw = copula(__name__, _quantiles, _generator, _couple)
+log_density, draw = copula(__name__, nothing_to_prepare, _quantiles, _generator, _couple)

@@ -11,7 +11,7 @@ With f the density for K = 1, the tail of each margin is P(Q > q) = Φ(−q) + q
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula
+from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula, nothing_to_prepare
 from vmem_bayes.kernels.jit import leaf, math, ordered_step, step
 from vmem_bayes.kernels.numerics.chebyshev import tabulated
 from vmem_bayes.kernels.numerics.special import LOG_ROOT_2PI, normal_log_tail, normal_quantile, polygammas
@@ -111,7 +111,7 @@ _tabulate = tabulated(_smooth)
 
 @step
 def _quantiles(
-    z: Array, nu: float, weights: Array, q: Array, shift: Array, pointwise: Array, dz: Array
+    z: Array, nu: float, prepared: float, weights: Array, q: Array, shift: Array, pointwise: Array, dz: Array
 ) -> float:
     k, n = z.shape
     sizes = np.empty(k * n)
@@ -170,4 +170,4 @@ def _couple(rng: np.random.Generator, z: Array, nu: float) -> None:
             z[i, t] = math.copysign(normal_quantile(tail), z[i, t])
 
 
-log_density, draw = copula(__name__, _quantiles, _generator, _couple)
+log_density, draw = copula(__name__, nothing_to_prepare, _quantiles, _generator, _couple)

@@ -73,13 +73,13 @@ _make_table = table_maker(_stretch)
 
 
 @step
-def _stretches(z: Array, law: Student) -> tuple[Table, bool]:
+def _stretches(z: Array, nu: float) -> tuple[Table, bool]:
     """A table of `_stretch`, and whether it is accurate. Beyond its *reach* in z² the work is in logs."""
     least, greatest = extent(z.reshape(z.size))
     farthest = max(1.0, least * least, greatest * greatest)
     # Within this reach q/z stays below about e⁴, and a polynomial keeps its digits.
-    reach = min(8.0 * law[0], _LARGEST_REACH, farthest)
-    return _make_table(0.0, reach, 0, law, 3)
+    reach = min(8.0 * nu, _LARGEST_REACH, farthest)
+    return _make_table(0.0, reach, 0, student(nu), 3)
 
 
 @step
@@ -171,11 +171,18 @@ def _near_margins(
 
 @step
 def _quantiles(
-    z: Array, nu: float, weights: Array, q: Array, shift: Array, pointwise: Array, dz: Array
+    z: Array,
+    nu: float,
+    prepared: tuple[Table, bool],
+    weights: Array,
+    q: Array,
+    shift: Array,
+    pointwise: Array,
+    dz: Array,
 ) -> float:
     k, n = z.shape
     law = student(nu)
-    table, fitted = _stretches(z, law)
+    table, fitted = prepared
     reach = table.high
     vectors = work_rows(2, n)
     squares, product = vectors[0], vectors[1]
@@ -263,4 +270,4 @@ def _couple(rng: np.random.Generator, z: Array, nu: float) -> None:
             z[i, t] = math.copysign(ratios[i, t] * math.sqrt(spreads[i, t]), z[i, t])
 
 
-log_density, draw = copula(__name__, _quantiles, _generator, _couple)
+log_density, draw = copula(__name__, _stretches, _quantiles, _generator, _couple)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vmem_bayes.kernels.arrays import Array
+from vmem_bayes.kernels.arrays import Array, work_rows
 from vmem_bayes.kernels.jit import leaf, math, step
 from vmem_bayes.kernels.numerics.elementary import add_scaled, copy, dot
 
@@ -42,7 +42,7 @@ def columns(matrix: Array, start: int, end: int) -> Array:
     """These columns in one piece of memory, which is the matrix itself if they are all."""
     if start == 0 and end >= matrix.shape[1]:
         return matrix
-    part = np.empty((len(matrix), end - start))
+    part = work_rows(len(matrix), end - start)
     for i in range(len(matrix)):
         copy(part[i], matrix[i, start:end])
     return part

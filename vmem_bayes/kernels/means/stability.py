@@ -35,7 +35,7 @@ def _weight(st: Structure, m: int, column: int, recursion: int) -> float:
     return expected_share(st, term, column)
 
 
-@step
+@part
 def _complement(dynamics: Array, st: Structure, recursion: int) -> Array:
     """A or B."""
     result = np.zeros((st.n_series, st.n_series))
@@ -197,7 +197,7 @@ def pull_back_complete(flat: Array, st: Structure, gradient: Array) -> None:
     copy(g.omega, apply(transposed(_complement(p.dynamics, st, PROCESS)), g.omega))
 
 
-@step
+@part
 def _gain(dynamics: Array, st: Structure) -> tuple[Array, Array, Array, float]:
     """A⁻¹ B, A⁻¹, B⁻¹ and ln |det A⁻¹ B|."""
     b = _complement(dynamics, st, FILTER)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array, work_rows
-from vmem_bayes.kernels.jit import leaf, math, step
+from vmem_bayes.kernels.jit import leaf, math, part, step
 from vmem_bayes.kernels.numerics.elementary import add_scaled, copy, dot
 
 
-@step
+@part
 def product(a: Array, b: Array) -> Array:
     """a b, skipping the zeros that fill most of a companion matrix."""
     result = np.zeros((a.shape[0], b.shape[1]))
@@ -42,10 +42,10 @@ def columns(matrix: Array, start: int, end: int) -> Array:
     """These columns in one piece of memory, which is the matrix itself if they are all."""
     if start == 0 and end >= matrix.shape[1]:
         return matrix
-    part = work_rows(len(matrix), end - start)
+    result = work_rows(len(matrix), end - start)
     for i in range(len(matrix)):
-        copy(part[i], matrix[i, start:end])
-    return part
+        copy(result[i], matrix[i, start:end])
+    return result
 
 
 @step
@@ -80,7 +80,7 @@ def _eliminate(a: Array, k: int, pivot: int) -> None:
             add_scaled(a[i], -factor, a[k])
 
 
-@step
+@part
 def inverse(matrix: Array) -> tuple[Array, float]:
     """The inverse and ln |det|, by Gauss-Jordan elimination with pivoting."""
     n = matrix.shape[0]

@@ -9,7 +9,7 @@ from vmem_bayes.kernels.arrays import Array, work_rows
 from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula
 from vmem_bayes.kernels.jit import leaf, math, step
 from vmem_bayes.kernels.numerics.chebyshev import Table, evaluate, table_maker, tabulated
-from vmem_bayes.kernels.numerics.elementary import extent, fill, log, log1p
+from vmem_bayes.kernels.numerics.elementary import extent, fill, log, log1p, polynomial
 from vmem_bayes.kernels.numerics.special import (
     LOG_ROOT_2PI,
     Student,
@@ -23,24 +23,42 @@ from vmem_bayes.kernels.numerics.special import (
 _LARGEST_LOG_Q = 100.0
 _LARGEST_REACH = 36.0
 _LOG_OF_A_SMALL_MASS = -8.0
+_SECOND_TERM = (4.0, 63.0, 360.0, 945.0)
+_THIRD_TERM = (64.0, 1628.0, 19881.0, 145719.0, 694575.0, 1902285.0)
 _SERIES_PER_LOG = 16
 """One logarithm serves as many series as cannot overflow their product."""
 
 
 @step
-def _is_outer(log_q: float, nu: float) -> bool:
-    """Whether the outer mass is the one whose continued fraction converges quickly."""
-    return 2.0 * log_q > math.log(7.0 * nu / (nu + 6.0))
+def _guess_spread(z: float, nu: float) -> float:
+    """A first guess at ln(1 + q²/ν), which is about z² / ν.
+
+    In the body it is the expansion in 1/ν that Hill (1970) uses, with the third term folded into the second.
+    That is often so close that one step of Halley's method is enough.
+    """
+    z2 = z * z
+    if nu < 2.0 or z2 > 4.0 * nu:
+        return z2 * (nu + 0.5) / (nu * nu + 0.06 * z2 * min(nu, 1.0)) * (nu / (nu + 0.02))
+    b = 48.0 * (nu - 0.5) ** 2
+    second = polynomial(_SECOND_TERM, z2) / 10.0
+    third = polynomial(_THIRD_TERM, z2) / 210.0
+    ratio = 1.0 - (z2 + 3.0) / b + second / (b * (b + third / second))
+    return z2 * ratio * ratio / (nu - 0.5)
+
+
+@step
+def _log_q(spread: float, law: Student) -> tuple[float, bool]:
+    """ln q from ln(1 + q²/ν), and whether the outer mass has the continued fraction that converges quickly."""
+    nu, log_nu, _, _ = law
+    share = -math.expm1(-spread)  # q² / (ν + q²)
+    return 0.5 * (log_nu + spread + math.log(share)), share > 7.0 / (nu + 13.0)
 
 
 @step
 def _log_quantile(z: float, law: Student) -> tuple[float, float, float]:
     """ln q for z > 0, and its derivatives in z and ν, by Halley's method."""
-    nu = law[0]
-    # A first guess: ln(1 + q²/ν) is about z² / ν.
-    growth = z * z * (nu + 0.5) / (nu * nu + 0.06 * z * z * min(nu, 1.0)) * (nu / (nu + 0.02))
-    log_q = 0.5 * (math.log(nu) + growth + math.log(-math.expm1(-growth)))
-    outer = z > 2.7 or _is_outer(log_q, nu)
+    log_q, outer = _log_q(_guess_spread(z, law[0]), law)
+    outer = outer or z > 2.7
     target = math.log(2.0) + normal_log_tail(z) if outer else math.log(math.erf(z / math.sqrt(2.0)))
     slope = d_nu = move = 0.0
     for _ in range(100):
@@ -63,7 +81,7 @@ def _stretch(z2: float, code: int, law: Student, out: Array) -> None:
     """q/z, ∂q/∂z and (∂q/∂ν)/z, which are all smooth in z²."""
     z = max(math.sqrt(z2), 1e-10)
     log_q, dz, d_nu = _log_quantile(z, law)
-    ratio = math.exp(log_q - math.log(z))
+    ratio = math.exp(log_q) / z
     out[VALUE] = ratio
     out[BY_ARGUMENT] = ratio * z * dz
     out[BY_NU] = ratio * d_nu
@@ -116,11 +134,11 @@ def _far_margin(
     i: int, t: int, z: float, law: Student, weight: float, q: Array, shift: Array, pointwise: Array, dz: Array
 ) -> float:
     """`_quantiles` for one entry so far out that q can overflow, and the work is in logs."""
-    nu = law[0]
+    nu, log_nu, _, _ = law
     log_q, log_dz, log_dnu = _log_quantile(abs(z), law)
     sign = math.copysign(1.0, z)
     rest = nu * math.exp(-2.0 * log_q)
-    spread = 2.0 * log_q - math.log(nu) + math.log1p(rest)
+    spread = 2.0 * log_q - log_nu + math.log1p(rest)
     share = (nu + 1.0) / (1.0 + rest)
     pointwise[t] += 0.5 * (nu + 1.0) * spread
     dz[i, t] = weight * sign * share * log_dz
@@ -236,10 +254,8 @@ def _generator(distance: Array, shift: Array, dimension: int, nu: float, out: Ar
 @leaf
 def _score_ratio(spread: float, code: int, law: Student, out: Array) -> None:
     """The normal score of q over the root of `spread` = ln(1 + q²/ν), in which that ratio is smooth."""
-    nu = law[0]
     spread = max(spread, 1e-20)
-    log_q = 0.5 * (math.log(nu) + spread + math.log(-math.expm1(-spread)))
-    outer = _is_outer(log_q, nu)
+    log_q, outer = _log_q(spread, law)
     mass = student_mass(law, log_q, outer)[0]
     if not outer and mass < _LOG_OF_A_SMALL_MASS:  # The tail is too near ½ to keep its digits.
         centre = math.exp(mass) * math.sqrt(0.5 * math.pi)

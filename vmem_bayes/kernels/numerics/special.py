@@ -15,7 +15,7 @@ _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 3603
 Lentz = tuple[float, float, float, float, float, float]
 Sloped = tuple[float, float, float]
 """A number and two derivatives."""
-Student = tuple[float, float, float]
+Student = tuple[float, float, float, float]
 
 
 _ndtri_exp = from_scipy("ndtri_exp")
@@ -259,9 +259,11 @@ def _student_fraction(a: float, da: float, b: float, db: float, x: float, dx: fl
 
 @ordered_step
 def student(nu: float) -> Student:
-    """ν with the density's constant and its derivative, which are too costly to find at every point."""
+    """ν and its log, with the density's constant and its derivative, which are too costly to find at every
+    point.
+    """
     constant, slope = log_gamma_ratio(0.5 * nu, 0.5)
-    return nu, constant, slope
+    return nu, math.log(nu), constant, slope
 
 
 @ordered_step
@@ -270,11 +272,12 @@ def student_mass(law: Student, log_q: float, outer: bool) -> tuple[float, float,
 
     The same two derivatives of the log density of ln T come last.
     """
-    nu, constant, constant_slope = law
-    odds = 2.0 * log_q - math.log(nu)
-    spread = max(odds, 0.0) + math.log1p(math.exp(-abs(odds)))  # ln(1 + q²/ν)
-    inside = math.exp(-spread)
-    outside = math.exp(odds - spread)
+    nu, log_nu, constant, constant_slope = law
+    odds = 2.0 * log_q - log_nu
+    lesser = math.exp(-abs(odds))
+    spread = max(odds, 0.0) + math.log1p(lesser)  # ln(1 + q²/ν)
+    inside = (lesser if odds > 0.0 else 1.0) / (1.0 + lesser)
+    outside = (1.0 if odds > 0.0 else lesser) / (1.0 + lesser)
     log_density = constant - LOG_ROOT_2PI + log_q - 0.5 * (nu + 1.0) * spread  # of ln T
     slope = 0.5 * (constant_slope - spread + (nu + 1.0) * outside / nu)
     rise = 1.0 - (nu + 1.0) * outside

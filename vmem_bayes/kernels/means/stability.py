@@ -15,7 +15,14 @@ from vmem_bayes.kernels.jit import leaf, part, step
 from vmem_bayes.kernels.means.defaults import FORGOTTEN
 from vmem_bayes.kernels.means.linear_layout import BETA, coefficients, expected_share, term_and_lag
 from vmem_bayes.kernels.numerics.elementary import all_positive, copy, dot, fill
-from vmem_bayes.kernels.numerics.matrices import apply, inverse, is_diagonal, product, transposed
+from vmem_bayes.kernels.numerics.matrices import (
+    apply,
+    apply_transposed,
+    inverse,
+    is_diagonal,
+    product,
+    transposed,
+)
 
 PROCESS, FILTER = range(2)
 """The two recursions that must be stable: that of E[x], whose matrix is A, and that of μ, whose matrix is B.
@@ -192,29 +199,25 @@ def pull_back_complete(flat: Array, st: Structure, gradient: Array) -> None:
     p = coefficients(flat, st)
     g = coefficients(gradient, st)
     long_run_mean = p.omega
-    d_a = product(g.omega.reshape((st.n_series, 1)), long_run_mean.reshape((1, st.n_series)))
+    d_a = np.empty((st.n_series, st.n_series))
+    for i in range(st.n_series):
+        for j in range(st.n_series):
+            d_a[i, j] = g.omega[i] * long_run_mean[j]
     _pull_back_complement(d_a, st, PROCESS, g.dynamics)
-    copy(g.omega, apply(transposed(_complement(p.dynamics, st, PROCESS)), g.omega))
-
-
-@part
-def _gain(dynamics: Array, st: Structure) -> tuple[Array, Array, Array, float]:
-    """A⁻¹ B, A⁻¹, B⁻¹ and ln |det A⁻¹ B|."""
-    b = _complement(dynamics, st, FILTER)
-    a_inverse, a_log_det = inverse(_complement(dynamics, st, PROCESS))
-    b_inverse, b_log_det = inverse(b)
-    return product(a_inverse, b), a_inverse, b_inverse, b_log_det - a_log_det
+    copy(g.omega, apply_transposed(_complement(p.dynamics, st, PROCESS), g.omega))
 
 
 @part
 def constrain(flat: Array, st: Structure) -> float:
     """The long-run mean takes the place of η."""
     p = coefficients(flat, st)
-    gain, _, _, log_det = _gain(p.dynamics, st)
-    excess = apply(gain, p.omega)
+    b = _complement(p.dynamics, st, FILTER)
+    a_inverse, a_log_det = inverse(_complement(p.dynamics, st, PROCESS))
+    _, b_log_det = inverse(b)
+    excess = apply(a_inverse, apply(b, p.omega))
     for i in range(st.n_series):
         p.omega[i] = 1.0 + excess[i]
-    return log_det
+    return b_log_det - a_log_det
 
 
 @part
@@ -223,9 +226,11 @@ def pull_back_constrain(flat: Array, st: Structure, d_jacobian: float, gradient:
     p = coefficients(flat, st)
     g = coefficients(gradient, st)
     eta = p.omega
-    gain, a_inverse, b_inverse, _ = _gain(p.dynamics, st)
-    excess = apply(gain, eta)
-    through_a = apply(transposed(a_inverse), g.omega)
+    b = _complement(p.dynamics, st, FILTER)
+    a_inverse, _ = inverse(_complement(p.dynamics, st, PROCESS))
+    b_inverse, _ = inverse(b)
+    excess = apply(a_inverse, apply(b, eta))
+    through_a = apply_transposed(a_inverse, g.omega)
     d_a = np.empty((k, k))
     d_b = np.empty((k, k))
     for i in range(k):
@@ -234,7 +239,7 @@ def pull_back_constrain(flat: Array, st: Structure, d_jacobian: float, gradient:
             d_b[i, j] = through_a[i] * eta[j] + d_jacobian * b_inverse[j, i]
     _pull_back_complement(d_a, st, PROCESS, g.dynamics)
     _pull_back_complement(d_b, st, FILTER, g.dynamics)
-    copy(g.omega, apply(transposed(gain), g.omega))
+    copy(g.omega, apply_transposed(b, through_a))
 
 
 @part
@@ -242,5 +247,5 @@ def unconstrain(flat: Array, st: Structure) -> None:
     p = coefficients(flat, st)
     for i in range(st.n_series):
         p.omega[i] -= 1.0
-    gain_inverse, _ = inverse(_gain(p.dynamics, st)[0])
-    copy(p.omega, apply(gain_inverse, p.omega))
+    b_inverse, _ = inverse(_complement(p.dynamics, st, FILTER))
+    copy(p.omega, apply(b_inverse, apply(_complement(p.dynamics, st, PROCESS), p.omega)))

@@ -57,6 +57,15 @@ def apply(a: Array, v: Array) -> Array:
     return result
 
 
+@step
+def apply_transposed(a: Array, v: Array) -> Array:
+    """a′ v"""
+    result = np.zeros(a.shape[1])
+    for i in range(a.shape[0]):
+        add_scaled(result, v[i], a[i])
+    return result
+
+
 @leaf
 def is_diagonal(matrix: Array) -> bool:
     others = 0

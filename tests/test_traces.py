@@ -8,12 +8,15 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 import xarray as xr
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.graph.traversal import ancestors
 from scipy import stats
 
 import vmem_bayes as vb
 from tests import referee, simulation
 from tests.test_likelihood import differences
 from vmem_bayes.errors import SpecError
+from vmem_bayes.graph import ops
 from vmem_bayes.graph.ops import refuse_jax
 
 QUICK = {"mode": "FAST_COMPILE"}
@@ -44,6 +47,30 @@ def test_do_and_observe_change_the_density_as_they_should(either, drawn):
     assert np.isfinite(other := flat.logp(flat["x"]).eval(**QUICK)) and other != pytest.approx(
         expected.loglik
     )
+
+
+def has_short_cut(graph):
+    density = rewrite_pregrad(graph.logp(graph["x"]))
+    return any(v.owner and isinstance(v.owner.op, ops.Expand) for v in ancestors([density]))
+
+
+def test_the_short_cut_is_taken_only_while_no_variable_is_replaced(either):
+    graph = either.to_pymc()
+    with pytest.warns(UserWarning, match="do_nu"):
+        halved = pm.do(graph, {"nu": graph["nu"] / 2})
+    assert has_short_cut(graph)
+    assert not has_short_cut(halved)
+    assert not has_short_cut(pm.do(graph, {"nu": 4.0}))
+
+    point = graph.initial_point()
+    names = list(either.fit("map", targeting=False).params)
+    values = graph.compile_fn(
+        graph.replace_rvs_by_values([graph[name] for name in names]), inputs=graph.value_vars, **QUICK
+    )(point)
+    named = dict(zip(names, values, strict=True))
+    for changed, nu in ((graph, named["nu"]), (halved, named["nu"] / 2)):
+        function = pytensor.function(changed.value_vars, rewrite_pregrad(changed.logp(changed["x"])), **QUICK)
+        assert function(*point.values()) == pytest.approx(either.fix(named | {"nu": nu}).loglik)
 
 
 def test_new_data_and_jax_get_their_remedies(model):

@@ -32,6 +32,8 @@ _MEAN = Linked(likelihood.conditional_mean, VECTOR, STRUCTURE, KERNEL_DATA)
 _MEAN_BACK = Linked(likelihood.pull_back_mean, VECTOR, STRUCTURE, KERNEL_DATA, MATRIX)
 _JACOBIAN = Linked(density.log_jacobian, MATRIX)
 _PRIOR = Linked(prior.log_prior, VECTOR, STRUCTURE, COORDINATES, PRIOR_TABLE)
+_EXPAND = Linked(coordinates.expand, VECTOR, STRUCTURE, COORDINATES)
+_EXPAND_BACK = Linked(coordinates.pull_back_expand, VECTOR, VECTOR, STRUCTURE, COORDINATES)
 _CONSTRAIN = Linked(coordinates.constrain, VECTOR, STRUCTURE, COORDINATES)
 _CONSTRAIN_BACK = Linked(
     coordinates.pull_back_constrain, VECTOR, VECTOR, VECTOR, NUMBER, STRUCTURE, COORDINATES
@@ -154,7 +156,9 @@ class LogLikelihood(KernelOp):
             data = KernelData(dense(x), dense(derived), dense(exog))
             gradient = np.empty(flat.size)
             pointwise = log_likelihood(dense(flat), st, data, np.ones(jacobian.size), gradient)
-            return pointwise + jacobian, gradient
+            for t in range(pointwise.size):
+                pointwise[t] += jacobian[t]
+            return pointwise, gradient
 
         return rows_and_gradient
 
@@ -259,6 +263,49 @@ class LogPrior(KernelOp):
             if _connected(cotangents[1])
             else cotangents[0] * outputs[1]
         ]
+
+
+class Expand(KernelOp):
+    """From θ to the flat vector."""
+
+    input_ranks = (1,)
+    kernels = (_EXPAND,)
+
+    def make_node(self, *inputs: Any) -> Apply:
+        _, co = self.constants
+        return Apply(self, self._inputs(inputs), [pt.tensor(dtype="float64", shape=co.fixed.shape)])
+
+    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
+        return [node.outputs[0].type.shape]
+
+    def function(self) -> Callable[..., Any]:
+        st, co = self.constants
+        expand = _EXPAND.call
+
+        def flat(theta: Any) -> Any:
+            return expand(dense(theta), st, co)
+
+        return flat
+
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> Any:
+        return [_ExpandBack(*self.constants)(inputs[0], cotangents[0])]
+
+
+class _ExpandBack(KernelOp):
+    input_ranks = (1, 1)
+    output_sizes = (0,)
+    kernels = (_EXPAND_BACK,)
+
+    def function(self) -> Callable[..., Any]:
+        st, co = self.constants
+        pull_back = _EXPAND_BACK.call
+
+        def d_theta(theta: Any, d_flat: Any) -> Any:
+            return pull_back(dense(theta), dense(d_flat), st, co)
+
+        return d_theta
 
 
 class Constrain(KernelOp):

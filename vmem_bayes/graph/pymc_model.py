@@ -9,7 +9,7 @@ from pymc.logprob.transforms import Transform
 
 from vmem_bayes.data.labels import time_coordinate
 from vmem_bayes.errors import SpecError
-from vmem_bayes.graph import ops
+from vmem_bayes.graph import ops, shortcut
 from vmem_bayes.graph.distribution import NEW_DATA, observed_values
 from vmem_bayes.graph.ops import Tensor
 from vmem_bayes.graph.packing import estimated_blocks, flat_vector
@@ -64,7 +64,7 @@ def build(objective: Objective, centre: np.ndarray, factor: np.ndarray) -> pm.Mo
 
     def named(arrays: Arrays) -> Arrays:
         return {
-            name: pm.Deterministic(name, value, dims=table.blocks[name].dims)
+            name: pm.Deterministic(name, shortcut.Original(name)(value), dims=table.blocks[name].dims)
             for name, value in arrays.items()
         }
 
@@ -73,7 +73,7 @@ def build(objective: Objective, centre: np.ndarray, factor: np.ndarray) -> pm.Mo
         transform = Whitened(objective, centre, factor)
         theta = model.register_rv(theta, "theta", dims=("parameter",), default_transform=transform)
         # Each variable depends on the named ones before it, so that `pm.do` on any of them takes effect.
-        blocks = estimated_blocks(objective, theta)
+        blocks = estimated_blocks(objective, shortcut.Original("theta")(theta))
         arrays = named(
             {
                 name: blocks[name] * block.units
@@ -82,8 +82,11 @@ def build(objective: Objective, centre: np.ndarray, factor: np.ndarray) -> pm.Mo
             }
         )
         arrays |= named(table.mean.derived(arrays))
+        flat = shortcut.Flat(objective.structure, objective.coordinates, *arrays)(
+            flat_vector(table, arrays), *arrays.values()
+        )
         model.register_rv(
-            series(table, flat_vector(table, arrays)),
+            series(table, flat),
             "x",
             observed=observed_values(rows),
             dims=("time", "series"),

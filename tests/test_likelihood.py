@@ -125,14 +125,35 @@ def test_long_samples_are_whole_across_chunks():
     np.testing.assert_allclose(objective.log_posterior(u)[1], slopes, rtol=1e-6, atol=1e-6)
 
 
-def test_twenty_series_match_the_referee():
-    rng, k = np.random.default_rng(0), 20
+@pytest.mark.parametrize("copula", ["t", "slash"])
+def test_many_series_are_whole_across_tiles(copula):
+    """Only the second tile of rows has zeros, and the last is neither full nor a whole cache line."""
+    rng, k, n = np.random.default_rng(0), 21, 1203
     params = {"omega": np.ones(k), "phi": np.full(k, 8.0), "corr": 0.5 + 0.5 * np.eye(k), "nu": np.array(3.0)}
-    x = simulation.innovations(params, 200, rng)
+    x = simulation.innovations(params, n, rng)
+    x[[700, 701, 900], [0, 20, 0]] = 0.0
+    params["zero_prob"] = np.full(k, 0.01)
+    marginals = ["zero_gamma" if i in (0, 20) else "gamma" for i in range(k)]
+    result = vb.VMEM(x, vb.Spec((), (), (), copula, marginals)).fix(params)
+    some = np.r_[0:n:25, 700, 701, n - 1]
+    expected = referee.log_likelihood(x[some], params, copula, marginals)
+    np.testing.assert_allclose(result.pointwise_loglik.iloc[some], expected, rtol=0, atol=1e-8)
+
+    objective = Objective(result.forecaster.table, False, None)
+    u = objective.unconstrain(objective.theta(result.forecaster.flats[0]))
+    directions = rng.normal(size=(len(u), 5))
+    slopes = differences(lambda v: objective.log_posterior(u + directions @ v)[0], np.zeros(5), 2e-5)
+    np.testing.assert_allclose(objective.log_posterior(u)[1] @ directions, slopes, rtol=1e-6)
+
+
+@pytest.mark.parametrize("nu", [0.3, 1.0, 1.999, 2.0, 4.0, 9.0, 18.0, 200.0, 1000.0, 1e5])
+def test_the_t_quantile_is_right_from_either_first_guess(nu):
+    params = {"omega": np.ones(2), "phi": np.full(2, 8.0), "corr": 0.5 + 0.5 * np.eye(2), "nu": np.array(nu)}
+    z = np.random.default_rng(0).uniform(-4.5, 4.5, (200, 2))
+    x = stats.gamma.ppf(stats.norm.cdf(z), 8.0, scale=1 / 8)
     found = vb.VMEM(x, vb.Spec((), (), ())).fix(params).pointwise_loglik
-    np.testing.assert_allclose(
-        found, referee.log_likelihood(x, params, "t", ["gamma"] * k), rtol=0, atol=1e-8
-    )
+    expected = referee.log_likelihood(x, params, "t", ["gamma"] * 2)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8)
 
 
 @pytest.mark.parametrize("name", MARGINALS)
@@ -221,5 +242,16 @@ def test_the_stationary_region_is_that_of_the_companion_matrix(seed):
     radius = np.abs(np.linalg.eigvals(np.vstack([np.hstack(list(alpha)), np.eye(4, 6)]))).max()
     # So calm a sample keeps μ positive whatever the coefficients.
     model = vb.VMEM(1 + 1e-3 * rng.random((40, 2)), vb.Spec(("full",) * 3, (), (), "independent"))
+    objective = Objective(model.table, True, None)
+    assert np.isfinite(objective.score(np.append(alpha, [5.0, 5.0]))[0]) == (radius < 1)
+
+
+@settings(max_examples=100)
+@given(st.integers(0, 2**16), st.integers(1, 5))
+def test_series_that_do_not_feed_one_another_are_stationary_by_their_own_roots(seed, lags):
+    rng = np.random.default_rng(seed)
+    alpha = rng.normal(0, 0.8 / lags**0.5, (lags, 2))
+    radius = max(np.abs(np.roots(np.append(1.0, -own))).max() for own in alpha.T)
+    model = vb.VMEM(1 + 1e-3 * rng.random((40, 2)), vb.Spec(("diagonal",) * lags, (), (), "independent"))
     objective = Objective(model.table, True, None)
     assert np.isfinite(objective.score(np.append(alpha, [5.0, 5.0]))[0]) == (radius < 1)

@@ -106,7 +106,7 @@ def _smooth(z: float, code: int, nu: float, out: Array) -> None:
     out[BY_NU] *= out[VALUE]
 
 
-_tabulate = tabulated(_smooth)
+_tabulate = tabulated(_smooth, (VALUE, _MARGIN + VALUE))
 
 
 @step

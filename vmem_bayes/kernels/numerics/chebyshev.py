@@ -52,7 +52,7 @@ class Table(NamedTuple):
 
 
 @leaf
-def _fit(values: Array, degree: int, tolerance: float, largest: float, c: Array) -> int:
+def _fit(values: Array, degree: int, is_value: bool, c: Array) -> int:
     """Fill `c` from a function's values at the nodes. Returns how many terms matter, or 0 if too many."""
     size = 0.0
     fill(c[: degree + 4], 0.0)
@@ -62,8 +62,9 @@ def _fit(values: Array, degree: int, tolerance: float, largest: float, c: Array)
         for k in range(degree + 1):
             c[k] += share * _POLYNOMIALS[j, k]
     c[0] *= 0.5
+    negligible = VALUE_TOLERANCE * min(size, _LARGEST_SIZE) if is_value else DERIVATIVE_TOLERANCE * size
     needed = degree + 1
-    while needed > 1 and abs(c[needed - 1]) <= tolerance * min(size, largest):
+    while needed > 1 and abs(c[needed - 1]) <= negligible:
         needed -= 1
     return needed if needed < degree else 0
 
@@ -163,8 +164,11 @@ def evaluate(table: Table, f: int, points: Array, out: Array) -> None:
         _in_blocks(table.coefficients[f], table.terms[f], middle, stretch, points, out)
 
 
-def table_maker(exact: Any) -> Any:
-    """From `exact(point, code, shape, out)`, which writes a value and then its derivatives into `out`."""
+def table_maker(exact: Any, value_rows: tuple[int, ...] = (0,)) -> Any:
+    """From `exact(point, code, shape, out)`, which writes a value and then its derivatives into `out`.
+
+    `value_rows` says which functions are values, if it writes several. Those are held to more digits.
+    """
 
     def make(low: float, high: float, code: int, shape: Any, functions: int) -> tuple[Table, bool]:
         """A table of the first few functions, and whether it is accurate."""
@@ -182,10 +186,9 @@ def table_maker(exact: Any) -> Any:
                     exact(low + 0.5 * (high - low) * (1.0 + _NODES[j]), code, shape, one)
                     for f in range(functions):
                         values[f, j] = one[f]
-            terms[0] = _fit(values[0], degree, VALUE_TOLERANCE, _LARGEST_SIZE, c[0])
-            fitted = terms[0] > 0
-            for f in range(1, functions):
-                terms[f] = _fit(values[f], degree, DERIVATIVE_TOLERANCE, math.inf, c[f])
+            fitted = True
+            for f in range(functions):
+                terms[f] = _fit(values[f], degree, f in value_rows, c[f])
                 fitted = fitted and terms[f] > 0
             if fitted:
                 _shorten(table, values[0])
@@ -197,12 +200,12 @@ def table_maker(exact: Any) -> Any:
     return step(make)
 
 
-def tabulated(exact: Any) -> Any:
+def tabulated(exact: Any, value_rows: tuple[int, ...] = (0,)) -> Any:
     """Turn such an `exact` into `many(points, code, shape, values, derivatives)`.
 
     That writes a row of `derivatives` for each one; fewer rows leave the later ones out.
     """
-    make_table = table_maker(exact)
+    make_table = table_maker(exact, value_rows)
 
     def many(points: Array, code: int, shape: Any, values: Array, derivatives: Array) -> None:
         least, greatest = extent(points)

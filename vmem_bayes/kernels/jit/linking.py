@@ -14,6 +14,7 @@ from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from vmem_bayes.kernels.jit.borrowing import borrow_arguments
 from vmem_bayes.support.imports import collection_paused
 
 KERNELS: dict[str, Any] = {}
@@ -94,6 +95,11 @@ def pipeline(function: Callable[..., Any], code: type[_Code]) -> type:
             library = code(context.codegen(), full_name(function))
             library.enable_object_caching()
             super().__init__(typing_context, context, library, *rest)
+
+        def define_pipelines(self) -> Any:
+            (passes,) = super().define_pipelines()
+            borrow_arguments(passes)
+            return [passes]
 
         def compile_extra(self, function: Callable[..., Any]) -> Any:
             with collection_paused():

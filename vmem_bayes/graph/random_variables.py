@@ -17,17 +17,16 @@ from vmem_bayes.graph import ops
 from vmem_bayes.graph.fingerprints import fingerprint
 from vmem_bayes.graph.ops import ARRANGE, Tensor, compiled
 from vmem_bayes.kernels import likelihood, paths, prior
-from vmem_bayes.kernels.arrays import GENERATOR, INTEGERS, KERNEL_DATA, MATRIX, STRUCTURE, VECTOR
+from vmem_bayes.kernels.arrays import CUBE, GENERATOR, INTEGERS, KERNEL_DATA, MATRIX, STRUCTURE, VECTOR
 from vmem_bayes.kernels.coordinates import COORDINATES
 from vmem_bayes.kernels.jit import Linked
 from vmem_bayes.parameters.table import ParameterTable
 
-_STATES = types.float64[:, :, ::1]
 _DRIVERS = types.float64[:, :, :, ::1]
 _IS_ADMISSIBLE = Linked(likelihood.is_admissible, VECTOR, STRUCTURE)
 _STATES_AT = Linked(paths.states_at, MATRIX, STRUCTURE, KERNEL_DATA, INTEGERS)
 _SIMULATE = Linked(
-    paths.simulated_paths, GENERATOR, MATRIX, STRUCTURE, _STATES, MATRIX, INTEGERS, _DRIVERS, MATRIX
+    paths.simulated_paths, GENERATOR, MATRIX, STRUCTURE, CUBE, MATRIX, INTEGERS, _DRIVERS, MATRIX
 )
 _DRAW_PRIOR = Linked(prior.draw_prior, GENERATOR, STRUCTURE, COORDINATES, prior.PRIOR_TABLE, KERNEL_DATA)
 

@@ -14,7 +14,7 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from vmem_bayes.kernels.jit import step, switch
+from vmem_bayes.kernels.jit import part, step, switch
 from vmem_bayes.parts.marginals import SHAPE_SLOTS
 
 Array = NDArray[Any]
@@ -72,6 +72,8 @@ VECTOR = types.float64[::1]
 MATRIX = types.float64[:, ::1]
 INTEGERS = types.int64[::1]
 FLAGS = types.boolean[::1]
+BITS = types.int64[:, ::1]
+CUBE = types.float64[:, :, ::1]
 GENERATOR = numba.typeof(np.random.default_rng(0))
 STRUCTURE = types.NamedTuple(
     [*[INTEGER] * 4, INTEGERS, VECTOR, FLAGS, INTEGERS, INTEGERS, INTEGER, INTEGER, MATRIX], Structure
@@ -126,3 +128,21 @@ def switches(kind: str, table: Mapping[str, Any], defaults: Any = None) -> Calla
         return switch(f"{kind}_{name}", functools.partial(find, name), returns, *arguments)
 
     return make
+
+
+def when_needed(returns: Any, *arguments: Any) -> Callable[..., Any]:
+    """A decorator for a step that most models never reach, so that it is compiled only when one does."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        compiled = part(function)
+        call = switch(
+            f"{function.__module__}.{function.__name__}", lambda code: compiled, returns, *arguments
+        )
+
+        def first_and_only(*values: Any) -> Any:
+            return call(0, *values)
+
+        first_and_only.__qualname__ = f"call_{function.__name__}"
+        return step(first_and_only)
+
+    return decorate

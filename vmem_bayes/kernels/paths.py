@@ -5,9 +5,22 @@ the regressors reach as far as any path does.
 """
 
 import numpy as np
+from numba import types
 
 from vmem_bayes.kernels import innovations, means
-from vmem_bayes.kernels.arrays import Array, KernelData, Structure
+from vmem_bayes.kernels.arrays import (
+    CUBE,
+    GENERATOR,
+    INTEGER,
+    INTEGERS,
+    MATRIX,
+    STRUCTURE,
+    VECTOR,
+    Array,
+    KernelData,
+    Structure,
+    when_needed,
+)
 from vmem_bayes.kernels.jit import kernel, leaf, math, step
 from vmem_bayes.kernels.numerics.elementary import all_positive, copy, fill
 from vmem_bayes.kernels.numerics.matrices import columns, take_columns, transposed
@@ -170,7 +183,21 @@ def _steps_back(streak: int, memory: int) -> int:
     return 1 + (streak // 2) % (_FURTHEST_BACK_IN_MEMORIES * memory)
 
 
-@step
+@when_needed(
+    types.void,
+    GENERATOR,
+    MATRIX,
+    VECTOR,
+    STRUCTURE,
+    VECTOR,
+    MATRIX,
+    INTEGER,
+    CUBE,
+    MATRIX,
+    CUBE,
+    CUBE,
+    INTEGERS,
+)
 def _one_by_one(
     rng: np.random.Generator,
     pool: Array,

@@ -15,6 +15,7 @@ from numba import types
 
 from vmem_bayes.kernels import jit, paths
 from vmem_bayes.kernels.arrays import (
+    CUBE,
     GENERATOR,
     INTEGER,
     INTEGERS,
@@ -29,7 +30,6 @@ _PROGRAM = (
     "import json, sys; path, *codes = json.loads(sys.argv[1]); sys.path[:] = path; "
     f"from {__name__} import compile_ahead; compile_ahead(*codes)"
 )
-_CUBE = types.float64[:, :, ::1]
 _PATHS = types.float64[:, :, :, ::1]
 _started: list[subprocess.Popen[bytes]] = []
 
@@ -42,10 +42,10 @@ def compile_ahead(mean: int, copula: int) -> None:
         jit.compile_part(f"mean_{name}", mean)
     jit.compile_part("copula_draw", copula)
     signatures = [
-        (paths.simulated_paths, GENERATOR, MATRIX, STRUCTURE, _CUBE, MATRIX, INTEGERS, _PATHS, MATRIX),
+        (paths.simulated_paths, GENERATOR, MATRIX, STRUCTURE, CUBE, MATRIX, INTEGERS, _PATHS, MATRIX),
         (paths.states_at, MATRIX, STRUCTURE, KERNEL_DATA, INTEGERS),
         (paths.states_after, MATRIX, STRUCTURE, MATRIX, MATRIX, MATRIX, MATRIX),
-        (paths.skeletons, MATRIX, STRUCTURE, _CUBE, MATRIX, INTEGERS, _CUBE, _CUBE, INTEGER),
+        (paths.skeletons, MATRIX, STRUCTURE, CUBE, MATRIX, INTEGERS, CUBE, CUBE, INTEGER),
     ]
     for kernel, *arguments in signatures:
         kernel.compile(tuple(arguments))

@@ -14,16 +14,15 @@ of the flat vector.
 """
 
 import numpy as np
-from numba import types
 
-from vmem_bayes.kernels.arrays import GENERATOR, INTEGER, MATRIX, VECTOR, Array, switches
+from vmem_bayes.kernels.arrays import BITS, GENERATOR, INTEGER, MATRIX, VECTOR, Array, switches
 from vmem_bayes.kernels.jit import leaf, step
 from vmem_bayes.parts.copulas import COPULAS
 
 _SERIES_PER_WORD = 63
 
 _switch = switches("copula", COPULAS)
-log_density = _switch("log_density", MATRIX, MATRIX, types.int64[:, ::1], VECTOR, VECTOR, VECTOR, VECTOR)
+log_density = _switch("log_density", MATRIX, MATRIX, BITS, VECTOR, VECTOR, VECTOR, VECTOR)
 draw = _switch("draw", MATRIX, GENERATOR, VECTOR, INTEGER, INTEGER)
 
 

@@ -19,8 +19,9 @@ family:
 from typing import Any
 
 import numpy as np
+from numba import types
 
-from vmem_bayes.kernels.arrays import Array, whole_lines, work_rows
+from vmem_bayes.kernels.arrays import BITS, MATRIX, NUMBER, VECTOR, Array, when_needed, whole_lines, work_rows
 from vmem_bayes.kernels.copulas import is_absent
 from vmem_bayes.kernels.jit import leaf, part, step
 from vmem_bayes.kernels.numerics.blocks import BLOCK, add_product, padded, weighted_outer, with_padding
@@ -31,6 +32,7 @@ VALUE, BY_ARGUMENT, BY_NU = range(3)
 """The rows of `q` and of a generator's `out`."""
 
 
+_JOINT_RESULT = types.Tuple((MATRIX, VECTOR, NUMBER))
 _TILE_CELLS = 12_288
 _FEWEST_TILE_ROWS = 256
 """The rows go by in *tiles*, whose work arrays stay in the processor's second cache."""
@@ -243,7 +245,10 @@ def copula(module: str, prepare: Any, quantiles: Any, generator: Any, couple: An
                 pull[times[t]] = own_pull[t]
         return solved, pull, d_nu
 
-    by_pattern_step = step(by_pattern)
+    by_pattern.__module__ = module  # Each family's machine code is cached under its own name.
+    by_pattern_step = when_needed(
+        _JOINT_RESULT, MATRIX, VECTOR, BITS, MATRIX, NUMBER, VECTOR, VECTOR, MATRIX
+    )(by_pattern)
 
     def log_density(
         z: Array, absent: Array, parameters: Array, weights: Array, pointwise: Array, gradient: Array
@@ -280,7 +285,5 @@ def copula(module: str, prepare: Any, quantiles: Any, generator: Any, couple: An
         couple(rng, z, _shape(parameters, k))
         return z
 
-    log_density.__module__ = draw.__module__ = (
-        module  # Each family's machine code is cached under its own name.
-    )
+    log_density.__module__ = draw.__module__ = module
     return part(log_density), part(draw)

@@ -49,6 +49,14 @@ def call(context: Any, builder: Any, function: Any, returns: Any, arguments: Any
 
 
 class _Code(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Numba would also build a pass manager for each function that is only declared."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
     def add_linking_library(self, library: Any) -> None:
         """Take in a step. For a kernel, only note in the cache that it must be loaded first."""
         if isinstance(library, StepCode) or library.name not in KERNELS:

@@ -11,6 +11,8 @@ _INTERNALS = {
     "numba.core.caching": ["FunctionCache._index_key", "FunctionCache._load_overload"],
     "numba.core.cgutils": ["get_or_insert_function", "if_unlikely", "unpack_tuple"],
     "numba.core.codegen": [
+        "JITCPUCodegen._function_pass_manager",
+        "JITCodeLibrary._optimize_functions",
         "JITCodeLibrary._finalize_final_module",
         "JITCodeLibrary._optimize_final_module",
         "JITCodeLibrary.add_linking_library",

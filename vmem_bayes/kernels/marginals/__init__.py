@@ -17,7 +17,7 @@ import numpy as np
 from numba import types
 
 from vmem_bayes.kernels.arrays import MATRIX, NUMBER, VECTOR, Array, switches
-from vmem_bayes.kernels.jit import leaf, math, step
+from vmem_bayes.kernels.jit import leaf, math, part, step
 from vmem_bayes.kernels.marginals import defaults
 from vmem_bayes.kernels.numerics.chebyshev import tabulated
 from vmem_bayes.kernels.numerics.elementary import copy, fill
@@ -98,7 +98,7 @@ _straightened_scores = tabulated(_straightened_score)
 _log_quantiles = tabulated(_log_quantile)
 
 
-@step
+@part
 def normal_scores(y: Array, code: int, shape: Array, z: Array, derivatives: Array) -> None:
     """Fill in z at each y, and as many of its derivatives as there are rows for.
 

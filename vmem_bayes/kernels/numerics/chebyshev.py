@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import fixed_tuple, inlined_step, leaf, math, step
+from vmem_bayes.kernels.jit import fixed_tuple, inlined_step, leaf, leaf_part, math, step
 from vmem_bayes.kernels.numerics.elementary import dot, extent, fill, polynomial, total
 
 VALUE_TOLERANCE = 1e-13
@@ -153,7 +153,7 @@ def _in_blocks(c: Array, terms: int, middle: float, stretch: float, points: Arra
         _clenshaw(c, terms, s2, b1, b2, out[first : first + _BLOCK])
 
 
-@leaf
+@leaf_part
 def evaluate(table: Table, f: int, points: Array, out: Array) -> None:
     """Function f at points within the table's range."""
     middle = 0.5 * (table.low + table.high)

@@ -1,8 +1,9 @@
 """The vector recursion m_t += Σ_l B_l m_{t−l}, in place, with m taken as 0 before the first column."""
 
 import numpy as np
+from numba import types
 
-from vmem_bayes.kernels.arrays import Array
+from vmem_bayes.kernels.arrays import CUBE, INTEGER, MATRIX, Array, when_needed
 from vmem_bayes.kernels.jit import leaf, ordered_leaf, step
 from vmem_bayes.kernels.numerics.matrices import is_diagonal, product
 
@@ -85,7 +86,7 @@ def _at_lag_two(b: Array, v: Array, direction: int, m: Array) -> None:
         older, last = last, newest
 
 
-@step
+@when_needed(types.void, MATRIX, MATRIX, INTEGER)
 def _three_together(b: Array, m: Array, direction: int) -> None:
     """Two or three rows that feed one another.
 
@@ -98,7 +99,7 @@ def _three_together(b: Array, m: Array, direction: int) -> None:
         _at_lag_two(product(b, b), v, direction, m)
 
 
-@step
+@when_needed(types.void, CUBE, MATRIX, INTEGER)
 def _any_size(matrices: Array, m: Array, direction: int) -> None:
     """From a list of the coefficients that are not 0, in order of lag."""
     lags, k, _ = matrices.shape

@@ -19,6 +19,10 @@ from vmem_bayes.support.imports import collection_paused
 
 KERNELS: dict[str, Any] = {}
 """Every kernel's dispatcher, by its full name."""
+_PYTHON_WRAPPER = "_ZN7cpython"
+"""How the code that unpacks Python's arguments is named. It is long, and not worth optimising."""
+_NEEDLESS_PASSES = ("inline_closure_likes", "nopython_rewrites")
+"""They are for closures and for expressions in whole arrays, which kernels do without."""
 
 
 def full_name(function: Callable[..., Any]) -> str:
@@ -49,14 +53,6 @@ def call(context: Any, builder: Any, function: Any, returns: Any, arguments: Any
 
 
 class _Code(JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        """Numba would also build a pass manager for each function that is only declared."""
-        module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            if not function.is_declaration:
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
-
     def add_linking_library(self, library: Any) -> None:
         """Take in a step. For a kernel, only note in the cache that it must be loaded first."""
         if isinstance(library, StepCode) or library.name not in KERNELS:
@@ -69,21 +65,36 @@ class _Code(JITCodeLibrary):
 
 
 class KernelCode(_Code):
+    def _optimize_functions(self, module: Any) -> None:
+        """The passes over the whole module do all that these would."""
+        module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self) -> None:
         # Copies of a step order their sums differently, and the loader swaps any two that share a name.
         # Internal linkage would not do: it leaves the name in the object file.
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
                 function.linkage = Linkage.private
+            if function.name.startswith(_PYTHON_WRAPPER):
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
         super()._optimize_final_module()
 
 
 class StepCode(_Code):
-    """A step never runs on its own, so it is neither optimised nor loaded."""
+    """A step never runs on its own, so it is only tidied, and never loaded."""
 
     @property
     def codegen(self) -> Any:
         return SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_functions(self, module: Any) -> None:
+        """Numba would also build a pass manager for each function that is only declared."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
 
     def _optimize_final_module(self) -> None:
         pass
@@ -106,6 +117,9 @@ def pipeline(function: Callable[..., Any], code: type[_Code]) -> type:
 
         def define_pipelines(self) -> Any:
             (passes,) = super().define_pipelines()
+            passes.passes = [
+                (kind, text) for kind, text in passes.passes if kind.name() not in _NEEDLESS_PASSES
+            ]
             borrow_arguments(passes)
             return [passes]
 

@@ -1,42 +1,16 @@
 """Say in plain words when posterior draws should not be trusted."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from vmem_bayes.errors import SamplingWarning, remedy, warn
-from vmem_bayes.support import imports
+from vmem_bayes.inference.mixing import mixing
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
-
-
-def arviz_statistics() -> Any:
-    """ArviZ's functions of plain arrays. They take most of a second to import."""
-    return imports.load("arviz_stats.base").array_stats
-
-
-def mixing(draws: np.ndarray, tails: bool = True) -> pd.DataFrame:
-    """ArviZ's effective sample sizes and R-hat for each parameter.
-
-    They are NaN if chains are too few or short, and for a constant.
-    """
-    array_stats = arviz_statistics()
-    chains, length, size = draws.shape
-    if not (moving := np.ptp(draws, axis=(0, 1)) > 1e-12 * np.abs(draws[0, 0])).all() and moving.any():
-        return mixing(draws[..., moving], tails).set_axis(np.flatnonzero(moving)).reindex(range(size))
-    axes = {"chain_axis": 0, "draw_axis": 1}
-    unknown = np.full(size, np.nan)
-    table = {"ess_bulk": array_stats.ess(draws, method="bulk", **axes) if length >= 4 else unknown}
-    if tails:
-        table["ess_tail"] = (
-            array_stats.ess(draws, method="tail", prob=0.05, **axes) if length >= 4 else unknown
-        )
-    table["r_hat"] = array_stats.rhat(draws, **axes) if length >= 4 and chains > 1 else unknown
-    return pd.DataFrame(table)
 
 
 def overview(draws: np.ndarray, statistics: xr.Dataset, labels: Sequence[str]) -> pd.Series:

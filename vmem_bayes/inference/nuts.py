@@ -12,7 +12,6 @@ import numpy as np
 import pyarrow as pa
 import xarray as xr
 
-from vmem_bayes.inference.diagnostics import arviz_statistics
 from vmem_bayes.inference.handover import for_nutpie
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parameters.table import ParameterTable
@@ -71,7 +70,6 @@ def _trace(start: Callable[[], Any]) -> Any:
     sampler = None
     try:
         sampler = None if _exiting.is_set() else start()
-        arviz_statistics()  # While there is nothing else to do.
         while sampler and not _exiting.is_set():
             with contextlib.suppress(TimeoutError):
                 return sampler.wait(timeout=_POLL_SECONDS)

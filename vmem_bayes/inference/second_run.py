@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from vmem_bayes.inference.diagnostics import MAX_R_HAT, mixing
+from vmem_bayes.inference.diagnostics import MAX_R_HAT
+from vmem_bayes.inference.mixing import mixing
 from vmem_bayes.inference.nuts import Chains
 
 _FEWEST_DRAWS = 1000

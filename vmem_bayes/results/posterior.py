@@ -11,6 +11,7 @@ import xarray as xr
 from vmem_bayes.data.labels import time_coordinate
 from vmem_bayes.forecasting.prediction import log_densities
 from vmem_bayes.inference import diagnostics
+from vmem_bayes.inference.mixing import mixing
 from vmem_bayes.inference.nuts import BY_DRAW, Chains
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parameters.table import pick
@@ -134,9 +135,9 @@ class Posterior(Result):
         summary = pd.DataFrame({"mean": draws.mean(axis=0), "sd": draws.std(axis=0), "5%": low, "95%": high})
         targeted = self.forecaster.table.block_of_kind("joint") if self.targeting else None
         moving = np.flatnonzero([entry.name != targeted for entry in entries])
-        mixing = diagnostics.mixing(self.by_chain(draws[:, moving])).set_axis(moving)
-        mixing = mixing.round({"ess_bulk": 0, "ess_tail": 0})
-        return summary.join(mixing).set_axis(self._index(entries))
+        mixed = mixing(self.by_chain(draws[:, moving])).set_axis(moving)
+        mixed = mixed.round({"ess_bulk": 0, "ess_tail": 0})
+        return summary.join(mixed).set_axis(self._index(entries))
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Central credible intervals.

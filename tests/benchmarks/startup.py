@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from operator import itemgetter
 
 import pandas as pd
 
@@ -33,19 +34,22 @@ def seconds(program, **environment):
 
 
 def first_run(program):
+    """Its seconds, and those over the time of `import pymc` just before and after."""
+    before = seconds(PROGRAMS["import pymc"])
     with tempfile.TemporaryDirectory() as empty:
-        return seconds(program, NUMBA_CACHE_DIR=empty)
+        taken = seconds(program, NUMBA_CACHE_DIR=empty)
+    return taken, 2 * taken / (before + seconds(PROGRAMS["import pymc"]))
+
+
+def summary(times, ratios):
+    return ratios.agg(["median", "min", "max"]).T.assign(seconds=times.median())
 
 
 if __name__ == "__main__":
     for program in PROGRAMS.values():  # Anything left to compile is compiled here.
         seconds(program)
     times = pd.DataFrame([{name: seconds(program) for name, program in PROGRAMS.items()} for _ in range(5)])
-    ratios = times.div(times["import pymc"], axis=0).agg(["median", "min", "max"]).T
-    show("Ratios within each of five rounds", ratios.assign(seconds=times.median()), 2)
-    cold = pd.Series({name: first_run(program) for name, program in PROGRAMS.items() if "sample" in name})
-    show(
-        "With an empty cache",
-        pd.DataFrame({"seconds": cold, "ratio": cold / times["import pymc"].median()}),
-        1,
-    )
+    show("Ratios within each of five rounds", summary(times, times.div(times["import pymc"], axis=0)), 2)
+    samplers = {name: program for name, program in PROGRAMS.items() if "sample" in name}
+    cold = pd.DataFrame([{name: first_run(program) for name, program in samplers.items()} for _ in range(3)])
+    show("With an empty cache, in three rounds", summary(cold.map(itemgetter(0)), cold.map(itemgetter(1))), 1)

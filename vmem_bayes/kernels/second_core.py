@@ -5,6 +5,7 @@ The two share nothing but the cache on disk. If the second is late or fails, the
 
 import atexit
 import contextlib
+import gc
 import json
 import multiprocessing
 import os
@@ -35,10 +36,11 @@ _started: list[subprocess.Popen[bytes]] = []
 
 
 def compile_ahead(mean: int, copula: int) -> None:
-    """In the order in which a fit and a forecast reach them."""
+    """In the order in which a fit and a forecast reach them. They are about half of the work."""
+    gc.disable()  # This process ends before its garbage matters.
     if copula != INDEPENDENT:
         jit.compile_part("copula_log_density", copula)
-    for name in ("log_prior", "adjoint", "pull_back_constrain", "pull_back_complete", "states", "advance"):
+    for name in ("log_prior", "adjoint", "pull_back_constrain", "pull_back_complete"):
         jit.compile_part(f"mean_{name}", mean)
     jit.compile_part("copula_draw", copula)
     signatures = [

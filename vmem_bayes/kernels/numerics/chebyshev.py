@@ -130,7 +130,7 @@ def _horner(a: tuple[float, ...], middle: float, stretch: float, points: Array, 
 
 @leaf
 def _in_one_pass(c: Array, terms: int, middle: float, stretch: float, points: Array, out: Array) -> None:
-    powers = fixed_tuple(c, _SHORT)
+    powers = fixed_tuple(c[:_SHORT], _SHORT)
     if terms <= 8:
         _horner(powers[-8:], middle, stretch, points, out)
     elif terms <= 10:

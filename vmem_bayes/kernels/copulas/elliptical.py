@@ -30,12 +30,12 @@ from vmem_bayes.kernels.numerics.matrices import cholesky, columns, inverse
 
 VALUE, BY_ARGUMENT, BY_NU = range(3)
 """The rows of `q` and of a generator's `out`."""
-
-
-_JOINT_RESULT = types.Tuple((MATRIX, VECTOR, NUMBER))
 _TILE_CELLS = 12_288
 _FEWEST_TILE_ROWS = 256
 """The rows go by in *tiles*, whose work arrays stay in the processor's second cache."""
+_when_any_absent = when_needed(
+    types.Tuple((MATRIX, VECTOR, NUMBER)), MATRIX, VECTOR, BITS, MATRIX, NUMBER, VECTOR, VECTOR, MATRIX
+)
 
 
 @step
@@ -185,7 +185,7 @@ def copula(module: str, prepare: Any, quantiles: Any, generator: Any, couple: An
     ) -> tuple[Array, Array, float]:
         """Add the terms that hold R to `pointwise` and `d_corr`.
 
-        Returns R⁻¹q, each row's *pull*, which times that is their derivative in q, and their derivative in ν.
+        Returns R⁻¹q, each row's *pull* and the derivative in ν. The derivative in q is pull · R⁻¹q.
         """
         k, n = q.shape
         precision, log_det = inverted
@@ -246,9 +246,7 @@ def copula(module: str, prepare: Any, quantiles: Any, generator: Any, couple: An
         return solved, pull, d_nu
 
     by_pattern.__module__ = module  # Each family's machine code is cached under its own name.
-    by_pattern_step = when_needed(
-        _JOINT_RESULT, MATRIX, VECTOR, BITS, MATRIX, NUMBER, VECTOR, VECTOR, MATRIX
-    )(by_pattern)
+    by_pattern_step = _when_any_absent(by_pattern)
 
     def log_density(
         z: Array, absent: Array, parameters: Array, weights: Array, pointwise: Array, gradient: Array
@@ -267,7 +265,8 @@ def copula(module: str, prepare: Any, quantiles: Any, generator: Any, couple: An
             q = work_rows(3 * k, size).reshape((3, k, size))
             alone = work_rows(k, size)
             shift = np.zeros(size)
-            w, values = weights[tile], pointwise[tile]
+            w = weights[tile]
+            values = pointwise[tile]
             d_nu += quantiles(columns(z, first, tile.stop), nu, prepared, w, q, shift, values, alone)
             if _any_absent(absent[tile]):
                 solved, pull, slope = by_pattern_step(

@@ -23,6 +23,7 @@ from vmem_bayes.kernels.numerics.special import (
 _LARGEST_LOG_Q = 100.0
 _LARGEST_REACH = 36.0
 _LOG_OF_A_SMALL_MASS = -8.0
+# The polynomials in z² of `_guess_spread`, highest power first.
 _SECOND_TERM = (4.0, 63.0, 360.0, 945.0)
 _THIRD_TERM = (64.0, 1628.0, 19881.0, 145719.0, 694575.0, 1902285.0)
 _SERIES_PER_LOG = 16
@@ -122,14 +123,6 @@ def _near_squares(z: Array, reach: float, squares: Array) -> int:
 
 
 @leaf
-def _next_far(z: Array, reach: float, t: int) -> int:
-    """The first entry from t on that is out of reach. There must be one."""
-    while not z[t] * z[t] > reach:
-        t += 1
-    return t
-
-
-@leaf
 def _far_margin(
     i: int, t: int, z: float, law: Student, weight: float, q: Array, shift: Array, pointwise: Array, dz: Array
 ) -> float:
@@ -225,10 +218,11 @@ def _quantiles(
                 pointwise[t] += half * spread
                 d_nu += 0.5 * weights[t] * spread
     for i in range(k):
-        t = -1
-        for _ in range(far[i]):
-            t = _next_far(z[i], reach, t + 1)
-            d_nu += _far_margin(i, t, z[i, t], law, weights[t], q, shift, pointwise, dz)
+        if far[i] == 0:
+            continue
+        for t in range(n):
+            if z[i, t] * z[i, t] > reach:
+                d_nu += _far_margin(i, t, z[i, t], law, weights[t], q, shift, pointwise, dz)
     return d_nu
 
 

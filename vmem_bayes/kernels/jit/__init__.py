@@ -6,12 +6,13 @@ which takes private parts of Numba. `plain` uses only its public interface, and 
 | Decorator | For a function that |
 |---|---|
 | `kernel` | Python calls |
-| `part` | only compiled code calls, and is compiled once: because it is large and shared, or reached through
-a `switch` | | `leaf_part` | is such a function and allocates nothing | | `step` | only compiled code calls.
-It is copied into its callers | | `leaf` | is a step that counts no references, so it may neither make, return
-nor be returned an array | | `ordered_leaf` | is a leaf whose operations are best left in the order written |
-| `ordered_step` | loses accuracy if its operations are reordered | | `inlined_step` | is an ordered step that
-must be inlined for its callers' loops to vectorise |
+| `part` | only compiled code calls, and that is compiled once: through a `switch`, or to be shared |
+| `leaf_part` | is such a function and allocates nothing |
+| `step` | only compiled code calls. It is copied into its callers |
+| `leaf` | is a step that counts no references, so it may neither make, return nor be returned an array |
+| `ordered_leaf` | is a leaf whose operations are best left in the order written |
+| `ordered_step` | loses accuracy if its operations are reordered |
+| `inlined_step` | is an ordered step that must be inlined for its callers' loops to vectorise |
 
 Compiled code takes `math` from here, so that it also runs as plain Python under NUMBA_DISABLE_JIT=1.
 """

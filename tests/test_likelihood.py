@@ -125,13 +125,14 @@ def test_long_samples_are_whole_across_chunks():
     np.testing.assert_allclose(objective.log_posterior(u)[1], slopes, rtol=1e-6, atol=1e-6)
 
 
-@pytest.mark.parametrize("copula", ["t", "slash"])
-def test_many_series_are_whole_across_tiles(copula):
-    """Only the second tile of rows has zeros, and the last is neither full nor a whole cache line."""
+@pytest.mark.parametrize(("copula", "with_zeros"), [("t", False), ("t", True), ("slash", False)])
+def test_many_series_are_whole_across_tiles(copula, with_zeros):
+    """The series fill no whole number of blocks, nor the rows one of tiles or of cache lines."""
     rng, k, n = np.random.default_rng(0), 21, 1203
     params = {"omega": np.ones(k), "phi": np.full(k, 8.0), "corr": 0.5 + 0.5 * np.eye(k), "nu": np.array(3.0)}
     x = simulation.innovations(params, n, rng)
-    x[[700, 701, 900], [0, 20, 0]] = 0.0
+    if with_zeros:
+        x[[700, 701, 900], [0, 20, 0]] = 0.0
     params["zero_prob"] = np.full(k, 0.01)
     marginals = ["zero_gamma" if i in (0, 20) else "gamma" for i in range(k)]
     result = vb.VMEM(x, vb.Spec((), (), (), copula, marginals)).fix(params)

@@ -257,7 +257,9 @@ def copula(module: str, prepare: Any, quantiles: Any, generator: Any, couple: An
         nu = _shape(parameters, k)
         prepared = prepare(z, nu)
         inverted = _inverted(corr)
-        width = whole_lines(max(_FEWEST_TILE_ROWS, _TILE_CELLS // k))
+        has_gaps = _any_absent(absent)
+        # With gaps there is one tile, so that each pattern's block of R is inverted only once.
+        width = n if has_gaps else whole_lines(max(_FEWEST_TILE_ROWS, _TILE_CELLS // k))
         d_nu = 0.0
         for first in range(0, n, width):
             tile = slice(first, min(n, first + width))
@@ -268,10 +270,8 @@ def copula(module: str, prepare: Any, quantiles: Any, generator: Any, couple: An
             w = weights[tile]
             values = pointwise[tile]
             d_nu += quantiles(columns(z, first, tile.stop), nu, prepared, w, q, shift, values, alone)
-            if _any_absent(absent[tile]):
-                solved, pull, slope = by_pattern_step(
-                    q[VALUE], shift, absent[tile], corr, nu, w, values, d_corr
-                )
+            if has_gaps:
+                solved, pull, slope = by_pattern_step(q[VALUE], shift, absent, corr, nu, w, values, d_corr)
             else:
                 solved, pull, slope = joint_step(q[VALUE], shift, inverted, nu, w, values, d_corr)
             d_nu += slope + _pull_back_quantiles(q, solved, pull, alone, z, first)

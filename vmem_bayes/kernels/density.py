@@ -9,6 +9,8 @@ A series that is zero or missing in a row is *absent* from that row's copula. A 
 p, and the positive values then have mean 1 / (1 − p). A missing value adds nothing.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from vmem_bayes.kernels import copulas, marginals
@@ -22,7 +24,7 @@ from vmem_bayes.kernels.arrays import (
 )
 from vmem_bayes.kernels.jit import kernel, leaf, math, step
 from vmem_bayes.kernels.marginals import FIRST_SHAPE, MOST_TERMS, SLOPE, VALUE
-from vmem_bayes.kernels.numerics.elementary import add_scaled, copy, dot, fill, log, total
+from vmem_bayes.kernels.numerics.elementary import add_scaled, copy, dot, fill, log
 from vmem_bayes.parts.copulas import INDEPENDENT
 from vmem_bayes.parts.marginals import ZERO_SLOT
 
@@ -87,6 +89,82 @@ def _blank_absent(x: Array, terms: Array) -> None:
             terms[row, t] = terms[row, t] if x[t] > 0.0 else 0.0
 
 
+class _Work(NamedTuple):
+    """The arrays of a chunk.
+
+    Each is filled up to whole cache lines with rows that have ε = 1 and no weight.
+    """
+
+    weights: Array
+    pointwise: Array
+    eps: Array
+    log_eps: Array
+    terms: Array
+    """The marginal's log density and its derivatives. Like ε, they are for one series at a time."""
+    z: Array
+    slopes: Array
+    """By series: those of z in ln ε and then in each shape."""
+    absent: Array
+
+
+@step
+def _work(st: Structure, weights: Array, with_gradient: bool) -> _Work:
+    n = whole_lines(weights.size)
+    most_shapes = 0
+    for i in range(st.n_series):
+        most_shapes = max(most_shapes, st.n_shapes[i])
+    n_joined = 0 if st.copula == INDEPENDENT else st.n_series
+    n_slopes = 1 + most_shapes if with_gradient else 0
+    vectors = work_rows(4, n)
+    work = _Work(
+        vectors[0],
+        vectors[1],
+        vectors[2],
+        vectors[3],
+        work_rows(FIRST_SHAPE + most_shapes, n),
+        work_rows(n_joined, n),
+        work_rows(n_joined * n_slopes, n).reshape((n_joined, n_slopes, n)),
+        copulas.nothing_absent(st.n_series, n),
+    )
+    copy(work.weights[: weights.size], weights)
+    fill(work.weights[weights.size :], 0.0)
+    fill(work.pointwise, 0.0)
+    return work
+
+
+@leaf
+def _add_marginals(
+    st: Structure,
+    shapes: Array,
+    x: Array,
+    mu: Array,
+    rows: slice,
+    work: _Work,
+    d_shapes: Array,
+    d_log_eps: Array,
+) -> None:
+    """Add each series' own log density, and find its normal scores. `d_log_eps` may be empty."""
+    for i in range(st.n_series):
+        series = x[i, rows]
+        zero_prob = shapes[i, ZERO_SLOT]
+        terms = work.terms[: FIRST_SHAPE + st.n_shapes[i]]
+        n_absent = _residuals(series, mu[i, rows], zero_prob, work.eps, work.log_eps)
+        marginals.log_density(st.marginals[i], work.log_eps, work.eps, shapes[i], work.terms)
+        if n_absent > 0:
+            _blank_absent(series, terms)
+        if n_absent > 0 or zero_prob > 0.0:
+            d_shapes[i, ZERO_SLOT] += _add_zeros(series, zero_prob, work.weights, work.pointwise)
+        add_scaled(work.pointwise, 1.0, terms[VALUE])
+        if len(d_log_eps) > 0:
+            _pull_back_terms(terms, work.weights, d_log_eps[i, rows], d_shapes[i])
+        if st.copula != INDEPENDENT:
+            slopes = work.slopes[i, : 1 + st.n_shapes[i]]
+            marginals.normal_scores(work.log_eps, st.marginals[i], shapes[i], work.z[i], slopes)
+            if n_absent > 0:
+                _blank_absent(series, work.z[i : i + 1])
+                copulas.mark_absent(series, i, work.absent)
+
+
 @leaf
 def _pull_back_terms(terms: Array, weights: Array, d_log_eps: Array, d_shape: Array) -> None:
     """From a marginal's own terms, write the gradient in ln ε and add that in its shapes."""
@@ -97,21 +175,29 @@ def _pull_back_terms(terms: Array, weights: Array, d_log_eps: Array, d_shape: Ar
 
 
 @leaf
-def _pull_back_scores(dz: Array, slopes: Array, d_log_eps: Array, d_shape: Array) -> None:
-    """Add what comes through the copula. `slopes` are those of z in ln ε and then in each shape."""
-    for t in range(d_log_eps.size):
-        d_log_eps[t] += dz[t] * slopes[0, t]
-    for s in range(len(slopes) - 1):
-        d_shape[s] += dot(dz, slopes[1 + s])
-
-
-@leaf
-def _pull_back_residuals(mu: Array, zero_prob: float, gradient: Array, d_shape: Array) -> None:
-    """Turn a gradient in ln ε = ln x − ln μ + ln(1 − p) into one in μ, and add that in p."""
-    if zero_prob > 0.0:
-        d_shape[ZERO_SLOT] -= total(gradient) / (1.0 - zero_prob)
-    for t in range(gradient.size):
-        gradient[t] = -gradient[t] / mu[t]
+def _pull_back_residuals(
+    st: Structure,
+    shapes: Array,
+    mu: Array,
+    rows: slice,
+    dz: Array,
+    slopes: Array,
+    d_shapes: Array,
+    d_mu: Array,
+) -> None:
+    """`d_mu` comes with the marginals' own gradient in ln ε, and leaves with the whole one in μ."""
+    joined = st.copula != INDEPENDENT
+    for i in range(len(d_mu)):
+        # ln ε = ln x − ln μ + ln(1 − p)
+        gradient = d_mu[i, rows]
+        mean = mu[i, rows]
+        for t in range(gradient.size):
+            through_copula = dz[i, t] * slopes[i, 0, t] if joined else 0.0
+            gradient[t] = -(gradient[t] + through_copula) / mean[t]
+        if shapes[i, ZERO_SLOT] > 0.0:
+            d_shapes[i, ZERO_SLOT] += dot(gradient, mean) / (1.0 - shapes[i, ZERO_SLOT])
+        for s in range(st.n_shapes[i] if joined else 0):
+            d_shapes[i, s] += dot(dz[i], slopes[i, 1 + s])
 
 
 @step
@@ -121,67 +207,26 @@ def _chunk(
     x: Array,
     mu: Array,
     first: int,
-    given_weights: Array,
-    result: Array,
+    weights: Array,
+    pointwise: Array,
     gradient: Array,
     d_mu: Array,
 ) -> None:
-    """Fill `result` from row `first` on. Unless `d_mu` is empty, fill that too, and add to `gradient`.
-
-    The work arrays are filled up to whole cache lines with rows that have ε = 1 and no weight.
-    """
-    with_gradient = len(d_mu) > 0
-    k = st.n_series
-    rows = slice(first, first + result.size)
-    n = whole_lines(result.size)
+    """Fill `pointwise` from row `first` on. Unless `d_mu` is empty, fill that too, and add to `gradient`."""
+    rows = slice(first, first + pointwise.size)
     shapes = shapes_of(flat, st)
     d_shapes = shapes_of(gradient, st)
-    joined = st.copula != INDEPENDENT
-    most_shapes = 0
-    for i in range(k):
-        most_shapes = max(most_shapes, st.n_shapes[i])
-    n_slopes = 1 + most_shapes if with_gradient else 0
-    vectors = work_rows(4, n)
-    eps, log_eps, weights, pointwise = vectors[0], vectors[1], vectors[2], vectors[3]
-    terms = work_rows(FIRST_SHAPE + most_shapes, n)
-    z = work_rows(k if joined else 0, n)
-    slopes = work_rows(len(z) * n_slopes, n).reshape((len(z), n_slopes, n))
-    absent = copulas.nothing_absent(k, n)
-
-    copy(weights[: result.size], given_weights)
-    fill(weights[result.size :], 0.0)
-    fill(pointwise, 0.0)
-    for i in range(k):
-        series = x[i, rows]
-        zero_prob = shapes[i, ZERO_SLOT]
-        own_terms = terms[: FIRST_SHAPE + st.n_shapes[i]]
-        n_absent = _residuals(series, mu[i, rows], zero_prob, eps, log_eps)
-        marginals.log_density(st.marginals[i], log_eps, eps, shapes[i], terms)
-        if n_absent > 0:
-            _blank_absent(series, own_terms)
-        if n_absent > 0 or zero_prob > 0.0:
-            d_shapes[i, ZERO_SLOT] += _add_zeros(series, zero_prob, weights, pointwise)
-        add_scaled(pointwise, 1.0, terms[VALUE])
-        if with_gradient:
-            _pull_back_terms(own_terms, weights, d_mu[i, rows], d_shapes[i])
-        if joined:
-            marginals.normal_scores(
-                log_eps, st.marginals[i], shapes[i], z[i], slopes[i, : 1 + st.n_shapes[i]]
-            )
-        if joined and n_absent > 0:
-            _blank_absent(series, z[i : i + 1])
-            copulas.mark_absent(series, i, absent)
-
-    dz = z
-    if joined:
+    work = _work(st, weights, len(d_mu) > 0)
+    _add_marginals(st, shapes, x, mu, rows, work, d_shapes, d_mu)
+    dz = work.z
+    if st.copula != INDEPENDENT:
+        parameters = copula_of(flat, st)
+        d_parameters = copula_of(gradient, st)
         dz = copulas.log_density(
-            st.copula, z, absent, copula_of(flat, st), weights, pointwise, copula_of(gradient, st)
+            st.copula, work.z, work.absent, parameters, work.weights, work.pointwise, d_parameters
         )
-    copy(result, pointwise)
-    for i in range(len(d_mu)):
-        if joined:
-            _pull_back_scores(dz[i], slopes[i, : 1 + st.n_shapes[i]], d_mu[i, rows], d_shapes[i])
-        _pull_back_residuals(mu[i, rows], shapes[i, ZERO_SLOT], d_mu[i, rows], d_shapes[i])
+    copy(pointwise, work.pointwise)
+    _pull_back_residuals(st, shapes, mu, rows, dz, work.slopes, d_shapes, d_mu)
 
 
 @kernel

@@ -96,8 +96,11 @@ def _clenshaw(c: Array, terms: int, s2: Array, b1: Array, b2: Array, out: Array)
 
 
 @leaf
-def _to_powers(c: Array, terms: int, a: Array) -> bool:
-    """Rewrite a short series in powers of x, unless they are so large as to lose a digit. `a` is for work."""
+def _to_powers(c: Array, terms: int, stretch: float, a: Array) -> bool:
+    """Rewrite a short series in powers of the distance from its middle, unless they would lose a digit.
+
+    `a` is for work.
+    """
     fill(a, 0.0)
     before = after = 0.0
     for k in range(terms):
@@ -108,37 +111,42 @@ def _to_powers(c: Array, terms: int, a: Array) -> bool:
         after += abs(a[j])
     if not after <= _LARGEST_GROWTH * before:
         return False
+    scale = 1.0
     for j in range(_SHORT):
-        c[j] = a[_SHORT - 1 - j]
+        c[_SHORT - 1 - j] = a[j] * scale
+        scale *= stretch
     return True
 
 
 @leaf
 def _shorten(table: Table, work: Array) -> None:
     """A short series takes half the operations in powers, and one pass if its length is one of a few."""
+    stretch = 2.0 / (table.high - table.low)
     for f in range(table.terms.size):
         terms = table.terms[f]
         length = 8 if terms <= 8 else 10 if terms <= 10 else 12 if terms <= 12 else _SHORT
-        table.in_powers[f] = terms <= _SHORT and _to_powers(table.coefficients[f], length, work[:_SHORT])
+        table.in_powers[f] = terms <= _SHORT and _to_powers(
+            table.coefficients[f], length, stretch, work[:_SHORT]
+        )
 
 
 @inlined_step
-def _horner(a: tuple[float, ...], middle: float, stretch: float, points: Array, out: Array) -> None:
+def _horner(a: tuple[float, ...], middle: float, points: Array, out: Array) -> None:
     for t in range(out.size):
-        out[t] = polynomial(a, (points[t] - middle) * stretch)
+        out[t] = polynomial(a, points[t] - middle)
 
 
 @leaf
-def _in_one_pass(c: Array, terms: int, middle: float, stretch: float, points: Array, out: Array) -> None:
+def _in_one_pass(c: Array, terms: int, middle: float, points: Array, out: Array) -> None:
     powers = fixed_tuple(c[:_SHORT], _SHORT)
     if terms <= 8:
-        _horner(powers[-8:], middle, stretch, points, out)
+        _horner(powers[-8:], middle, points, out)
     elif terms <= 10:
-        _horner(powers[-10:], middle, stretch, points, out)
+        _horner(powers[-10:], middle, points, out)
     elif terms <= 12:
-        _horner(powers[-12:], middle, stretch, points, out)
+        _horner(powers[-12:], middle, points, out)
     else:
-        _horner(powers, middle, stretch, points, out)
+        _horner(powers, middle, points, out)
 
 
 @step
@@ -157,10 +165,10 @@ def _in_blocks(c: Array, terms: int, middle: float, stretch: float, points: Arra
 def evaluate(table: Table, f: int, points: Array, out: Array) -> None:
     """Function f at points within the table's range."""
     middle = 0.5 * (table.low + table.high)
-    stretch = 2.0 / (table.high - table.low)
     if table.in_powers[f]:
-        _in_one_pass(table.coefficients[f], table.terms[f], middle, stretch, points, out)
+        _in_one_pass(table.coefficients[f], table.terms[f], middle, points, out)
     else:
+        stretch = 2.0 / (table.high - table.low)
         _in_blocks(table.coefficients[f], table.terms[f], middle, stretch, points, out)
 
 

@@ -70,10 +70,11 @@ def filter(flat: Array, st: Structure, data: KernelData) -> Array:
         fill(mu[i], p.omega[i])
         for m in range(n_matrices(st)):
             term, lag = term_and_lag(st, m)
+            before_sample = 0.0
             for j in range(k):
-                before_sample = p.dynamics[m, i, j] * expected_share(st, term, j) * p.start[j]
-                for t in range(min(lag, n)):
-                    mu[i, t] += before_sample
+                before_sample += p.dynamics[m, i, j] * expected_share(st, term, j) * p.start[j]
+            for t in range(min(lag, n)):
+                mu[i, t] += before_sample
             if term != BETA:
                 add_rows(mu[i, lag:], p.dynamics[m, i], data.derived if term == GAMMA else data.x)
         add_rows(mu[i], p.delta[i], data.exog)

@@ -20,24 +20,24 @@ def _column(count: int, n: int, direction: int) -> np.uintp:
 
 
 @leaf
-def _three_apart(b: Array, m: Array, first: int, direction: int) -> None:
-    """Three rows that do not feed one another, side by side so that the processor overlaps them.
+def _four_apart(b: Array, m: Array, first: int, direction: int) -> None:
+    """Four rows that do not feed one another, side by side so that the processor overlaps them.
 
     Past the last row, that one is repeated, which writes the same values again.
     """
     second = min(first + 1, len(m) - 1)
     third = min(first + 2, len(m) - 1)
-    b0, b1, b2 = b[first, first], b[second, second], b[third, third]
-    m0, m1, m2 = m[first], m[second], m[third]
-    last0 = last1 = last2 = 0.0
+    fourth = min(first + 3, len(m) - 1)
+    b0, b1, b2, b3 = b[first, first], b[second, second], b[third, third], b[fourth, fourth]
+    m0, m1, m2, m3 = m[first], m[second], m[third], m[fourth]
+    last0 = last1 = last2 = last3 = 0.0
     for n in range(m0.size):
         t = _column(m0.size, n, direction)
         last0 = m0[t] + b0 * last0
         last1 = m1[t] + b1 * last1
         last2 = m2[t] + b2 * last2
-        m0[t] = last0
-        m1[t] = last1
-        m2[t] = last2
+        last3 = m3[t] + b3 * last3
+        m0[t], m1[t], m2[t], m3[t] = last0, last1, last2, last3
 
 
 @leaf
@@ -129,8 +129,8 @@ def _any_size(matrices: Array, m: Array, direction: int) -> None:
 def feed_back(matrices: Array, m: Array, direction: int) -> None:
     """Run the recursion through the columns of `m`, `FORWARD` or `BACKWARD`."""
     if len(matrices) == 1 and is_diagonal(matrices[0]):
-        for first in range(0, len(m), _MOST_IN_REGISTERS):
-            _three_apart(matrices[0], m, first, direction)
+        for first in range(0, len(m), 4):
+            _four_apart(matrices[0], m, first, direction)
     elif len(matrices) == 1 and len(m) <= _MOST_IN_REGISTERS:
         _three_together(matrices[0], m, direction)
     elif len(matrices) > 0:

@@ -55,7 +55,7 @@ def waiting(name, *arguments):
 JOBS = {
     # What makes the job; the processes for each tree, the rounds in each, and the calls in a round.
     "gradient": (direct_gradient, 5, 60, 100),
-    "gradient of to_pymc()": (lambda: graph_step(ab_t().to_pymc()), 2, 60, 100),
+    "gradient of to_pymc()": (lambda: graph_step(ab_t().to_pymc()), 5, 60, 100),
     "backtest": (partial(waiting, "backtest_job"), 1, 3, 1),
     "update, point": (partial(waiting, "update_job", "A-T", "point", 0), 2, 20, 5),
     "update, posterior": (partial(waiting, "update_job", "A-T", "posterior", 0), 1, 20, 3),
@@ -63,7 +63,7 @@ JOBS = {
     "26 series, draws": (
         lambda: partial(waiting("dow").sample, 500, random_seed=0, progressbar=False),
         1,
-        2,
+        3,
         1,
     ),
 }

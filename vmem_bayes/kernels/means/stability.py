@@ -13,7 +13,14 @@ import numpy as np
 from vmem_bayes.kernels.arrays import Array, KernelData, Structure
 from vmem_bayes.kernels.jit import leaf, part, step
 from vmem_bayes.kernels.means.defaults import FORGOTTEN
-from vmem_bayes.kernels.means.linear_layout import BETA, coefficients, expected_share, term_and_lag
+from vmem_bayes.kernels.means.linear_layout import (
+    ALPHA,
+    BETA,
+    GAMMA,
+    coefficients,
+    expected_share,
+    term_and_lag,
+)
 from vmem_bayes.kernels.numerics.elementary import all_positive, copy, dot, fill
 from vmem_bayes.kernels.numerics.matrices import (
     apply,
@@ -34,34 +41,32 @@ _LARGEST_RADIUS = 1.0 - 1e-12
 
 
 @leaf
-def _weight(st: Structure, m: int, column: int, recursion: int) -> float:
-    """How much of a column of matrix `m` enters a recursion."""
-    term, _ = term_and_lag(st, m)
-    if recursion == FILTER and term != BETA:
-        return 0.0
-    return expected_share(st, term, column)
+def _first_matrix(st: Structure, recursion: int) -> int:
+    """A recursion has the matrices from this one on. The filter has only those of β."""
+    return st.counts[ALPHA] + st.counts[GAMMA] if recursion == FILTER else 0
 
 
 @part
 def _complement(dynamics: Array, st: Structure, recursion: int) -> Array:
     """A or B."""
     result = np.zeros((st.n_series, st.n_series))
-    for j in range(st.n_series):
-        result[j, j] = 1.0
-        for m in range(len(dynamics)):
-            weight = _weight(st, m, j, recursion)
-            for i in range(st.n_series):
-                result[i, j] -= weight * dynamics[m, i, j]
+    for i in range(st.n_series):
+        result[i, i] = 1.0
+    for m in range(_first_matrix(st, recursion), len(dynamics)):
+        term, _ = term_and_lag(st, m)
+        for i in range(st.n_series):
+            for j in range(st.n_series):
+                result[i, j] -= expected_share(st, term, j) * dynamics[m, i, j]
     return result
 
 
 @leaf
 def _pull_back_complement(d_matrix: Array, st: Structure, recursion: int, d_dynamics: Array) -> None:
-    for j in range(st.n_series):
-        for m in range(len(d_dynamics)):
-            weight = _weight(st, m, j, recursion)
-            for i in range(st.n_series):
-                d_dynamics[m, i, j] -= weight * d_matrix[i, j]
+    for m in range(_first_matrix(st, recursion), len(d_dynamics)):
+        term, _ = term_and_lag(st, m)
+        for i in range(st.n_series):
+            for j in range(st.n_series):
+                d_dynamics[m, i, j] -= expected_share(st, term, j) * d_matrix[i, j]
 
 
 @step
@@ -69,13 +74,11 @@ def _companion(dynamics: Array, st: Structure, recursion: int) -> Array:
     k = st.n_series
     lags = st.counts[BETA] if recursion == FILTER else st.memory
     result = np.zeros((k * lags, k * lags))
-    for m in range(len(dynamics)):
-        _, lag = term_and_lag(st, m)
-        if lag <= lags:
+    for m in range(_first_matrix(st, recursion), len(dynamics)):
+        term, lag = term_and_lag(st, m)
+        for i in range(k):
             for j in range(k):
-                weight = _weight(st, m, j, recursion)
-                for i in range(k):
-                    result[i, (lag - 1) * k + j] += weight * dynamics[m, i, j]
+                result[i, (lag - 1) * k + j] += expected_share(st, term, j) * dynamics[m, i, j]
     for i in range(k, k * lags):
         result[i, i - k] = 1.0
     return result
@@ -112,9 +115,9 @@ def _is_each_stable(dynamics: Array, st: Structure, recursion: int) -> bool:
     by_lag = np.empty(st.memory)
     for i in range(st.n_series):
         fill(by_lag, 0.0)
-        for m in range(len(dynamics)):
-            _, lag = term_and_lag(st, m)
-            by_lag[lag - 1] += _weight(st, m, i, recursion) * dynamics[m, i, i]
+        for m in range(_first_matrix(st, recursion), len(dynamics)):
+            term, lag = term_and_lag(st, m)
+            by_lag[lag - 1] += expected_share(st, term, i) * dynamics[m, i, i]
         if not _has_roots_outside(by_lag):
             return False
     return True
@@ -124,7 +127,7 @@ def _is_each_stable(dynamics: Array, st: Structure, recursion: int) -> bool:
 def _is_stable(dynamics: Array, st: Structure, recursion: int) -> bool:
     """Whether the powers of the companion matrix die out."""
     apart = True
-    for m in range(len(dynamics)):
+    for m in range(_first_matrix(st, recursion), len(dynamics)):
         apart = apart and is_diagonal(dynamics[m])
     if apart:
         return _is_each_stable(dynamics, st, recursion)

@@ -180,6 +180,44 @@ def _near_margins(
     return d_nu
 
 
+@leaf
+def _near_quantiles(
+    z: Array,
+    law: Student,
+    prepared: tuple[Table, bool],
+    weights: Array,
+    q: Array,
+    pointwise: Array,
+    dz: Array,
+    work: Array,
+    far: Array,
+) -> float:
+    """`_quantiles` within the table's reach. It writes how many entries of each series are `far`."""
+    nu = law[0]
+    table, fitted = prepared
+    squares, product = work[0], work[1]
+    half = 0.5 * (nu + 1.0)
+    d_nu = 0.0
+    for i in range(len(z)):
+        if i % _SERIES_PER_LOG == 0:
+            fill(product, 1.0)
+        far[i] = _near_squares(z[i], table.high, squares)
+        if fitted:
+            for f in range(3):
+                evaluate(table, f, squares, q[f, i])
+        else:
+            _exact_stretches(squares, law, q, i)
+        d_nu += _near_margins(
+            z[i], nu, table.high, weights, q[VALUE, i], q[BY_ARGUMENT, i], q[BY_NU, i], product, dz[i]
+        )
+        if (i + 1) % _SERIES_PER_LOG == 0 or i == len(z) - 1:
+            for t in range(product.size):
+                spread = log(product[t])
+                pointwise[t] += half * spread
+                d_nu += 0.5 * weights[t] * spread
+    return d_nu
+
+
 @step
 def _quantiles(
     z: Array,
@@ -193,30 +231,9 @@ def _quantiles(
 ) -> float:
     k, n = z.shape
     law = student(nu)
-    table, fitted = prepared
-    reach = table.high
-    vectors = work_rows(2, n)
-    squares, product = vectors[0], vectors[1]
+    reach = prepared[0].high
     far = np.empty(k, np.int64)
-    half = 0.5 * (nu + 1.0)
-    d_nu = 0.0
-    for i in range(k):
-        if i % _SERIES_PER_LOG == 0:
-            fill(product, 1.0)
-        far[i] = _near_squares(z[i], reach, squares)
-        if fitted:
-            for f in range(3):
-                evaluate(table, f, squares, q[f, i])
-        else:
-            _exact_stretches(squares, law, q, i)
-        d_nu += _near_margins(
-            z[i], nu, reach, weights, q[VALUE, i], q[BY_ARGUMENT, i], q[BY_NU, i], product, dz[i]
-        )
-        if (i + 1) % _SERIES_PER_LOG == 0 or i == k - 1:
-            for t in range(n):
-                spread = log(product[t])
-                pointwise[t] += half * spread
-                d_nu += 0.5 * weights[t] * spread
+    d_nu = _near_quantiles(z, law, prepared, weights, q, pointwise, dz, work_rows(2, n), far)
     for i in range(k):
         if far[i] == 0:
             continue

@@ -10,6 +10,7 @@ from scipy import special, stats
 import vmem_bayes as vb
 from tests import referee, simulation
 from vmem_bayes.errors import DataError, NegativeMeanWarning, SpecError
+from vmem_bayes.forecasting.paths import Departures
 
 TRUTH = simulation.with_omega(simulation.ASYMMETRIC)
 SPEC = vb.Spec(**simulation.ONE_LAG)
@@ -207,6 +208,18 @@ def test_a_path_that_meets_a_negative_mean_draws_its_last_innovation_again():
     assert first.max() < 6
     assert stats.kstest(first, stats.truncexpon(6).cdf).pvalue > 1e-4
     assert stats.kstest(second / (1.5 - first / 4), stats.expon.cdf).pvalue > 1e-4
+
+
+def test_redrawn_paths_do_not_depend_on_later_origins():
+    x = np.random.default_rng(0).uniform(0.5, 1.5, 100)
+    forecaster = (
+        vb.VMEM(x, vb.Spec(("full",), (), ())).fix({"omega": 1.5, "alpha": -0.5, "phi": 1}).forecaster
+    )
+    departures = Departures.of(forecaster, np.arange(90, 95), np.zeros((5, 0)))
+    together = departures.simulated(5, 1000, np.random.default_rng(0))
+    alone = departures.from_origin(0).simulated(5, 1000, np.random.default_rng(0))
+    assert alone.fate.any()
+    np.testing.assert_array_equal(together.x[:, :1], alone.x)
 
 
 def test_quantiles_exceedances_and_sums():

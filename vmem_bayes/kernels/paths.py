@@ -270,10 +270,10 @@ def simulated_paths(
     fate = np.zeros(x.shape[:3], np.int64)
     for d in range(len(flats)):
         shared = _batch(rng, flats[d], st, pool, n_paths * horizon)
-        for first in range(0, n_paths, _PATHS_AT_ONCE):
-            some = slice(first, min(n_paths, first + _PATHS_AT_ONCE))
-            eps = columns(shared, some.start * horizon, some.stop * horizon)
-            for o in range(origins.size):
+        for o in range(origins.size):  # Outermost, so that no origin's spare draws depend on later ones.
+            for first in range(0, n_paths, _PATHS_AT_ONCE):
+                some = slice(first, min(n_paths, first + _PATHS_AT_ONCE))
+                eps = columns(shared, some.start * horizon, some.stop * horizon)
                 given = flats[d], st, states[d, o], exog, origins[o], drivers[d, some], eps
                 if not _side_by_side(*given, x[d, o, some], mu[d, o, some]):
                     _one_by_one(rng, pool, *given, x[d, o, some], mu[d, o, some], fate[d, o, some])

@@ -73,6 +73,15 @@ def test_the_short_cut_is_taken_only_while_no_variable_is_replaced(either):
         assert function(*point.values()) == pytest.approx(either.fix(named | {"nu": nu}).loglik)
 
 
+def test_do_may_replace_theta_itself(model):
+    graph = model.to_pymc()
+    point = graph.initial_point()
+    (theta,) = graph.replace_rvs_by_values([graph["theta"]])
+    done = pm.do(graph, {"theta": theta.eval(point, **QUICK)}, make_interventions_shared=False)
+    expected = graph.logp(graph["x"]).eval(point, **QUICK)
+    assert rewrite_pregrad(done.logp(done["x"])).eval(**QUICK) == pytest.approx(expected)
+
+
 def test_new_data_and_jax_get_their_remedies(model):
     with model.to_pymc(), pytest.raises(SpecError, match="from_idata"):
         pm.set_data({"x": np.ones((5, 2))})

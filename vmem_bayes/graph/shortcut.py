@@ -70,8 +70,10 @@ def _take_short_cut(graph: Any, node: Apply) -> list[Tensor]:
         return [flat]
     # θ is no input, so that it drops out of a model in which every variable has been replaced.
     marked = Original("theta")
-    theta = next(variable for variable in ancestors([flat]) if variable.owner and variable.owner.op == marked)
-    return [Expand(st, co)(theta)]
+    for variable in ancestors([flat]):
+        if variable.owner and variable.owner.op == marked:
+            return [Expand(st, co)(variable)]
+    return [flat]  # θ was a constant, and has been folded away.
 
 
 @register_specialize

@@ -12,7 +12,7 @@ AXES = {"chain_axis": 0, "draw_axis": 1}
 
 
 def awkward_draws(chains, length):
-    """From antithetic to nearly stuck, then the same with ties, with chains apart, and with unequal spreads."""
+    """From antithetic to nearly stuck, then the same with ties, chains apart, and unequal spreads."""
     noise = np.random.default_rng(0).normal(size=(chains, length, 6))
     decays = (-0.9, -0.3, 0.0, 0.5, 0.9, 0.999)
     plain = np.dstack([signal.lfilter([1], [1, -decay], noise[..., i]) for i, decay in enumerate(decays)])

@@ -49,7 +49,7 @@ def _guess_spread(z: float, nu: float) -> float:
 
 @step
 def _log_q(spread: float, law: Student) -> tuple[float, bool]:
-    """ln q from ln(1 + q²/ν), and whether the outer mass has the continued fraction that converges quickly."""
+    """ln q from ln(1 + q²/ν), and whether it is the outer mass whose fraction converges quickly."""
     nu, log_nu, _, _ = law
     share = -math.expm1(-spread)  # q² / (ν + q²)
     return 0.5 * (log_nu + spread + math.log(share)), share > 7.0 / (nu + 13.0)

@@ -81,6 +81,7 @@ def _trace(start: Callable[[], Any]) -> Any:
             sampler.cancel()
         raise
     finally:
+        sampler = None  # Its destructor calls into nutpie, so it must run before Python is let exit.
         _running.discard(finished)
         finished.set()
 

@@ -22,6 +22,8 @@ class Coordinates(NamedTuple):
 
     source: Array
     """For each entry of the flat vector, its position in θ, or `NOWHERE` if it is fixed."""
+    free: Array
+    """The positions in the flat vector that have a source."""
     fixed: Array
     """The flat vector's fixed entries."""
     lower: Array
@@ -32,25 +34,23 @@ class Coordinates(NamedTuple):
     """The position in θ of the first correlation, if all are free, or `NOWHERE`."""
 
 
-COORDINATES = types.NamedTuple([INTEGERS, VECTOR, VECTOR, VECTOR, INTEGERS, INTEGER], Coordinates)
+COORDINATES = types.NamedTuple([INTEGERS, INTEGERS, VECTOR, VECTOR, VECTOR, INTEGERS, INTEGER], Coordinates)
 
 
 @step
 def gather(theta: Array, co: Coordinates) -> Array:
     """θ in its places in the flat vector."""
     flat = co.fixed.copy()
-    for at in range(flat.size):
-        if co.source[at] != NOWHERE:
-            flat[at] = theta[co.source[at]]
+    for at in co.free:
+        flat[at] = theta[co.source[at]]
     return flat
 
 
 @leaf
 def scatter(d_flat: Array, co: Coordinates, d_theta: Array) -> None:
     """The adjoint of `gather`, added to `d_theta`."""
-    for at in range(d_flat.size):
-        if co.source[at] != NOWHERE:
-            d_theta[co.source[at]] += d_flat[at]
+    for at in co.free:
+        d_theta[co.source[at]] += d_flat[at]
 
 
 @kernel

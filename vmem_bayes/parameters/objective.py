@@ -62,7 +62,9 @@ class Objective:
         partly_held = {block.kind for block in self.table.blocks.values() if block.held}
         joint = self.positions[self.is_joint & ("joint" not in partly_held)]
         all_free = len(correlations) > 0 and "correlation" not in partly_held
-        return Coordinates(source, fixed, lower, upper, joint, int(correlations[0]) if all_free else NOWHERE)
+        first_correlation = int(correlations[0]) if all_free else NOWHERE
+        free = np.flatnonzero(source != NOWHERE)
+        return Coordinates(source, free, fixed, lower, upper, joint, first_correlation)
 
     def _prior_table(self, priors: list[Prior]) -> PriorTable:
         """LKJ is a joint term, so its entries are flat."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from vmem_bayes.kernels.arrays import Array, work_rows
 from vmem_bayes.kernels.jit import leaf, math, part, step
-from vmem_bayes.kernels.numerics.elementary import add_scaled, copy, dot
+from vmem_bayes.kernels.numerics.elementary import add_rows, add_scaled, copy, dot
 
 
 @part
@@ -12,11 +12,7 @@ def product(a: Array, b: Array) -> Array:
     """a b, skipping the zeros that fill most of a companion matrix."""
     result = np.zeros((a.shape[0], b.shape[1]))
     for i in range(a.shape[0]):
-        for k in range(a.shape[1]):
-            factor = a[i, k]
-            if factor != 0.0:
-                for j in range(b.shape[1]):
-                    result[i, j] += factor * b[k, j]
+        add_rows(result[i], a[i], b)
     return result
 
 
@@ -61,8 +57,7 @@ def apply(a: Array, v: Array) -> Array:
 def apply_transposed(a: Array, v: Array) -> Array:
     """a′ v"""
     result = np.zeros(a.shape[1])
-    for i in range(a.shape[0]):
-        add_scaled(result, v[i], a[i])
+    add_rows(result, v, a)
     return result
 
 

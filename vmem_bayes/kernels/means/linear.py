@@ -17,6 +17,7 @@ from vmem_bayes.kernels.means.linear_layout import (
     REGRESSORS,
     coefficients,
     expected_share,
+    first_beta,
     n_matrices,
     term_and_lag,
 )
@@ -78,7 +79,7 @@ def filter(flat: Array, st: Structure, data: KernelData) -> Array:
             if term != BETA:
                 add_rows(mu[i, lag:], p.dynamics[m, i], data.derived if term == GAMMA else data.x)
         add_rows(mu[i], p.delta[i], data.exog)
-    feed_back(p.dynamics[st.counts[ALPHA] + st.counts[GAMMA] :], mu, FORWARD)
+    feed_back(p.dynamics[first_beta(st) :], mu, FORWARD)
     return mu
 
 
@@ -99,7 +100,7 @@ def adjoint(flat: Array, st: Structure, data: KernelData, mu: Array, d_mu: Array
     p = coefficients(flat, st)
     g = coefficients(gradient, st)
     k = st.n_series
-    feed_back(_transposed_lags(p.dynamics[st.counts[ALPHA] + st.counts[GAMMA] :]), d_mu, BACKWARD)
+    feed_back(_transposed_lags(p.dynamics[first_beta(st) :]), d_mu, BACKWARD)
     for i in range(k):
         g.omega[i] += total(d_mu[i])
         for m in range(n_matrices(st)):

@@ -28,6 +28,12 @@ def n_matrices(st: Structure) -> int:
     return st.counts[ALPHA] + st.counts[GAMMA] + st.counts[BETA]
 
 
+@leaf
+def first_beta(st: Structure) -> int:
+    """Where the lags of β begin in `dynamics`."""
+    return st.counts[ALPHA] + st.counts[GAMMA]
+
+
 @step
 def coefficients(flat: Array, st: Structure) -> Coefficients:
     k = st.n_series

@@ -14,11 +14,10 @@ from vmem_bayes.kernels.arrays import Array, KernelData, Structure
 from vmem_bayes.kernels.jit import leaf, part, step
 from vmem_bayes.kernels.means.defaults import FORGOTTEN
 from vmem_bayes.kernels.means.linear_layout import (
-    ALPHA,
     BETA,
-    GAMMA,
     coefficients,
     expected_share,
+    first_beta,
     term_and_lag,
 )
 from vmem_bayes.kernels.numerics.elementary import all_positive, copy, dot, fill
@@ -43,7 +42,7 @@ _LARGEST_RADIUS = 1.0 - 1e-12
 @leaf
 def _first_matrix(st: Structure, recursion: int) -> int:
     """A recursion has the matrices from this one on. The filter has only those of β."""
-    return st.counts[ALPHA] + st.counts[GAMMA] if recursion == FILTER else 0
+    return first_beta(st) if recursion == FILTER else 0
 
 
 @part

@@ -28,11 +28,12 @@ _EXP_SERIES = tuple(1.0 / factorial(n) for n in range(13, -1, -1))
 
 @inlined_step
 def polynomial(c: tuple[float, ...], x: float) -> float:
-    """An even number of coefficients, highest first, as two chains that the processor runs side by side."""
-    odd = c[0]
-    even = c[1]
+    """Coefficients come highest first. Odd and even powers are two chains that the processor overlaps."""
+    odd, even = c[0], c[1]
     square = x * x
-    for n in range(2, len(c), 2):
+    if len(c) % 2 == 1:
+        odd, even = c[1], c[0] * square + c[2]
+    for n in range(2 + len(c) % 2, len(c), 2):
         odd = odd * square + c[n]
         even = even * square + c[n + 1]
     return odd * x + even

@@ -3,6 +3,8 @@
 `test_likelihood` checks its values and gradients in every model.
 """
 
+from itertools import product
+
 import mpmath
 import numpy as np
 import pytest
@@ -26,8 +28,14 @@ def by_definition(n, rng):
     return special.ndtri(stats.rankdata(q, axis=0) / (n + 1))
 
 
-@pytest.mark.parametrize("z", [(0.3, -1.0), (3.9, 4.1), (9.0, 7.0), (-12.0, 0.5), (45.0, 44.0)])
-@pytest.mark.parametrize("nu", [1.5, 30.0])
+@pytest.mark.parametrize(
+    ("z", "nu"),
+    [
+        *product([(0.3, -1.0), (3.9, 4.1), (9.0, 7.0), (-12.0, 0.5), (45.0, 44.0)], [1.5, 30.0]),
+        # With such heavy tails the table has a shorter reach, or none.
+        *product([(0.3, -1.5), (-0.9, 3.0)], [0.05, 0.3, 0.8]),
+    ],
+)
 def test_the_density_far_into_the_tails(z, nu):
     def log_density(distance, k):
         a = (nu + k) / 2

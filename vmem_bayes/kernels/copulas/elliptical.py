@@ -7,9 +7,10 @@ family:
 
 `prepare(z, nu) -> prepared`
     does once whatever `quantiles` needs for every tile of rows, such as fitting a table;
-`quantiles(z, nu, prepared, weights, q, shift, pointwise, dz) -> d_nu`
-    fills `q` with q, ∂q/∂z and ∂q/∂ν, adds −Σ ln g₂ to `pointwise`, writes that term's weighted derivative to
-    `dz` and returns its derivative in ν. A row whose q would overflow is divided by e^shift;
+`quantiles(z, tile, nu, prepared, weights, q, shift, pointwise, dz) -> d_nu`
+    works on `z[:, tile]`, and the later arrays have those columns alone. It fills `q` with q, ∂q/∂z and
+    ∂q/∂ν, adds −Σ ln g₂ to `pointwise`, writes that term's weighted derivative to `dz` and returns its
+    derivative in ν. A row whose q would overflow is divided by e^shift;
 `generator(distance, shift, dimension, nu, out)`
     fills `out` with ln K* + ln g₁ and its derivatives in the distance q′R⁻¹q and in ν;
 `couple(rng, z, nu)`
@@ -26,7 +27,7 @@ from vmem_bayes.kernels.copulas import is_absent
 from vmem_bayes.kernels.jit import leaf, part, step
 from vmem_bayes.kernels.numerics.blocks import BLOCK, add_product, padded, weighted_outer, with_padding
 from vmem_bayes.kernels.numerics.elementary import add_scaled, fill
-from vmem_bayes.kernels.numerics.matrices import cholesky, columns, inverse
+from vmem_bayes.kernels.numerics.matrices import cholesky, inverse
 
 VALUE, BY_ARGUMENT, BY_NU = range(3)
 """The rows of `q` and of a generator's `out`."""
@@ -36,11 +37,6 @@ _FEWEST_TILE_ROWS = 256
 _when_any_absent = when_needed(
     types.Tuple((MATRIX, VECTOR, NUMBER)), MATRIX, VECTOR, BITS, MATRIX, NUMBER, VECTOR, VECTOR, MATRIX
 )
-
-
-@step
-def nothing_to_prepare(z: Array, nu: float) -> float:
-    return 0.0
 
 
 @step
@@ -269,7 +265,7 @@ def copula(module: str, prepare: Any, quantiles: Any, generator: Any, couple: An
             shift = np.zeros(size)
             w = weights[tile]
             values = pointwise[tile]
-            d_nu += quantiles(columns(z, first, tile.stop), nu, prepared, w, q, shift, values, alone)
+            d_nu += quantiles(z, tile, nu, prepared, w, q, shift, values, alone)
             if has_gaps:
                 solved, pull, slope = by_pattern_step(q[VALUE], shift, absent, corr, nu, w, values, d_corr)
             else:

@@ -3,23 +3,38 @@
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula, nothing_to_prepare
+from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula
 from vmem_bayes.kernels.jit import step
 
 
 @step
+def _prepare(z: Array, nu: float) -> float:
+    """It needs no table."""
+    return 0.0
+
+
+@step
 def _quantiles(
-    z: Array, nu: float, prepared: float, weights: Array, q: Array, shift: Array, pointwise: Array, dz: Array
+    z: Array,
+    tile: slice,
+    nu: float,
+    prepared: float,
+    weights: Array,
+    q: Array,
+    shift: Array,
+    pointwise: Array,
+    dz: Array,
 ) -> float:
-    k, n = z.shape
+    k, n = dz.shape
     for i in range(k):
+        scores = z[i, tile]
         for t in range(n):
-            q[VALUE, i, t] = z[i, t]
+            q[VALUE, i, t] = scores[t]
             q[BY_ARGUMENT, i, t] = 1.0
             q[BY_NU, i, t] = 0.0
         for t in range(n):
-            pointwise[t] += 0.5 * z[i, t] * z[i, t]
-            dz[i, t] = weights[t] * z[i, t]
+            pointwise[t] += 0.5 * scores[t] * scores[t]
+            dz[i, t] = weights[t] * scores[t]
     return 0.0
 
 
@@ -36,4 +51,4 @@ def _couple(rng: np.random.Generator, z: Array, nu: float) -> None:
     """Correlated normals already have this copula."""
 
 
-log_density, draw = copula(__name__, nothing_to_prepare, _quantiles, _generator, _couple)
+log_density, draw = copula(__name__, _prepare, _quantiles, _generator, _couple)

@@ -11,15 +11,16 @@ With f the density for K = 1, the tail of each margin is P(Q > q) = Φ(−q) + q
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula, nothing_to_prepare
+from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula
 from vmem_bayes.kernels.jit import leaf, math, ordered_step, step
-from vmem_bayes.kernels.numerics.chebyshev import tabulated
+from vmem_bayes.kernels.numerics.chebyshev import Table, empty_table, evaluate_all, table_filler
+from vmem_bayes.kernels.numerics.matrices import columns
 from vmem_bayes.kernels.numerics.special import LOG_ROOT_2PI, normal_log_tail, normal_quantile, polygammas
 
 _LOG_2 = math.log(2.0)
 _LARGEST_LOG_Q = 100.0
-_NEAR = 4.0
-"""Within this normal score, q is tabulated."""
+_REACHES = (4.0, 2.0, 1.0)
+"""q is tabulated within the first of these normal scores at which a table is accurate."""
 _MARGIN = 3
 """After q and its derivatives, a table holds −ln g₂ and its derivatives."""
 
@@ -86,8 +87,8 @@ def _log_quantile(z: float, nu: float) -> tuple[float, float, float]:
 
 @leaf
 def _in_logs(z: float, nu: float, out: Array) -> None:
-    """ln q and −ln g₂ at z > 0, each with its derivatives in z and ν."""
-    log_q, by_z, by_nu = _log_quantile(z, nu)
+    """ln q and −ln g₂ at z ≥ 0, each with its derivatives in z and ν."""
+    log_q, by_z, by_nu = _log_quantile(max(z, 1e-100), nu)
     integral, by_log_x, by_a = _log_integral(0.5 * (nu + 1.0), 2.0 * log_q - _LOG_2)
     out[VALUE] = log_q
     out[BY_ARGUMENT] = by_z
@@ -100,30 +101,51 @@ def _in_logs(z: float, nu: float, out: Array) -> None:
 @leaf
 def _smooth(z: float, code: int, nu: float, out: Array) -> None:
     """As `_in_logs`, with q in place of its log. These are smooth through z = 0."""
-    _in_logs(max(z, 1e-100), nu, out)
+    _in_logs(z, nu, out)
     out[VALUE] = math.exp(out[VALUE])
     out[BY_ARGUMENT] *= out[VALUE]
     out[BY_NU] *= out[VALUE]
 
 
-_tabulate = tabulated(_smooth, (VALUE, _MARGIN + VALUE))
+_fill_table = table_filler(_smooth, (VALUE, _MARGIN + VALUE))
+
+
+@step
+def _table(z: Array, nu: float) -> tuple[Table, float]:
+    """A table of `_smooth` and its reach, which is negative if no table is accurate."""
+    for reach in _REACHES:
+        table = empty_table(0.0, reach, 2 * _MARGIN)
+        if _fill_table(table, 0, nu):
+            return table, reach
+    return table, -1.0
 
 
 @step
 def _quantiles(
-    z: Array, nu: float, prepared: float, weights: Array, q: Array, shift: Array, pointwise: Array, dz: Array
+    whole: Array,
+    tile: slice,
+    nu: float,
+    prepared: tuple[Table, float],
+    weights: Array,
+    q: Array,
+    shift: Array,
+    pointwise: Array,
+    dz: Array,
 ) -> float:
+    z = columns(whole, tile.start, tile.stop)
     k, n = z.shape
+    table, reach = prepared
     sizes = np.empty(k * n)
     for i in range(k):
         for t in range(n):
-            sizes[i * n + t] = abs(z[i, t]) if abs(z[i, t]) <= _NEAR else 0.0
+            sizes[i * n + t] = abs(z[i, t]) if abs(z[i, t]) <= reach else 0.0
     found = np.empty((2 * _MARGIN, k * n))
-    _tabulate(sizes, 0, nu, found[0], found[1:])
+    if reach > 0.0:
+        evaluate_all(table, sizes, found[0], found[1:])
     far = np.empty(2 * _MARGIN)
     for i in range(k):
         for t in range(n):
-            if abs(z[i, t]) > _NEAR:
+            if abs(z[i, t]) > reach:
                 _in_logs(abs(z[i, t]), nu, far)
                 shift[t] = max(shift[t], far[VALUE] - _LARGEST_LOG_Q)
                 for f in range(far.size):
@@ -134,7 +156,7 @@ def _quantiles(
         for t in range(n):
             at = i * n + t
             sign = math.copysign(1.0, z[i, t])
-            is_far = abs(z[i, t]) > _NEAR
+            is_far = abs(z[i, t]) > reach
             scale = math.exp(found[VALUE, at] - shift[t]) if is_far else math.exp(-shift[t])
             q[VALUE, i, t] = sign * scale * (1.0 if is_far else found[VALUE, at])
             q[BY_ARGUMENT, i, t] = scale * found[BY_ARGUMENT, at]
@@ -170,4 +192,4 @@ def _couple(rng: np.random.Generator, z: Array, nu: float) -> None:
             z[i, t] = math.copysign(normal_quantile(tail), z[i, t])
 
 
-log_density, draw = copula(__name__, nothing_to_prepare, _quantiles, _generator, _couple)
+log_density, draw = copula(__name__, _table, _quantiles, _generator, _couple)

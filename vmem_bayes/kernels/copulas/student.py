@@ -8,7 +8,7 @@ import numpy as np
 from vmem_bayes.kernels.arrays import Array, work_rows
 from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula
 from vmem_bayes.kernels.jit import leaf, math, step
-from vmem_bayes.kernels.numerics.chebyshev import Table, evaluate, table_maker, tabulated
+from vmem_bayes.kernels.numerics.chebyshev import Table, empty_table, evaluate, table_filler, tabulated
 from vmem_bayes.kernels.numerics.elementary import extent, fill, log, log1p, polynomial
 from vmem_bayes.kernels.numerics.special import (
     LOG_ROOT_2PI,
@@ -88,7 +88,7 @@ def _stretch(z2: float, code: int, law: Student, out: Array) -> None:
     out[BY_NU] = ratio * d_nu
 
 
-_make_table = table_maker(_stretch)
+_fill_table = table_filler(_stretch)
 
 
 @step
@@ -98,7 +98,8 @@ def _stretches(z: Array, nu: float) -> tuple[Table, bool]:
     farthest = max(1.0, least * least, greatest * greatest)
     # Within this reach q/z stays below about e⁴, and a polynomial keeps its digits.
     reach = min(8.0 * nu, _LARGEST_REACH, farthest)
-    return _make_table(0.0, reach, 0, student(nu), 3)
+    table = empty_table(0.0, reach, 3)
+    return table, _fill_table(table, 0, student(nu))
 
 
 @step
@@ -183,6 +184,7 @@ def _near_margins(
 @leaf
 def _near_quantiles(
     z: Array,
+    tile: slice,
     law: Student,
     prepared: tuple[Table, bool],
     weights: Array,
@@ -201,14 +203,14 @@ def _near_quantiles(
     for i in range(len(z)):
         if i % _SERIES_PER_LOG == 0:
             fill(product, 1.0)
-        far[i] = _near_squares(z[i], table.high, squares)
+        far[i] = _near_squares(z[i, tile], table.high, squares)
         if fitted:
             for f in range(3):
                 evaluate(table, f, squares, q[f, i])
         else:
             _exact_stretches(squares, law, q, i)
         d_nu += _near_margins(
-            z[i], nu, table.high, weights, q[VALUE, i], q[BY_ARGUMENT, i], q[BY_NU, i], product, dz[i]
+            z[i, tile], nu, table.high, weights, q[VALUE, i], q[BY_ARGUMENT, i], q[BY_NU, i], product, dz[i]
         )
         if (i + 1) % _SERIES_PER_LOG == 0 or i == len(z) - 1:
             for t in range(product.size):
@@ -221,6 +223,7 @@ def _near_quantiles(
 @step
 def _quantiles(
     z: Array,
+    tile: slice,
     nu: float,
     prepared: tuple[Table, bool],
     weights: Array,
@@ -229,17 +232,18 @@ def _quantiles(
     pointwise: Array,
     dz: Array,
 ) -> float:
-    k, n = z.shape
+    k, n = dz.shape
     law = student(nu)
     reach = prepared[0].high
     far = np.empty(k, np.int64)
-    d_nu = _near_quantiles(z, law, prepared, weights, q, pointwise, dz, work_rows(2, n), far)
+    d_nu = _near_quantiles(z, tile, law, prepared, weights, q, pointwise, dz, work_rows(2, n), far)
     for i in range(k):
         if far[i] == 0:
             continue
+        scores = z[i, tile]
         for t in range(n):
-            if z[i, t] * z[i, t] > reach:
-                d_nu += _far_margin(i, t, z[i, t], law, weights[t], q, shift, pointwise, dz)
+            if scores[t] * scores[t] > reach:
+                d_nu += _far_margin(i, t, scores[t], law, weights[t], q, shift, pointwise, dz)
     return d_nu
 
 

@@ -11,7 +11,7 @@ from numpy.polynomial.chebyshev import cheb2poly
 
 from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.jit import fixed_tuple, inlined_step, leaf, leaf_part, math, step
-from vmem_bayes.kernels.numerics.elementary import dot, extent, fill, polynomial, total
+from vmem_bayes.kernels.numerics.elementary import add_scaled, dot, extent, fill, polynomial, total
 
 VALUE_TOLERANCE = 1e-13
 DERIVATIVE_TOLERANCE = 1e-10
@@ -23,7 +23,9 @@ _FEW_POINTS = 32
 _BLOCK = 512
 _ANGLES = np.pi * np.arange(_LAST_DEGREE + 1) / _LAST_DEGREE
 _NODES = np.cos(_ANGLES)
-_POLYNOMIALS = np.cos(np.outer(_ANGLES, np.arange(_LAST_DEGREE + 1)))
+_SPARE_TERMS = 4
+"""So many more than the degree are computed, since a loop is quicker over whole vectors."""
+_POLYNOMIALS = np.cos(np.outer(_ANGLES, np.arange(_LAST_DEGREE + _SPARE_TERMS)))
 _SHORT = 16
 _POWERS = np.array([np.pad(cheb2poly(np.eye(k + 1)[k]), (0, _SHORT - 1 - k)) for k in range(_SHORT)])
 """Each Chebyshev polynomial in powers of x."""
@@ -47,20 +49,30 @@ class Table(NamedTuple):
     They are those of Chebyshev polynomials or, where `in_powers`, of powers, highest first.
     """
     terms: Array
-    """How many coefficients matter for each function."""
+    """How many coefficients matter for each function, or 0 if too many do."""
     in_powers: Array
+    at_nodes: Array
+    """The exact values, by node and function."""
+
+
+@step
+def empty_table(low: float, high: float, functions: int) -> Table:
+    coefficients = np.empty((functions, _LAST_DEGREE + _SPARE_TERMS))
+    terms = np.empty(functions, np.int64)
+    in_powers = np.empty(functions, np.bool_)
+    return Table(low, high, coefficients, terms, in_powers, np.empty((_LAST_DEGREE + 1, _MOST_FUNCTIONS)))
 
 
 @leaf
-def _fit(values: Array, degree: int, is_value: bool, c: Array) -> int:
-    """Fill `c` from a function's values at the nodes. Returns how many terms matter, or 0 if too many."""
+def _fit(at_nodes: Array, f: int, degree: int, is_value: bool, c: Array) -> int:
+    """Fill `c` from function f at the nodes. Returns how many terms matter, or 0 if too many."""
     size = 0.0
-    fill(c[: degree + 4], 0.0)
+    weight = 2.0 / degree
+    fill(c, 0.0)
     for j in range(0, _LAST_DEGREE + 1, _LAST_DEGREE // degree):
-        size = max(size, abs(values[j]))
-        share = values[j] * (1.0 if j == 0 or j == _LAST_DEGREE else 2.0) / degree
-        for k in range(degree + 1):
-            c[k] += share * _POLYNOMIALS[j, k]
+        size = max(size, abs(at_nodes[j, f]))
+        share = at_nodes[j, f] * (0.5 * weight if j == 0 or j == _LAST_DEGREE else weight)
+        add_scaled(c[: degree + _SPARE_TERMS], share, _POLYNOMIALS[j])
     c[0] *= 0.5
     negligible = VALUE_TOLERANCE * min(size, _LARGEST_SIZE) if is_value else DERIVATIVE_TOLERANCE * size
     needed = degree + 1
@@ -96,17 +108,16 @@ def _clenshaw(c: Array, terms: int, s2: Array, b1: Array, b2: Array, out: Array)
 
 
 @leaf
-def _to_powers(c: Array, terms: int, stretch: float, a: Array) -> bool:
-    """Rewrite a short series in powers of the distance from its middle, unless they would lose a digit.
-
-    `a` is for work.
-    """
+def _to_powers(c: Array, terms: int, stretch: float) -> bool:
+    """Rewrite a short series in powers of the distance from its middle, unless they would lose a digit."""
+    a = c[_SHORT : 2 * _SHORT]  # A short series leaves this room.
     fill(a, 0.0)
     before = after = 0.0
     for k in range(terms):
-        before += abs(c[k])
+        coefficient = c[k]
+        before += abs(coefficient)
         for j in range(_SHORT):
-            a[j] += c[k] * _POWERS[k, j]
+            a[j] += coefficient * _POWERS[k, j]
     for j in range(terms):
         after += abs(a[j])
     if not after <= _LARGEST_GROWTH * before:
@@ -119,15 +130,12 @@ def _to_powers(c: Array, terms: int, stretch: float, a: Array) -> bool:
 
 
 @leaf
-def _shorten(table: Table, work: Array) -> None:
-    """A short series takes half the operations in powers, and one pass if its length is one of a few."""
+def _shorten(table: Table) -> None:
+    """A short series takes half the operations in powers, and one pass."""
     stretch = 2.0 / (table.high - table.low)
     for f in range(table.terms.size):
         terms = table.terms[f]
-        length = 8 if terms <= 8 else 10 if terms <= 10 else 12 if terms <= 12 else _SHORT
-        table.in_powers[f] = terms <= _SHORT and _to_powers(
-            table.coefficients[f], length, stretch, work[:_SHORT]
-        )
+        table.in_powers[f] = terms <= _SHORT and _to_powers(table.coefficients[f], terms, stretch)
 
 
 @inlined_step
@@ -138,12 +146,17 @@ def _horner(a: tuple[float, ...], middle: float, points: Array, out: Array) -> N
 
 @leaf
 def _in_one_pass(c: Array, terms: int, middle: float, points: Array, out: Array) -> None:
+    """A loop vectorises only if it knows the length. The rarer lengths borrow a longer loop."""
     powers = fixed_tuple(c[:_SHORT], _SHORT)
     if terms <= 8:
         _horner(powers[-8:], middle, points, out)
-    elif terms <= 10:
+    elif terms == 9:
+        _horner(powers[-9:], middle, points, out)
+    elif terms == 10:
         _horner(powers[-10:], middle, points, out)
-    elif terms <= 12:
+    elif terms == 11:
+        _horner(powers[-11:], middle, points, out)
+    elif terms == 12:
         _horner(powers[-12:], middle, points, out)
     else:
         _horner(powers, middle, points, out)
@@ -172,48 +185,48 @@ def evaluate(table: Table, f: int, points: Array, out: Array) -> None:
         _in_blocks(table.coefficients[f], table.terms[f], middle, stretch, points, out)
 
 
-def table_maker(exact: Any, value_rows: tuple[int, ...] = (0,)) -> Any:
+def table_filler(exact: Any, value_rows: tuple[int, ...] = (0,)) -> Any:
     """From `exact(point, code, shape, out)`, which writes a value and then its derivatives into `out`.
 
     `value_rows` says which functions are values, if it writes several. Those are held to more digits.
     """
 
-    def make(low: float, high: float, code: int, shape: Any, functions: int) -> tuple[Table, bool]:
-        """A table of the first few functions, and whether it is accurate."""
-        c = np.empty((functions, _LAST_DEGREE + 4))
-        terms = np.empty(functions, np.int64)
-        table = Table(low, high, c, terms, np.empty(functions, np.bool_))
-        one = np.empty(_MOST_FUNCTIONS)
-        values = np.empty((functions, _LAST_DEGREE + 1))
+    def fill_table(table: Table, code: int, shape: Any) -> bool:
+        """Returns whether the table is accurate."""
+        half_width = 0.5 * (table.high - table.low)
         degree = _FIRST_DEGREE
         while degree <= _LAST_DEGREE:
             stride = _LAST_DEGREE // degree
             for j in range(0, _LAST_DEGREE + 1, stride):
                 is_new_node = degree == _FIRST_DEGREE or j % (2 * stride) != 0
                 if is_new_node:
-                    exact(low + 0.5 * (high - low) * (1.0 + _NODES[j]), code, shape, one)
-                    for f in range(functions):
-                        values[f, j] = one[f]
+                    exact(table.low + half_width * (1.0 + _NODES[j]), code, shape, table.at_nodes[j])
             fitted = True
-            for f in range(functions):
-                terms[f] = _fit(values[f], degree, f in value_rows, c[f])
-                fitted = fitted and terms[f] > 0
+            for f in range(table.terms.size):
+                table.terms[f] = _fit(table.at_nodes, f, degree, f in value_rows, table.coefficients[f])
+                fitted = fitted and table.terms[f] > 0
             if fitted:
-                _shorten(table, values[0])
-                return table, True
+                _shorten(table)
+                return True
             degree *= 2
-        return table, False
+        return False
 
-    make.__qualname__ = f"table_of_{exact.__name__}"
-    return step(make)
+    fill_table.__qualname__ = f"table_of_{exact.__name__}"
+    return leaf(fill_table)
 
 
-def tabulated(exact: Any, value_rows: tuple[int, ...] = (0,)) -> Any:
+@leaf
+def evaluate_all(table: Table, points: Array, values: Array, derivatives: Array) -> None:
+    for f in range(table.terms.size):
+        evaluate(table, f, points, values if f == 0 else derivatives[f - 1])
+
+
+def tabulated(exact: Any) -> Any:
     """Turn such an `exact` into `many(points, code, shape, values, derivatives)`.
 
     That writes a row of `derivatives` for each one; fewer rows leave the later ones out.
     """
-    make_table = table_maker(exact, value_rows)
+    fill_table = table_filler(exact)
 
     def many(points: Array, code: int, shape: Any, values: Array, derivatives: Array) -> None:
         least, greatest = extent(points)
@@ -228,10 +241,10 @@ def tabulated(exact: Any, value_rows: tuple[int, ...] = (0,)) -> Any:
                     reach = spread * _FIRST_REACH / 2.0 ** (attempt - 1)
                     low = max(least, mean - reach)
                     high = min(greatest, mean + reach)
-                table, fitted = make_table(low, high, code, shape, 1 + len(derivatives))
+                table = empty_table(low, high, 1 + len(derivatives))
+                fitted = fill_table(table, code, shape)
                 if fitted:
-                    for f in range(1 + len(derivatives)):
-                        evaluate(table, f, points, values if f == 0 else derivatives[f - 1])
+                    evaluate_all(table, points, values, derivatives)
                     break
         if fitted and low == least and high == greatest:
             return

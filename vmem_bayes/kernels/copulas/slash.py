@@ -19,8 +19,7 @@ from vmem_bayes.kernels.numerics.special import LOG_ROOT_2PI, normal_log_tail, n
 
 _LOG_2 = math.log(2.0)
 _LARGEST_LOG_Q = 100.0
-_REACHES = (4.0, 2.0, 1.0)
-"""q is tabulated within the first of these normal scores at which a table is accurate."""
+_LARGEST_REACH = 4.0
 _MARGIN = 3
 """After q and its derivatives, a table holds −ln g₂ and its derivatives."""
 
@@ -112,12 +111,11 @@ _fill_table = table_filler(_smooth, (VALUE, _MARGIN + VALUE))
 
 @step
 def _table(z: Array, nu: float) -> tuple[Table, float]:
-    """A table of `_smooth` and its reach, which is negative if no table is accurate."""
-    for reach in _REACHES:
-        table = empty_table(0.0, reach, 2 * _MARGIN)
-        if _fill_table(table, 0, nu):
-            return table, reach
-    return table, -1.0
+    """A table of `_smooth`, and the normal score up to which it serves: −1 if it is not accurate."""
+    # Within this reach q stays below about e⁶, and a polynomial keeps its digits.
+    reach = min(_LARGEST_REACH, math.sqrt(8.0 * nu))
+    table = empty_table(0.0, reach, 2 * _MARGIN)
+    return table, reach if _fill_table(table, 0, nu) else -1.0
 
 
 @step

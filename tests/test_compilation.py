@@ -143,7 +143,7 @@ model.sample(10, chains=1, progressbar=False)
 threading.Thread(target=lambda: model.sample(500_000, chains=2, progressbar=False), daemon=True).start()
 time.sleep(1)
 """
-    assert subprocess.run([sys.executable, "-c", program], timeout=200).returncode == 0
+    assert subprocess.run([sys.executable, "-X", "faulthandler", "-c", program], timeout=200).returncode == 0
 
 
 def test_blas_gets_its_threads_back_after_a_threaded_backtest(drawn):

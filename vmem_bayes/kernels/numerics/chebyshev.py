@@ -114,10 +114,9 @@ def _to_powers(c: Array, terms: int, stretch: float) -> bool:
     fill(a, 0.0)
     before = after = 0.0
     for k in range(terms):
-        coefficient = c[k]
-        before += abs(coefficient)
-        for j in range(_SHORT):
-            a[j] += coefficient * _POWERS[k, j]
+        before += abs(c[k])
+        for j in range(k % 2, k + 1, 2):  # Each polynomial is odd or even.
+            a[j] += c[k] * _POWERS[k, j]
     for j in range(terms):
         after += abs(a[j])
     if not after <= _LARGEST_GROWTH * before:

@@ -80,8 +80,8 @@ def _eliminate(a: Array, k: int, pivot: int) -> None:
     for i in range(len(a)):
         factor = a[i, k]
         if i != k and factor != 0.0:
-            a[i, k] = 0.0
             add_scaled(a[i], -factor, a[k])
+            a[i, k] = -factor * scale
 
 
 @part

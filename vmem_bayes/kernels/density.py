@@ -29,8 +29,9 @@ from vmem_bayes.parts.copulas import INDEPENDENT
 from vmem_bayes.parts.marginals import ZERO_SLOT
 
 _CHUNK_ROWS = 4096
-_CHUNK_CELLS = 65_536
-"""With no more rows than this, nor rows times series, the intermediate arrays stay in the processor's cache.
+_CHUNK_CELLS = 262_144
+"""With no more rows than this, nor rows times series, the intermediate arrays stay in the processor's last
+cache. Smaller chunks are slower, because each one fits a table for every series.
 """
 
 

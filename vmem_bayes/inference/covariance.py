@@ -93,7 +93,8 @@ def _solver(slopes: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None:
     if singular:
         return None
     # LAPACK's estimate of the condition number is quick, and settles all but doubtful cases.
-    is_clear = lapack.dgecon(factor, np.linalg.norm(scaled, 1))[0] > 10 / _LARGEST_CONDITION
+    norm = lapack.dlange("I", scaled.T)  # The 1-norm, for which NumPy would copy the matrix.
+    is_clear = lapack.dgecon(factor, norm)[0] > 10 / _LARGEST_CONDITION
     if not (is_clear or np.linalg.cond(scaled) < _LARGEST_CONDITION):
         return None
     return lambda matrix: lapack.dgetrs(factor, pivots, matrix / size)[0] / size

@@ -123,7 +123,7 @@ def _newton_step(curvature: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarr
     """The function from a gradient to a step uphill, and whether the curvature is that of a maximum."""
     factor, failed = lapack.dpotrf(curvature.T)
     if curvature.size and not failed:  # With thousands of parameters, this saves the minute that eigh takes.
-        norm = np.linalg.norm(curvature, 1)
+        norm = lapack.dlange("I", curvature.T)  # The 1-norm, for which NumPy would copy the matrix.
         least_curvature = lapack.dpocon(factor, norm)[0] * norm
         if least_curvature > _flattest(norm):
             return partial(cho_solve, (factor, False), check_finite=False), True

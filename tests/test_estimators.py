@@ -130,13 +130,16 @@ def test_each_covariance_is_that_of_the_referees_scores(drawn):
         params["corr"] = np.array([[1, v[8]], [v[8], 1]])
         return referee.log_likelihood(series.to_numpy(), params, "normal", ["gamma"] * 2)
 
+    step = 1e-4  # With a smaller one, rounding spoils the second differences.
+    moves = step * np.eye(len(estimates))
+
     def scores(v):
-        return np.array([rows(v + move) - rows(v - move) for move in 1e-5 * np.eye(len(v))]) / 2e-5
+        return np.array([rows(v + move) - rows(v - move) for move in moves]) / (2 * step)
 
     at = estimates.to_numpy()
     outer = scores(at) @ scores(at).T
-    changes = [(scores(at + move) - scores(at - move)).sum(axis=1) for move in 1e-5 * np.eye(len(at))]
-    inverse = np.linalg.inv(-np.array(changes) / 2e-5)
+    changes = [(scores(at + move) - scores(at - move)).sum(axis=1) for move in moves]
+    inverse = np.linalg.inv(-np.array(changes) / (2 * step))
     expected = {"robust": inverse @ outer @ inverse, "hessian": inverse, "opg": np.linalg.inv(outer)}
     for kind, matrix in expected.items():
         np.testing.assert_allclose(

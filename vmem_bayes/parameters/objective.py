@@ -95,9 +95,9 @@ class Objective:
 
     def blocks(self, theta: np.ndarray) -> Arrays:
         """θ as named, unit-free arrays."""
-        source = self.coordinates.source
+        free = self.coordinates.free
         gathered = self.coordinates.fixed.copy()
-        gathered[source != NOWHERE] = theta[source[source != NOWHERE]]
+        gathered[free] = theta[self.coordinates.source[free]]
         return self.table.unpack(gathered)
 
     @cached_property

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from vmem_bayes.inference.derivatives import Derivatives
-from vmem_bayes.inference.optimiser import jacobian
+from vmem_bayes.inference.optimiser import jacobian, one_norm
 from vmem_bayes.parameters.objective import Objective
 
 KINDS = ("robust", "hessian", "opg")
@@ -93,8 +93,7 @@ def _solver(slopes: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None:
     if singular:
         return None
     # LAPACK's estimate of the condition number is quick, and settles all but doubtful cases.
-    norm = lapack.dlange("I", scaled.T)  # The 1-norm, for which NumPy would copy the matrix.
-    is_clear = lapack.dgecon(factor, norm)[0] > 10 / _LARGEST_CONDITION
+    is_clear = lapack.dgecon(factor, one_norm(scaled))[0] > 10 / _LARGEST_CONDITION
     if not (is_clear or np.linalg.cond(scaled) < _LARGEST_CONDITION):
         return None
     return lambda matrix: lapack.dgetrs(factor, pivots, matrix / size)[0] / size

@@ -114,6 +114,11 @@ def bfgs(function: Function, x: np.ndarray, curvature: np.ndarray, inverse: np.n
     return Peak(x, value, False)
 
 
+def one_norm(matrix: np.ndarray) -> float:
+    """The largest sum of a column's absolute values, without the copy of the matrix that NumPy makes."""
+    return float(lapack.dlange("I", matrix.T))
+
+
 def _flattest(largest: float) -> float:
     """Less curvature than this is noise, or a boundary."""
     return 1e-9 * max(largest, 1.0) + 1e-4
@@ -123,7 +128,7 @@ def _newton_step(curvature: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarr
     """The function from a gradient to a step uphill, and whether the curvature is that of a maximum."""
     factor, failed = lapack.dpotrf(curvature.T)
     if curvature.size and not failed:  # With thousands of parameters, this saves the minute that eigh takes.
-        norm = lapack.dlange("I", curvature.T)  # The 1-norm, for which NumPy would copy the matrix.
+        norm = one_norm(curvature)
         least_curvature = lapack.dpocon(factor, norm)[0] * norm
         if least_curvature > _flattest(norm):
             return partial(cho_solve, (factor, False), check_finite=False), True

@@ -75,14 +75,11 @@ def _pull_back_correlations(
 
 
 @leaf
-def _pull_back_quantiles(q: Array, solved: Array, pull: Array, alone: Array, dz: Array, first: int) -> float:
-    """Write the gradient in z from column `first` on: the margins' own and that through q.
-
-    Returns that in ν.
-    """
+def _pull_back_quantiles(q: Array, solved: Array, pull: Array, alone: Array, dz: Array, tile: slice) -> float:
+    """Write the tile's gradient in z: the margins' own and that through q. Returns that in ν."""
     d_nu = 0.0
     for i in range(len(dz)):
-        out = dz[i, first:]
+        out = dz[i, tile]
         for t in range(pull.size):
             dq = pull[t] * solved[i, t]
             out[t] = alone[i, t] + dq * q[BY_ARGUMENT, i, t]
@@ -270,7 +267,7 @@ def copula(module: str, prepare: Any, quantiles: Any, generator: Any, couple: An
                 solved, pull, slope = by_pattern_step(q[VALUE], shift, absent, corr, nu, w, values, d_corr)
             else:
                 solved, pull, slope = joint_step(q[VALUE], shift, inverted, nu, w, values, d_corr)
-            d_nu += slope + _pull_back_quantiles(q, solved, pull, alone, z, first)
+            d_nu += slope + _pull_back_quantiles(q, solved, pull, alone, z, tile)
         if parameters.size > k * k:
             gradient[k * k] += d_nu
         return z

@@ -309,7 +309,7 @@ class VMEM:
         if keep:
             check_limit("stored values", cells, "Ask for fewer draws, or use log_likelihood=False.")
 
-        objective = Objective(table, targeted, table.definition.priors)
+        objective = Objective(table, targeted, table.definition.priors, for_sampling=True)
         progressbar = check_flag("progressbar", progressbar)
 
         def run(settings: dict[str, Any], stride: int = 1) -> Chains:
@@ -343,7 +343,9 @@ class VMEM:
         from vmem_bayes.graph.pymc_model import build
 
         priors = None if check_flag("flat_priors", flat_priors) else self.table.definition.priors
-        objective = Objective(self._with_density(), self._targeted(targeting), priors)
+        objective = Objective(
+            self._with_density(), self._targeted(targeting), priors, for_sampling=not flat_priors
+        )
         return build(objective, *laplace(objective))
 
     def from_idata(self, idata: Any, constants: Mapping[Hashable, Any] | None = None) -> Posterior:

@@ -11,12 +11,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import vmem_bayes as vb
+from vmem_bayes.errors import collected_warnings
 
-def table(name):
+
+def table(name, ending="csv"):
     """One of the third-party tables in the folder that VMEM_BAYES_DATA names."""
     if not (folder := os.environ.get("VMEM_BAYES_DATA")):
         sys.exit("This study needs third-party data. Set VMEM_BAYES_DATA to its folder.")
-    return pd.read_csv(Path(folder) / f"{name}.csv", index_col=0, parse_dates=True)
+    return pd.read_csv(Path(folder) / f"{name}.{ending}", index_col=0, parse_dates=True)
 
 
 PANELS = {"four_stocks": "XNYS", "crypto": "24/7", "dow_short": "XNYS", "dow_long": "XNYS", "indices": "24/5"}
@@ -31,6 +34,21 @@ def panel(name):
     series = {symbol: rows.drop(columns="return", errors="ignore") for symbol, rows in groups.items()}
     returns = {symbol: rows["return"] for symbol, rows in groups.items() if "return" in rows}
     return series, returns or None
+
+
+MARKETS = {"us_stocks": "XNYS", "brazil": "BVMF", "etfs": "XNYS"}
+"""Each set of vendors' prices, and its calendar."""
+
+
+def market(name):
+    """As `panel`, from prices. The few rows with no range or no volume are left out."""
+    with collected_warnings():
+        tables = {
+            symbol: vb.from_ohlcv(prices, splits={}, odd_rows="drop").dropna()
+            for symbol, prices in table(f"markets/{name}", "csv.gz").groupby("symbol")
+        }
+    series = {symbol: rows[["volatility", "volume"]] for symbol, rows in tables.items()}
+    return series, {symbol: rows["return"] for symbol, rows in tables.items()}
 
 
 def jnj_2007():

@@ -29,12 +29,16 @@ class Coordinates(NamedTuple):
     lower: Array
     upper: Array
     joint: Array
-    """The positions in the flat vector of the joint block, if that is free."""
+    """The positions in the flat vector of the entries whose coordinates the mean defines."""
+    tuning: Array
+    """The numbers that the mean's coordinates depend on."""
     correlations: int
     """The position in θ of the first correlation, if all are free, or `NOWHERE`."""
 
 
-COORDINATES = types.NamedTuple([INTEGERS, INTEGERS, VECTOR, VECTOR, VECTOR, INTEGERS, INTEGER], Coordinates)
+COORDINATES = types.NamedTuple(
+    [INTEGERS, INTEGERS, VECTOR, VECTOR, VECTOR, INTEGERS, VECTOR, INTEGER], Coordinates
+)
 
 
 @step
@@ -167,7 +171,7 @@ def constrain(u: Array, st: Structure, co: Coordinates) -> tuple[Array, float]:
         log_jacobian += correlate(u[co.correlations :], st.n_series, theta[co.correlations :])
     if co.joint.size > 0:
         flat = gather(theta, co)
-        log_jacobian += means.constrain(st.mean, flat, st)
+        log_jacobian += means.constrain(st.mean, flat, st, co.tuning)
         for at in co.joint:
             theta[co.source[at]] = flat[at]
     return theta, log_jacobian
@@ -183,10 +187,9 @@ def pull_back_constrain(
         flat = gather(theta, co)
         d_flat = np.zeros(flat.size)
         for at in co.joint:
-            flat[at] = u[co.source[at]]
             d_flat[at] = d_theta[co.source[at]]
             d_u[co.source[at]] = 0.0
-        means.pull_back_constrain(st.mean, flat, st, d_jacobian, d_flat)
+        means.pull_back_constrain(st.mean, flat, st, co.tuning, d_jacobian, d_flat)
         scatter(d_flat, co, d_u)
     alone = _stand_alone(st, co)
     for e in range(u.size):
@@ -212,7 +215,7 @@ def unconstrain(theta: Array, st: Structure, co: Coordinates) -> Array:
             for j in range(i):
                 u[co.correlations + row_start(i) + j] = lower[i, j] / lower[i, i]
     if co.joint.size > 0:
-        means.unconstrain(st.mean, flat, st)
+        means.unconstrain(st.mean, flat, st, co.tuning)
         for at in co.joint:
             u[co.source[at]] = flat[at]
     return u

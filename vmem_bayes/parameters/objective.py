@@ -1,5 +1,6 @@
 """A model's likelihood and prior, bound to its data: what estimators and samplers work on."""
 
+import itertools
 from collections.abc import Callable, Mapping
 from functools import cached_property
 
@@ -22,10 +23,16 @@ class Objective:
     """Densities as functions of the free parameters θ, or of their unconstrained coordinates u.
 
     `priors` replace the defaults, and None makes them all flat. With `targeting` the mean's joint block is
-    held at the sample's means, and is not part of θ.
+    held at the sample's means, and is not part of θ. With `for_sampling`, the coordinates suit a sampler.
     """
 
-    def __init__(self, table: ParameterTable, targeting: bool, priors: Mapping[str, Prior] | None) -> None:
+    def __init__(
+        self,
+        table: ParameterTable,
+        targeting: bool,
+        priors: Mapping[str, Prior] | None,
+        for_sampling: bool = False,
+    ) -> None:
         self.table = table
         self.targeting = targeting
         self.priors = priors
@@ -42,13 +49,13 @@ class Objective:
         self.positions = np.array([table.position(entry) for entry in self.entries], dtype=np.int64)
 
         chosen = [FLAT if priors is None else prior_of(table, entry, priors) for entry in self.entries]
-        self.coordinates = self._coordinates(chosen)
+        self.coordinates = self._coordinates(chosen, for_sampling)
         self.prior_table = self._prior_table(chosen)
 
     def _in_block(self, name: str | None) -> np.ndarray:
         return np.array([entry.name == name for entry in self.entries], dtype=bool)
 
-    def _coordinates(self, priors: list[Prior]) -> Coordinates:
+    def _coordinates(self, priors: list[Prior], for_sampling: bool) -> Coordinates:
         fixed = self.table.blank()
         source = np.full(len(fixed), NOWHERE, dtype=np.int64)
         source[self.positions] = np.arange(len(self.entries))
@@ -60,7 +67,13 @@ class Objective:
         lower, upper = np.array(limits).reshape(-1, 2).T.copy()
         # Where part of a block is held, each of its other entries has a coordinate of its own.
         partly_held = {block.kind for block in self.table.blocks.values() if block.held}
-        joint = self.positions[self.is_joint & ("joint" not in partly_held)]
+        is_transformed = self.is_joint & ("joint" not in partly_held)
+        keys = [(entry.name, entry.at) for entry in self.entries]
+        unbounded = set(itertools.compress(keys, np.isinf(lower) & np.isinf(upper)))
+        of_the_mean = self.table.mean.joint_coordinates(unbounded, is_transformed.any(), for_sampling)
+        is_transformed |= np.array([key in of_the_mean.entries for key in keys], dtype=bool)
+        upper = np.minimum(upper, [of_the_mean.upper.get(key, np.inf) for key in keys])
+        joint = self.positions[is_transformed]
         all_free = len(correlations) > 0 and "correlation" not in partly_held
         first_correlation = int(correlations[0]) if all_free else NOWHERE
         free = np.flatnonzero(source != NOWHERE)

@@ -6,7 +6,7 @@ Its *impacts* are α_l + β_l + γ_l E[s], which carry E[x] from one row to late
 the long-run mean solves A · mean = ω + δ E[z]. That mean is what is estimated, and ω is derived from it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -16,11 +16,11 @@ import numpy as np
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.signs import warn_of_lopsided_signs
 from vmem_bayes.errors import SpecError
-from vmem_bayes.parts import companions
-from vmem_bayes.parts.blocks import Block, Parameter, by_series, where
+from vmem_bayes.parts import companions, linear_tuning
+from vmem_bayes.parts.blocks import At, Block, Parameter, by_series, where
 from vmem_bayes.parts.choices import marginal_names, ordered
 from vmem_bayes.parts.priors import FLAT, Prior, lognormal, normal
-from vmem_bayes.parts.protocols import Arrays, Mean
+from vmem_bayes.parts.protocols import Arrays, JointCoordinates, Mean
 from vmem_bayes.parts.spec import LABELS, TERMS, Spec, masks
 from vmem_bayes.support.limits import check_limit
 
@@ -203,6 +203,14 @@ class LinearMean(Mean):
         strength = 0.0 if priors is None else priors["stability"].numbers[0]
         powers = _FADE_WITH_CROSS_BETA if self._has_cross_beta else (1.0, 0.0)
         return [strength * power for power in powers]
+
+    def joint_coordinates(
+        self, unbounded: Collection[tuple[str, At]], means_are_free: bool, for_sampling: bool
+    ) -> JointCoordinates:
+        if not for_sampling:
+            return linear_tuning.for_optimiser(self._k)
+        x = self.training.rows.values / self.training.scale
+        return linear_tuning.for_sampler(x, self._masks, unbounded, means_are_free)
 
     def starts(self) -> list[list[Arrays]]:
         """A MEM(1,1) and, with a second lag, the paper's pattern with its negative α₂.

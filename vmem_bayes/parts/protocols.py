@@ -5,7 +5,7 @@ that its `kernels` names. The functions of that module are listed in `kernels.me
 `kernels.copulas`. A mean that inherits from `Mean` gets the optional members as they are written here.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
@@ -16,7 +16,7 @@ from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.scaled import ScaledData
 from vmem_bayes.data.signs import sign_variable, symmetric_signs
 from vmem_bayes.errors import SpecError
-from vmem_bayes.parts.blocks import Block, Parameter
+from vmem_bayes.parts.blocks import At, Block, Parameter
 from vmem_bayes.parts.priors import Prior
 
 Arrays = dict[str, Any]
@@ -50,6 +50,17 @@ class EllipticalForm(NamedTuple):
 
     The second is never negative for a mixture of Normals.
     """
+
+
+class JointCoordinates(NamedTuple):
+    """How a mean's kernels turn coordinates into parameters, beyond each parameter's own bounds."""
+
+    tuning: np.ndarray
+    """The numbers that its kernels' `constrain` takes."""
+    entries: Collection[tuple[str, At]] = ()
+    """The entries that it transforms besides those of a "joint" block, by block and place."""
+    upper: Mapping[tuple[str, At], float] = {}
+    """Bounds that stationarity implies for single entries."""
 
 
 class Copula(Protocol):
@@ -195,6 +206,16 @@ class Mean(Protocol):
     def joint_numbers(self, priors: Mapping[str, Prior] | None) -> Sequence[float]:
         """The numbers for its kernels' `log_prior`. None stands for flat priors."""
         return ()
+
+    def learnt_priors(self, given: Collection[str]) -> dict[str, Prior]:
+        """Default priors that depend on the sample, by label, but for the keys that are `given`."""
+        return {}
+
+    def joint_coordinates(
+        self, unbounded: Collection[tuple[str, At]], means_are_free: bool, for_sampling: bool
+    ) -> JointCoordinates:
+        """`unbounded` are the free entries that no prior restricts. A sampler should meet no wall."""
+        return JointCoordinates(np.empty(0))
 
     def starts(self) -> list[list[Arrays]]:
         """Values to start from in place of its parameters' own.

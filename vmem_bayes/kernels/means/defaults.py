@@ -36,8 +36,8 @@ def pull_back_complete(flat: Array, st: Structure, gradient: Array) -> None:
 
 
 @part
-def constrain(flat: Array, st: Structure) -> float:
-    """Turn the coordinates in a block of the kind "joint" into its values, in place.
+def constrain(flat: Array, st: Structure, tuning: Array) -> float:
+    """Turn the coordinates that the mean defines into values, in place. See `Mean.joint_coordinates`.
 
     Returns the log Jacobian.
     """
@@ -45,10 +45,12 @@ def constrain(flat: Array, st: Structure) -> float:
 
 
 @part
-def pull_back_constrain(flat: Array, st: Structure, d_jacobian: float, gradient: Array) -> None:
-    """Turn a gradient in the result of `constrain` into one in its argument `flat`, in place."""
+def pull_back_constrain(
+    flat: Array, st: Structure, tuning: Array, d_jacobian: float, gradient: Array
+) -> None:
+    """Turn a gradient in `flat`, the result of `constrain`, into one in its coordinates, in place."""
 
 
 @part
-def unconstrain(flat: Array, st: Structure) -> None:
+def unconstrain(flat: Array, st: Structure, tuning: Array) -> None:
     """The inverse of `constrain`."""

@@ -3,13 +3,18 @@
     μ_t = ω + Σ_l (α_l x_{t−l} + γ_l x⁽⁻⁾_{t−l} + β_l μ_{t−l}) + δ z_t,    x⁽⁻⁾_t = s_t x_t.
 
 Only the β term is sequential. Everything else is added for all t at once. The stationary region and the
-long-run means are in `stability`.
+long-run means are in `stability`, and the coordinates that suit them in `linear_coordinates`.
 """
 
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array, KernelData, Structure
 from vmem_bayes.kernels.jit import leaf, leaf_part, part, step
+from vmem_bayes.kernels.means.linear_coordinates import (  # noqa: F401 - more of the mean's functions
+    constrain,
+    pull_back_constrain,
+    unconstrain,
+)
 from vmem_bayes.kernels.means.linear_layout import (
     ALPHA,
     BETA,
@@ -23,13 +28,10 @@ from vmem_bayes.kernels.means.linear_layout import (
 )
 from vmem_bayes.kernels.means.stability import (  # noqa: F401 - these are the rest of the mean's functions
     complete,
-    constrain,
     is_admissible,
     log_prior,
     pull_back_complete,
-    pull_back_constrain,
     run_in_start,
-    unconstrain,
 )
 from vmem_bayes.kernels.numerics.elementary import (
     add_rows,

@@ -3,9 +3,7 @@ appendix.
 
     A = I − Σ_l (α_l + β_l + γ_l E[s]),    B = I − Σ_l β_l,    ω = A · (long-run mean).
 
-The long-run means are estimated in place of ω, as 1 + A⁻¹ B η. The data pin down η, the level of μ in the
-sample, whatever the persistence, while the long-run mean grows ever less certain as persistence nears 1. In η
-that funnel is a cylinder. Regressors are centred, so they add nothing to the long run.
+The long-run means are estimated in place of ω. Regressors are centred, so they add nothing to the long run.
 """
 
 import numpy as np
@@ -46,7 +44,7 @@ def _first_matrix(st: Structure, recursion: int) -> int:
 
 
 @part
-def _complement(dynamics: Array, st: Structure, recursion: int) -> Array:
+def complement(dynamics: Array, st: Structure, recursion: int) -> Array:
     """A or B."""
     result = np.zeros((st.n_series, st.n_series))
     for i in range(st.n_series):
@@ -60,7 +58,7 @@ def _complement(dynamics: Array, st: Structure, recursion: int) -> Array:
 
 
 @leaf
-def _pull_back_complement(d_matrix: Array, st: Structure, recursion: int, d_dynamics: Array) -> None:
+def pull_back_complement(d_matrix: Array, st: Structure, recursion: int, d_dynamics: Array) -> None:
     for m in range(_first_matrix(st, recursion), len(d_dynamics)):
         term, _ = term_and_lag(st, m)
         for i in range(st.n_series):
@@ -147,7 +145,7 @@ def is_admissible(flat: Array, st: Structure) -> bool:
     p = coefficients(flat, st)
     if not (_is_stable(p.dynamics, st, PROCESS) and _is_stable(p.dynamics, st, FILTER)):
         return False
-    a_inverse, _ = inverse(_complement(p.dynamics, st, PROCESS))
+    a_inverse, _ = inverse(complement(p.dynamics, st, PROCESS))
     return all_positive(apply(a_inverse, p.omega))
 
 
@@ -174,7 +172,7 @@ def log_prior(flat: Array, st: Structure, powers: Array, gradient: Array) -> flo
         power = powers[recursion]
         if power == 0.0:
             continue
-        matrix = _complement(dynamics, st, recursion)
+        matrix = complement(dynamics, st, recursion)
         gram = product(transposed(matrix), matrix)
         for i in range(st.n_series):
             gram[i, i] += _FADE_WIDTHS[recursion] ** 2
@@ -185,7 +183,7 @@ def log_prior(flat: Array, st: Structure, powers: Array, gradient: Array) -> flo
         for i in range(st.n_series):
             for j in range(st.n_series):
                 slope[i, j] = power * (matrix_inverse[j, i] - slope[i, j])
-        _pull_back_complement(slope, st, recursion, coefficients(gradient, st).dynamics)
+        pull_back_complement(slope, st, recursion, coefficients(gradient, st).dynamics)
     return value
 
 
@@ -193,7 +191,7 @@ def log_prior(flat: Array, st: Structure, powers: Array, gradient: Array) -> flo
 def complete(flat: Array, st: Structure) -> None:
     """ω takes the place of the long-run mean."""
     p = coefficients(flat, st)
-    copy(p.omega, apply(_complement(p.dynamics, st, PROCESS), p.omega))
+    copy(p.omega, apply(complement(p.dynamics, st, PROCESS), p.omega))
 
 
 @part
@@ -205,49 +203,5 @@ def pull_back_complete(flat: Array, st: Structure, gradient: Array) -> None:
     for i in range(st.n_series):
         for j in range(st.n_series):
             d_a[i, j] = g.omega[i] * long_run_mean[j]
-    _pull_back_complement(d_a, st, PROCESS, g.dynamics)
-    copy(g.omega, apply_transposed(_complement(p.dynamics, st, PROCESS), g.omega))
-
-
-@part
-def constrain(flat: Array, st: Structure) -> float:
-    """The long-run mean takes the place of η."""
-    p = coefficients(flat, st)
-    b = _complement(p.dynamics, st, FILTER)
-    a_inverse, a_log_det = inverse(_complement(p.dynamics, st, PROCESS))
-    _, b_log_det = inverse(b)
-    excess = apply(a_inverse, apply(b, p.omega))
-    for i in range(st.n_series):
-        p.omega[i] = 1.0 + excess[i]
-    return b_log_det - a_log_det
-
-
-@part
-def pull_back_constrain(flat: Array, st: Structure, d_jacobian: float, gradient: Array) -> None:
-    k = st.n_series
-    p = coefficients(flat, st)
-    g = coefficients(gradient, st)
-    eta = p.omega
-    b = _complement(p.dynamics, st, FILTER)
-    a_inverse, _ = inverse(_complement(p.dynamics, st, PROCESS))
-    b_inverse, _ = inverse(b)
-    excess = apply(a_inverse, apply(b, eta))
-    through_a = apply_transposed(a_inverse, g.omega)
-    d_a = np.empty((k, k))
-    d_b = np.empty((k, k))
-    for i in range(k):
-        for j in range(k):
-            d_a[i, j] = -through_a[i] * excess[j] - d_jacobian * a_inverse[j, i]
-            d_b[i, j] = through_a[i] * eta[j] + d_jacobian * b_inverse[j, i]
-    _pull_back_complement(d_a, st, PROCESS, g.dynamics)
-    _pull_back_complement(d_b, st, FILTER, g.dynamics)
-    copy(g.omega, apply_transposed(b, through_a))
-
-
-@part
-def unconstrain(flat: Array, st: Structure) -> None:
-    p = coefficients(flat, st)
-    for i in range(st.n_series):
-        p.omega[i] -= 1.0
-    b_inverse, _ = inverse(_complement(p.dynamics, st, FILTER))
-    copy(p.omega, apply(b_inverse, apply(_complement(p.dynamics, st, PROCESS), p.omega)))
+    pull_back_complement(d_a, st, PROCESS, g.dynamics)
+    copy(g.omega, apply_transposed(complement(p.dynamics, st, PROCESS), g.omega))

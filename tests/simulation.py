@@ -120,3 +120,13 @@ def simulate_panel(count, n, rng, common=0.8):
         average = 0.88 * average + 0.12 * last
     index = pd.bdate_range("2001-01-01", periods=n, name="date")
     return {f"asset {i}": pd.DataFrame({"volatility": np.exp(logs[:, i])}, index) for i in range(count)}, phi
+
+
+def leader_and_follower(n, rng, weight=0.4):
+    """Yesterday's log of the leader enters the follower's with this weight, and its own with 0.2."""
+    logs = np.zeros((n, 2))
+    shocks = rng.normal(size=(n, 2)) * [0.07, 0.3]
+    for t in range(1, n):
+        leader, follower = logs[t - 1]
+        logs[t] = shocks[t] + [0.97 * leader, weight * leader + 0.2 * follower]
+    return pd.DataFrame(20 * np.exp(logs), pd.bdate_range("2010-01-01", periods=n), ["leader", "follower"])

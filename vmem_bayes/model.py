@@ -147,8 +147,15 @@ class VMEM:
         """The priors in force, on series scaled to mean 1. Each prints as it would be typed in PyMC."""
         return in_force(self.table)
 
+    @property
+    def learnt_priors(self) -> dict[str, Prior]:
+        """By label, the component model's priors on cross effects and persistence, as the sample set them."""
+        given = self.table.definition.priors
+        return {label: prior for label, prior in self.table.learnt_priors.items() if label not in given}
+
     def _with_density(self) -> ParameterTable:
         """The table, once the data prove to have a density under it."""
+        self.warn_of_appended_rows()
         self.table.law.check(self.table.training.rows)
         warn_of_shared_zeros(self.table.training.rows)
         return self.table

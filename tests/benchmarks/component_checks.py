@@ -49,7 +49,7 @@ def sampling(executor):
 def centred_at_zero(series, returns):
     """The model on the simulation's own scale, so that its priors are those that the truth was drawn from."""
     table = vb.VMEM(series, "C-T", returns=returns).table
-    table = replace(table, training=replace(table.training, level=np.ones(2)))
+    table = replace(table, training=replace(table.training, level=np.ones(2)), learnt_priors={})
     constants = table.mean.constants()
     constants[0] = 0
     table.mean.constants = lambda: constants

@@ -17,10 +17,11 @@ from vmem_bayes.parameters.priors import declare
 from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.parts.means import resolve
 from vmem_bayes.support.limits import check_limit
+from vmem_bayes.support.threads import one_blas_thread
 
 
 def build_table(rows: Observations, definition: Definition) -> ParameterTable:
-    """Check that the model and the rows suit one another, and estimate the rows' scale."""
+    """Check that the model and the rows suit one another, and estimate the rows' scale and the priors'."""
     definition = replace(definition, spec=resolve(definition.spec, rows))
     if not definition.takes_gaps:
         refuse_gaps(rows.frame())
@@ -34,7 +35,8 @@ def build_table(rows: Observations, definition: Definition) -> ParameterTable:
     training = prepare(rows, definition.trend, definition.seasonal, definition.negative_share)
     table = ParameterTable(definition, replace(training, calendar=calendar))
     table.mean.check_data(definition.negative_share)
-    return table
+    with one_blas_thread():
+        return replace(table, learnt_priors=table.mean.learnt_priors(definition.priors))
 
 
 def _check_size(table: ParameterTable) -> None:

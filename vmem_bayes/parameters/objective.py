@@ -77,7 +77,7 @@ class Objective:
         all_free = len(correlations) > 0 and "correlation" not in partly_held
         first_correlation = int(correlations[0]) if all_free else NOWHERE
         free = np.flatnonzero(source != NOWHERE)
-        return Coordinates(source, free, fixed, lower, upper, joint, first_correlation)
+        return Coordinates(source, free, fixed, lower, upper, joint, of_the_mean.tuning, first_correlation)
 
     def _prior_table(self, priors: list[Prior]) -> PriorTable:
         """LKJ is a joint term, so its entries are flat."""
@@ -87,7 +87,8 @@ class Objective:
             row[: len(one.numbers)] = one.numbers
         lkj = next((one.numbers[0] for one in priors if one.family == "LKJ"), 1.0)
         mean = self.table.mean
-        joint = mean.joint_numbers(None if self.priors is None else {**mean.joint_priors, **self.priors})
+        defaults = {**mean.joint_priors, **self.table.learnt_priors}
+        joint = mean.joint_numbers(None if self.priors is None else {**defaults, **self.priors})
         return PriorTable(
             np.array(families, dtype=np.int64), numbers, float(lkj), np.array(joint, dtype=float)
         )

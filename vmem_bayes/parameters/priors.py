@@ -79,10 +79,16 @@ def declare(table: ParameterTable, priors: Mapping[str, Any]) -> dict[str, Prior
     by_label = {label: prior for label, prior in by_label.items() if prior.family != "LKJ"}
     declared = {}
     for key, value in priors.items():
+        if (
+            isinstance(value, Prior)
+            and value.is_learnt
+            and replace(value, is_learnt=False) == defaults.get(key)
+        ):
+            continue  # A default that is passed back is learnt again.
         if key not in by_label:
             check_choice("prior for this model", key, list(defaults))
         default = (defaults | by_label)[key]
-        prior = declared[key] = _declared(key, value, default)
+        prior = declared[key] = replace(_declared(key, value, default), is_learnt=False)
         if (default.family == "LKJ") != (prior.family == "LKJ"):
             raise SpecError("priors['corr'] takes pm.LKJCorr.dist(n=K, eta=...), and no other key does.")
         if key in table.mean.joint_priors and prior != replace(default, numbers=prior.numbers):
@@ -96,14 +102,20 @@ def declare(table: ParameterTable, priors: Mapping[str, Any]) -> dict[str, Prior
 
 def in_force(table: ParameterTable) -> dict[str, Prior]:
     """The defaults, with the user's replacements."""
-    priors = _defaults(table) | dict(table.definition.priors)
+    groups = {table.label(entry): entry.group for entry in table.entries}
+    learnt = {groups.get(label) or label.partition("[")[0] for label in table.learnt_priors}
+    defaults = {key: replace(prior, is_learnt=key in learnt) for key, prior in _defaults(table).items()}
+    priors = defaults | dict(table.definition.priors)
     return {key: replace(prior, size=len(table.names)) for key, prior in priors.items()}
 
 
 def prior_of(table: ParameterTable, entry: Entry, declared: Mapping[str, Prior]) -> Prior:
-    if not declared:
+    """The user's prior for this entry, or else its default."""
+    if not (declared or table.learnt_priors):
         return entry.parameter.prior
-    return declared.get(table.label(entry)) or declared.get(entry.group) or entry.parameter.prior
+    label = table.label(entry)
+    given = declared.get(label) or declared.get(entry.group)
+    return given or table.learnt_priors.get(label, entry.parameter.prior)
 
 
 def bounds(entry: Entry, prior: Prior) -> tuple[float, float]:

@@ -6,7 +6,7 @@ The table loops over the blocks that the parts declare, and knows none of them b
 import itertools
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -22,6 +22,7 @@ from vmem_bayes.parts.blocks import At, Block, Parameter
 from vmem_bayes.parts.copulas import COPULAS
 from vmem_bayes.parts.marginals import MARGINALS, SHAPE_SLOTS
 from vmem_bayes.parts.means import MEANS, mean_name
+from vmem_bayes.parts.priors import Prior
 from vmem_bayes.parts.protocols import Arrays, Mean
 
 
@@ -67,6 +68,8 @@ class ParameterTable:
     definition: Definition
     training: ScaledData
     law_type: type[Law] = CopulaLaw
+    learnt_priors: Mapping[str, Prior] = field(default_factory=dict)
+    """The defaults that were learnt from `training`, by label."""
 
     @property
     def names(self) -> tuple[Hashable, ...]:

@@ -4,7 +4,8 @@ It works in logs, so none of its parameters has units, and μ is positive whatev
 of data, so its filter is always stable. Given the decays it is a regression, with one maximum and no walls.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -22,6 +23,7 @@ from vmem_bayes.errors import SpecError
 from vmem_bayes.parts.blocks import At, Block, Parameter, by_series, where
 from vmem_bayes.parts.choices import as_mask, marginal_names, ordered
 from vmem_bayes.parts.component_spec import LABELS, ComponentSpec
+from vmem_bayes.parts.cross_scales import Sample, Scales, learn_scales
 from vmem_bayes.parts.priors import Prior, normal
 from vmem_bayes.parts.protocols import Arrays, Mean
 
@@ -37,6 +39,7 @@ _OWN_LOADINGS = {
 _DECAY_LOGITS = {1: [1.0], 2: [2.0], 3: [1.2, 3.0], 4: [0.5, 2.0, 3.5], 5: [0.0, 1.3, 2.6, 4.0]}
 _OWN_LOADING_SD = 0.15
 _DECAY_LOGIT_SD = 0.5
+_LEVERAGE_DECAY_LOGIT = 1.0
 _FEWEST_ROWS = 30
 
 
@@ -52,7 +55,7 @@ _INITIAL = Parameter("initial", normal(0.0, 0.5), tested=False)
 _DOWN = Parameter("leverage_down", normal(0.0, 0.1), start=0.02)
 _UP = Parameter("leverage_up", normal(0.0, 0.1))
 # Near 1, leverage would stand in for the slow level, which gives the posterior a second mode.
-_LEVERAGE_DECAY = _decay("leverage_decay", 1.0, _DECAY_LOGIT_SD)
+_LEVERAGE_DECAY = _decay("leverage_decay", _LEVERAGE_DECAY_LOGIT, _DECAY_LOGIT_SD)
 _DELTA = Parameter("delta", normal(0.0, 0.25))
 _WEEKDAY = Parameter("weekday", normal(0.0, 0.1))
 _EVENT = Parameter("event", normal(0.0, 0.1))
@@ -65,6 +68,7 @@ class ComponentMean(Mean):
     labels: ClassVar = {label: ComponentSpec.from_label(label) for label in LABELS}
     takes_gaps = True
     second_run = True
+    suits_a_trend = False
     joint_priors: ClassVar = {"persistence": normal(0.94, 0.02)}
     nested = (("loading_cross",),)
     cross_blocks = ("loading",)
@@ -246,7 +250,58 @@ class ComponentMean(Mean):
         return np.hstack([history.standardised(exog), self._calendar_terms.at(index, len(exog))])
 
     def joint_numbers(self, priors: Mapping[str, Prior] | None) -> Sequence[float]:
-        return () if priors is None else priors["persistence"].numbers
+        """The mean and the sd of each series' persistence."""
+        if priors is None:
+            return ()
+        by_series = [priors.get(key, priors["persistence"]) for key in self._persistence_keys]
+        return [number for prior in by_series for number in prior.numbers]
+
+    @property
+    def _persistence_keys(self) -> list[str]:
+        return [f"persistence[{name}]" for name in self.training.rows.names]
+
+    def learnt_priors(self, given: Collection[str]) -> dict[str, Prior]:
+        """The priors on cross loadings, and on the persistence of each series that has any."""
+        loadings = self._loadings()
+        cross = {at: parameter for at, parameter in loadings.free.items() if at[1] != at[2]}
+        if not cross:
+            return {}
+        tight_sd = np.zeros((self._k, self._k))
+        for (_, equation, regressor), parameter in cross.items():
+            tight_sd[equation, regressor] = parameter.prior.numbers[1]
+        scales = self._learn_scales(loadings.estimated[0], tight_sd)
+        learnt = {
+            loadings.label(at): normal(0.0, float(scales.loadings[at]))
+            for at, parameter in cross.items()
+            if parameter.group not in given
+        }
+        if "persistence" not in given:
+            for i in sorted({equation for _, equation, _ in cross}):
+                learnt[self._persistence_keys[i]] = self._persistence_prior(scales, i)
+        return learnt
+
+    def _learn_scales(self, mask: np.ndarray, tight_sd: np.ndarray) -> Scales:
+        training = self.training
+        x = training.rows.values / training.scale
+        sample = Sample(
+            logs=np.log(np.where(x > 0, x, np.nan)),
+            regressors=self.regressors(training, training.rows.index, training.rows.exog),
+            leverage=self.drivers(training),
+        )
+        decays = np.zeros(self.spec.components)
+        logits = _DECAY_LOGITS[self.spec.components]
+        decays[-len(logits) :] = special.expit(logits)
+        return learn_scales(sample, decays, special.expit(_LEVERAGE_DECAY_LOGIT), mask, tight_sd)
+
+    def _persistence_prior(self, scales: Scales, series: int) -> Prior:
+        """Beside a plain cross effect, it widens by the part of the regression's gap that is not noise."""
+        mean, sd = self.joint_priors["persistence"].numbers
+        if not scales.has_plain_effect[series]:
+            return normal(mean, sd)
+        counted = list({series, self.partner(series)})
+        gap = scales.totals[series, counted].sum() - mean
+        noise = scales.covariances[series][np.ix_(counted, counted)].sum()
+        return normal(mean, math.sqrt(max(sd**2, gap**2 - noise)))
 
     def split(self, held: Arrays, states: np.ndarray) -> tuple[Any, Any]:
         """The slow level is μ on an ordinary day, if every average stood where the slowest does."""

@@ -16,6 +16,8 @@ class Prior:
     upper: float = math.inf
     size: int = field(default=2, compare=False)
     """The number of series, which only a printed LKJ prior needs."""
+    is_learnt: bool = False
+    """Whether it is a default whose scale is adapted to the sample, entry by entry."""
 
     def __repr__(self) -> str:
         """As it would be typed in PyMC, between ``pm.`` and ``.dist``. The fade is a plain number."""
@@ -25,7 +27,7 @@ class Prior:
         arguments = [f"{value:g}" for value in positional] + [
             f"{key}={value:g}" for key, value in named.items()
         ]
-        return f"{name}({', '.join(arguments)})"
+        return f"{name}({', '.join(arguments)})" + (" with learnt scales" if self.is_learnt else "")
 
     def _in_pymc(self) -> tuple[str, tuple[float, ...], dict[str, float]]:
         limits = {"lower": self.lower, "upper": self.upper}

@@ -188,6 +188,8 @@ class Mean(Protocol):
     # Estimation.
 
     methods: ClassVar[Sequence[str]] = ("ml", "map")
+    suits_a_trend: ClassVar[bool] = True
+    """Whether dividing out a trend can make it easier to fit."""
     joint_priors: ClassVar[Mapping[str, Prior]] = {}
     """The keys in `priors=`, and the defaults, of the term that joins its parameters."""
     nested: ClassVar[Sequence[tuple[str, ...]]] = ()

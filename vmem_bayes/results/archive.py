@@ -7,6 +7,7 @@ result comes back to the last digit and does not depend on how a later version f
 import json
 import os
 import uuid
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Final
@@ -33,7 +34,7 @@ from vmem_bayes.parts.priors import Prior
 from vmem_bayes.support.arguments import as_path, check_flag
 from vmem_bayes.support.limits import check_limit
 
-FORMAT = 2
+FORMAT = 3
 _ENGINE: Final = "h5netcdf"
 
 
@@ -154,23 +155,29 @@ def _definition_entries(definition: Definition) -> dict[str, Any]:
         "calendar": definition.calendar,
         "negative_share": definition.negative_share,
         "hold": definition.hold,
-        "priors": {key: asdict(prior) for key, prior in definition.priors.items()},
+        "priors": _prior_entries(definition.priors),
     }
+
+
+def _prior_entries(priors: Mapping[str, Prior]) -> dict[str, Any]:
+    return {key: asdict(prior) for key, prior in priors.items()}
+
+
+def _priors_from(entries: dict[str, Any]) -> dict[str, Prior]:
+    return {key: Prior(**prior | {"numbers": tuple(prior["numbers"])}) for key, prior in entries.items()}
 
 
 def _definition_from(header: dict[str, Any]) -> Definition:
     spec = MEANS[header["mean"]].spec_type(**header["spec"])
     trend = MovingAverage(**header["trend"]) if isinstance(header["trend"], dict) else header["trend"]
-    priors = {
-        key: Prior(**prior | {"numbers": tuple(prior["numbers"])}) for key, prior in header["priors"].items()
-    }
+    priors = _priors_from(header["priors"])
     return Definition(
         spec, trend, header["seasonal"], priors, header["negative_share"], header["calendar"], header["hold"]
     )
 
 
 def header_from(tree: xr.DataTree) -> dict[str, Any]:
-    """With the entries that format 1 lacks."""
+    """With the entries that earlier formats lack. Before format 3 no prior was learnt from the sample."""
     header = json.loads(tree["vmem_bayes"].attrs["header"])
     law = CopulaLaw if header.get("parametric", True) else ResampledLaw
     return {
@@ -181,6 +188,7 @@ def header_from(tree: xr.DataTree) -> dict[str, Any]:
         "hold": {},
         "sampler": {},
         "foreign": False,
+        "learnt_priors": {},
     } | header
 
 
@@ -190,6 +198,7 @@ def result_groups(forecaster: Forecaster, header: dict[str, Any]) -> dict[str, x
     labels, about_index = index_parts(rows.index)
     header = header | {
         **_definition_entries(forecaster.table.definition),
+        "learnt_priors": _prior_entries(forecaster.table.learnt_priors),
         "series": rows.names,
         "exog": rows.exog_names,
         "signs": rows.sign_kind,
@@ -243,7 +252,10 @@ def read(path: Path) -> xr.DataTree:
 def forecaster_from(tree: xr.DataTree, header: dict[str, Any]) -> Forecaster:
     history = _sample_from(tree["vmem_bayes/sample"].to_dataset(), header)
     table = ParameterTable(
-        _definition_from(header), history.first(header["estimated_on"]), LAWS[header["law"]]
+        _definition_from(header),
+        history.first(header["estimated_on"]),
+        LAWS[header["law"]],
+        _priors_from(header["learnt_priors"]),
     )
     flats = _flats_from(tree["vmem_bayes/parameters"].to_dataset(), table)
     return Forecaster(table, flats, history)

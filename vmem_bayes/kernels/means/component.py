@@ -329,7 +329,7 @@ def advance(
 def log_prior(flat: Array, st: Structure, numbers: Array, gradient: Array) -> float:
     """A Normal prior on each series' persistence: the sum of its loadings on itself and on its partner.
 
-    `numbers` are its mean and sd.
+    `numbers` are its mean and sd, for each series in turn.
     """
     if numbers.size == 0:
         return 0.0
@@ -341,10 +341,11 @@ def log_prior(flat: Array, st: Structure, numbers: Array, gradient: Array) -> fl
         persistence = 0.0
         for row in range(at.loading + i * k, at.decay, k * k):
             persistence += flat[row + i] if partner == i else flat[row + i] + flat[row + partner]
-        z = (persistence - numbers[0]) / numbers[1]
+        mean, sd = numbers[2 * i], numbers[2 * i + 1]
+        z = (persistence - mean) / sd
         value -= 0.5 * z * z
         for row in range(at.loading + i * k, at.decay, k * k):
-            gradient[row + i] -= z / numbers[1]
+            gradient[row + i] -= z / sd
             if partner != i:
-                gradient[row + partner] -= z / numbers[1]
+                gradient[row + partner] -= z / sd
     return value

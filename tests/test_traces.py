@@ -192,3 +192,15 @@ def test_arviz_shows_each_free_parameter_once(either):
     below = (tree["posterior_predictive"]["x1"] < tree["observed_data"]["x1"]).mean(("chain", "draw"))
     assert np.abs(below - posterior.pit()["x1"].dropna().to_numpy()).mean() < 0.03
     plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("dims", "is_one_lag"),
+    [(("alpha_dim_0", "alpha_dim_1"), True), (("equation", "regressor"), True), (("lag", "series"), False)],
+)
+def test_a_square_alpha_is_one_lag_unless_an_axis_is_called_a_lag(drawn, dims, is_one_lag):
+    alpha = np.array([[0.25, 0.05], [0.02, 0.1]])
+    trace = xr.Dataset({"alpha": (("chain", "draw", *dims), np.tile(alpha, (2, 5, 1, 1)))})
+    constants = {"mean": drawn[0].mean(), "beta": [0.6, 0.6], "phi": [8.0, 8.0]}
+    found = vb.VMEM(drawn[0], "A-I").from_idata(trace, constants).params["alpha"]
+    np.testing.assert_allclose(found, [alpha, np.zeros((2, 2))] if is_one_lag else list(map(np.diag, alpha)))

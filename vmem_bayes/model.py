@@ -362,7 +362,7 @@ class VMEM:
         ----------
         idata
             A trace of `to_pymc()`, or of your own model of the same data whose variables are named as in
-            `params`. A vector may stand for a diagonal matrix.
+            `params`. As for `CopulaVMEM`, a matrix is the first lag and a vector is a diagonal.
         constants
             Values, by name, for parameters that the trace lacks because they were not random.
 

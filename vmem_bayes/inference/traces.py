@@ -1,6 +1,7 @@
 """Read draws that PyMC made, by the names of their variables."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,21 @@ def _group(idata: Any, name: str) -> xr.Dataset:
     return idata[name].to_dataset() if name in getattr(idata, "children", ()) else xr.Dataset()
 
 
+def _is_first_lag(block: Block, variable: xr.DataArray) -> bool:
+    """Whether a term of several lags is given as one matrix. Only an axis that is called a lag is one."""
+    axes = {str(dim): size for dim, size in variable.sizes.items() if dim not in BY_DRAW}
+    has_lags = len(block.dims) == 3 and block.dims[0].endswith("_lag") and block.shape[0] > 1
+    return has_lags and tuple(axes.values()) == block.shape[1:] and not any("lag" in dim for dim in axes)
+
+
 def _in_shape(block: Block, variable: xr.DataArray) -> np.ndarray:
     """By sample and then in the block's shape.
 
-    As for the distributions, a short form stands for diagonals.
+    As for the distributions, a matrix is one lag, and any other short form stands for diagonals.
     """
+    if _is_first_lag(block, variable):
+        first = _in_shape(replace(block, coords={**block.coords, block.dims[0]: [1]}), variable)
+        return np.pad(first, [(0, 0), (0, block.shape[0] - 1), (0, 0), (0, 0)])
     values = variable.transpose(*BY_DRAW, ...).to_numpy()
     one = variable.isel(chain=0, draw=0, drop=True)
     # PyMC numbers the axes that have no labels, under names of its own.

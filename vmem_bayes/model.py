@@ -329,7 +329,7 @@ class VMEM:
         if found.interrupted:
             kept = f"{found.theta.shape[0]} chain(s) of {found.theta.shape[1]:,} draws"
             warn(f"Sampling was interrupted. The result holds {kept}.", SamplingWarning)
-        warn_of_trouble(posterior.diagnostics)
+        warn_of_trouble(posterior.diagnostics, found.settings["target_accept"], table.definition.trend)
         return posterior
 
     def to_pymc(self, *, targeting: bool = False, flat_priors: bool = False) -> "pm.Model":

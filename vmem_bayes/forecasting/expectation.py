@@ -15,7 +15,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from vmem_bayes.errors import HeavyTailWarning, option, warn
+from vmem_bayes.errors import HeavyTailWarning, warn
 from vmem_bayes.forecasting.paths import Departures
 from vmem_bayes.parameters.laws import CopulaLaw
 from vmem_bayes.parts.marginals import MARGINALS
@@ -84,8 +84,8 @@ def _warn_of_infinite_mean(law: CopulaLaw, flat: np.ndarray) -> None:
     if load.max() >= 1:
         warn(
             f"The innovations' tails are so heavy that the mean of {law.table.names[load.argmax()]!r} may be "
-            f"infinite beyond one step. Rely on the quantiles, or use {option('method', 'map')} or a "
-            "marginal with lighter tails.",
+            f"infinite beyond one step. Rely on the quantiles, or use a marginal with lighter tails, such as "
+            "'lognormal'.",
             HeavyTailWarning,
         )
 

@@ -2,6 +2,10 @@
 
 Every estimator here sets a sum of per-row terms to zero. With J their Jacobian and Ω their outer product, the
 covariance is J⁻¹ Ω J⁻ᵀ. Targeting adds the sample mean's own equations (Newey and McFadden's two steps).
+
+A prior counts as data would: its curvature P is part of J, and so it is part of Ω too. Left out of Ω, it
+would make an estimate that the prior holds in place look certain. With it, the sandwich of a correct model is
+the Laplace approximation to the posterior, (information + P)⁻¹.
 """
 
 from collections.abc import Callable
@@ -11,7 +15,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from vmem_bayes.inference.derivatives import Derivatives
-from vmem_bayes.inference.optimiser import jacobian, one_norm
+from vmem_bayes.inference.optimiser import hessian, jacobian, one_norm
 from vmem_bayes.parameters.objective import Objective
 
 KINDS = ("robust", "hessian", "opg")
@@ -26,6 +30,8 @@ class Equations:
     """By equation and row."""
     slopes: np.ndarray
     """The derivative of each equation's sum, by equation and parameter."""
+    prior_precision: np.ndarray | None = None
+    """P, if the equations include the gradient of a prior."""
 
 
 def step_sizes(objective: Objective, theta: np.ndarray) -> np.ndarray:
@@ -41,8 +47,21 @@ def scores(objective: Objective, theta: np.ndarray, flat: Callable[[np.ndarray],
 
 def likelihood_equations(objective: Objective, theta: np.ndarray) -> Equations:
     """The score equations, with the curvature of the prior if there is one."""
-    derivatives = Derivatives.in_theta(objective, theta, step_sizes(objective, theta))
-    return Equations(derivatives.scores(), derivatives.hessian())
+    steps = step_sizes(objective, theta)
+    derivatives = Derivatives.in_theta(objective, theta, steps)
+    precision = None if objective.priors is None else _prior_precision(objective, theta, steps)
+    return Equations(derivatives.scores(), derivatives.hessian(), precision)
+
+
+def _prior_precision(objective: Objective, theta: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Minus the Hessian of the log prior. Where that curves upward, as in a heavy tail, it counts as flat."""
+    curvature = np.nan_to_num(-hessian(objective.log_prior, theta, steps))
+    is_joined = np.count_nonzero(curvature, axis=1) > 1
+    precision = np.diag(np.maximum(np.diag(curvature), 0))
+    joined = np.ix_(is_joined, is_joined)
+    sizes, axes = np.linalg.eigh(curvature[joined])
+    precision[joined] = axes * np.maximum(sizes, 0) @ axes.T
+    return precision
 
 
 def covariance(
@@ -54,8 +73,9 @@ def covariance(
     everything = np.arange(len(terms))
     means = np.flatnonzero(objective.is_joint) if targeted else np.empty(0, int)
     others = np.setdiff1d(everything, means)
+    prior = None if equations.prior_precision is None else equations.prior_precision.copy()
     if kind == "opg":
-        slopes = -terms @ terms.T
+        slopes = -terms @ terms.T - (0.0 if prior is None else prior)
     if targeted:
         flat = objective.flat(theta)
         table = objective.table
@@ -63,6 +83,8 @@ def covariance(
         terms[means] = influence[[objective.entries[e].series or 0 for e in means]]
         slopes[means] = 0
         slopes[means, means] = -terms.shape[1]
+        if prior is not None:  # The sample means owe nothing to it.
+            prior[means] = prior[:, means] = 0
     inside = np.setdiff1d(everything, np.flatnonzero(held))
     kept = np.ix_(inside, inside)
     solve = _solver(slopes[kept])
@@ -70,6 +92,8 @@ def covariance(
     if solve is not None and kind == "robust":
         influences = solve(terms[inside])
         result[kept] = influences @ influences.T
+        if prior is not None:
+            result[kept] += solve(solve(prior[kept]).T)
     elif solve is not None:
         # Under a correct model, the score has the information as its variance. It is also uncorrelated with
         # the sample mean, because targeting makes E[μ_t] the same whatever the other parameters.

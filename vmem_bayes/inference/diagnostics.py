@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vmem_bayes.errors import SamplingWarning, remedy, warn
+from vmem_bayes.data.trends import Trend
+from vmem_bayes.errors import SamplingWarning, option, remedy, warn
 from vmem_bayes.inference.mixing import mixing
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+_CAREFUL_RATES = (0.99, 0.999)
 
 
 def overview(draws: np.ndarray, statistics: xr.Dataset, labels: Sequence[str]) -> pd.Series:
@@ -30,14 +32,21 @@ def overview(draws: np.ndarray, statistics: xr.Dataset, labels: Sequence[str]) -
     )
 
 
-def warn_of_trouble(found: pd.Series) -> None:
+def _advice_on_divergences(target_accept: float, trend: Trend) -> str:
+    """Without the remedies that are already in use."""
+    remedies = ["use a simpler model"]
+    if trend is not None:
+        remedies.insert(0, "remove the trend")
+    if higher := [rate for rate in _CAREFUL_RATES if rate > target_accept]:
+        remedies.insert(0, f"take smaller steps with {option('target_accept', higher[0])}")
+    return f"{', or '.join(remedies)}."
+
+
+def warn_of_trouble(found: pd.Series, target_accept: float = 0.0, trend: Trend = None) -> None:
     troubles = []
     more_draws = remedy("take more draws.", "take more draws with --draws.")
     if found["divergences"]:
-        advice = remedy(
-            "raise target_accept (to 0.99, say), remove a trend, or use a simpler model.",
-            "take smaller steps with --target-accept 0.99, or use a simpler model.",
-        )
+        advice = _advice_on_divergences(target_accept, trend)
         troubles.append(
             f"{found['divergences']} draw(s) diverged, so part of the posterior may be missed: {advice}"
         )

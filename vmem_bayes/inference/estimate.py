@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -33,12 +33,26 @@ class Estimation:
     targeting: bool
     converged: bool
     cov_type: str | None
-    covariance: np.ndarray
-    """Of the unit-free parameters, in the order of `ParameterTable.entries`."""
+    covariance: np.ndarray | None
+    """Of the unit-free parameters, in the order of `ParameterTable.entries`.
+
+    It is None where a saved file's is known to be wrong, and `covariance_at` must be asked again.
+    """
+    nu_from: str = "profile"
 
 
-def _general_remedy() -> str:
-    return f"A trend, a simpler model or {option('method', 'map')} usually moves it inside."
+def _simplifications(objective: Objective) -> str:
+    """The usual remedies for a difficult fit, without those that are already in use."""
+    table = objective.table
+    remedies = ["a simpler model"]
+    if table.mean.suits_a_trend and table.definition.trend is None:
+        remedies.append("a trend")
+    remedies.append(option("method", "map") if objective.priors is None else "tighter priors")
+    return f"{', '.join(remedies[:-1])} or {remedies[-1]}"
+
+
+def _general_remedy(objective: Objective) -> str:
+    return f"To move it inside, try {_simplifications(objective)}."
 
 
 def _estimator(
@@ -80,7 +94,7 @@ def estimate(
     """The flat vector of estimates, and the rest. `start` has values for any of the parameters."""
     _check_options(table, method, cov, nu_from)
     priors = table.definition.priors
-    solve, equations = _estimator(method, table, priors, nu_from)
+    solve, _ = _estimator(method, table, priors, nu_from)
     objective = Objective(table, targeting, priors if method == "map" else None)
     if start is None:
         solution = solve(objective)
@@ -91,32 +105,42 @@ def estimate(
         raise SpecError(f"method={method!r} finds its own start. Leave start out, or use 'ml' or 'map'.")
     flat = objective.flat(solution.theta)
 
-    matrix = np.full((len(table.entries),) * 2, np.nan)
-    if cov is not None:
-        full = Objective(table, False, objective.priors) if targeting else objective
-        theta = full.theta(flat)
-        matrix = covariance(full, theta, equations(full, theta), targeting, cov, at_limits(full, theta))
+    estimation = Estimation(method, targeting, solution.converged, cov, None, nu_from)
+    matrix = covariance_at(table, flat, estimation)
 
     if not solution.converged:
         walls = nearby_walls(objective, solution.theta)
         near = f" It stopped close to where {' and '.join(walls)}." if walls else ""
         warn(
-            f"The estimator did not converge.{near} Try a simpler model, a trend or "
-            f"{option('method', 'map')}.",
+            f"The estimator did not converge.{near} Try {_simplifications(objective)}.",
             ConvergenceWarning,
         )
     elif not _warn_of_boundaries(objective, solution) and cov is not None and not (np.diag(matrix) > 0).all():
         warn(
             "The data cannot tell some parameters apart, so they have no standard errors.", ConvergenceWarning
         )
-    return flat, Estimation(method, targeting, solution.converged, cov, matrix)
+    return flat, replace(estimation, covariance=matrix)
+
+
+@one_blas_thread()
+def covariance_at(table: ParameterTable, flat: np.ndarray, estimation: Estimation) -> np.ndarray:
+    """The covariance of an estimate that was made in this way. It is NaN if none was asked for."""
+    if estimation.cov_type is None:
+        return np.full((len(table.entries),) * 2, np.nan)
+    priors = table.definition.priors
+    _, equations = _estimator(estimation.method, table, priors, estimation.nu_from)
+    objective = Objective(table, False, priors if estimation.method == "map" else None)
+    theta = objective.theta(flat)
+    found = equations(objective, theta)
+    at_a_limit = at_limits(objective, theta)
+    return covariance(objective, theta, found, estimation.targeting, estimation.cov_type, at_a_limit)
 
 
 def _warn_of_boundaries(objective: Objective, solution: Solution) -> bool:
     """Name each edge that holds the estimate back, with its remedy. Returns whether there is any."""
     theta = solution.theta
     edges = nearby_walls(objective, theta) if solution.on_wall else []
-    remedies = [_general_remedy()] if edges else []
+    remedies = [_general_remedy(objective)] if edges else []
     for e in np.flatnonzero(at_limits(objective, theta)).tolist():
         edges.append(f"{objective.table.label(objective.entries[e])} is at its limit, {theta[e]:.4g}")
         remedies.append(_remedy_at_limit(objective, e, theta[e]))
@@ -139,4 +163,4 @@ def _remedy_at_limit(objective: Objective, e: int, value: float) -> str:
         return f"That limit comes from priors[{entry.group!r}]: widen it if you did not mean it to bind."
     if at_upper and entry.parameter.at_upper:
         return entry.parameter.at_upper
-    return _general_remedy()
+    return _general_remedy(objective)

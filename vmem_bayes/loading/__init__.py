@@ -16,9 +16,10 @@ from vmem_bayes.results import FitResult, PointResult, Posterior, archive
 from vmem_bayes.support.arguments import as_path
 
 
-def _panel(tree: Any, header: dict[str, Any]) -> PanelResult:
+def _panel(tree: Any, header: dict[str, Any], version: int) -> PanelResult:
     results = {
-        asset_name(asset): _result(tree[f"assets/{i}"].copy()) for i, asset in enumerate(header["assets"])
+        asset_name(asset): _result(tree[f"assets/{i}"].copy(), version)
+        for i, asset in enumerate(header["assets"])
     }
     notes = ([(asset_name(asset), text) for asset, text in header[kind]] for kind in ("failures", "warnings"))
     return PanelResult(
@@ -26,17 +27,25 @@ def _panel(tree: Any, header: dict[str, Any]) -> PanelResult:
     )
 
 
-def _result(tree: Any) -> Any:
+def _estimation(tree: Any, header: dict[str, Any], version: int) -> Estimation:
+    """Before format 3, only the Hessian's errors of a posterior mode allowed for the prior."""
+    estimation = Estimation(**header["estimation"], covariance=None)
+    if version < 3 and estimation.method == "map" and estimation.cov_type in ("robust", "opg"):
+        return estimation
+    return replace(estimation, covariance=tree["vmem_bayes/estimation"]["covariance"].to_numpy())
+
+
+def _result(tree: Any, version: int) -> Any:
     header = archive.header_from(tree)
     if header["kind"] == "panel":
-        return _panel(tree, header)
+        return _panel(tree, header, version)
     forecaster = archive.forecaster_from(tree, header)
     model = VMEM.from_table(replace(forecaster.table, law_type=CopulaLaw))
+    model = model.followed_by(forecaster.history.rows.index[header["estimated_on"] :])
     if header["kind"] == "fixed":
         return PointResult(model, forecaster)
     if header["kind"] == "fit":
-        covariance = tree["vmem_bayes/estimation"]["covariance"].to_numpy()
-        return FitResult(model, forecaster, Estimation(**header["estimation"], covariance=covariance))
+        return FitResult(model, forecaster, _estimation(tree, header, version))
     group = tree["vmem_bayes/chains"].to_dataset()
     chains = Chains(
         group["theta"].to_numpy(),

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import special
 
 from vmem_bayes.forecasting.prediction import log_densities
-from vmem_bayes.inference.estimate import Estimation
+from vmem_bayes.inference.estimate import Estimation, covariance_at
 from vmem_bayes.inference.optimiser import jacobian
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.results.base import Result
@@ -103,11 +103,17 @@ class FitResult(PointResult):
         return float(self.n_params * np.log(self._n_values) - 2 * self.loglik)
 
     @cached_property
+    def _unit_free_covariance(self) -> np.ndarray:
+        if self.estimation.covariance is not None:
+            return self.estimation.covariance
+        return covariance_at(self.forecaster.table, self.forecaster.flats[0], self.estimation)
+
+    @cached_property
     def _covariance(self) -> np.ndarray:
         """Of the rows of `summary`, by the delta method."""
         objective = Objective(self.forecaster.table, False, None)
         theta = objective.theta(self.forecaster.flats[0])
-        matrix = self.estimation.covariance
+        matrix = self._unit_free_covariance
         # Differences are exact here, because each row is linear in any one entry.
         slopes = jacobian(objective.reported, theta, np.full(len(theta), 1e-3))
         unknown = (slopes[~(np.diag(matrix) >= 0)] != 0).any(axis=0)
@@ -173,9 +179,11 @@ class FitResult(PointResult):
         fit = self.estimation
         labels = list(self._index(self.forecaster.table.entries))
         covariance = xr.Dataset(
-            {"covariance": (("row", "column"), fit.covariance)}, {"row": labels, "column": labels}
+            {"covariance": (("row", "column"), self._unit_free_covariance)}, {"row": labels, "column": labels}
         )
-        header = {name: getattr(fit, name) for name in ("method", "targeting", "converged", "cov_type")}
+        header = {
+            name: getattr(fit, name) for name in ("method", "targeting", "converged", "cov_type", "nu_from")
+        }
         groups = {"params": self.params, "std_errors": self.std_errors, "vmem_bayes/estimation": covariance}
         return groups, {"kind": "fit", "estimation": header}
 
@@ -184,6 +192,10 @@ class FitResult(PointResult):
         how = [_METHOD_NAMES[fit.method]]
         if self.forecaster.table.block_of_kind("joint"):
             how.append("targeted means" if fit.targeting else "free means")
-        how += [f"{fit.cov_type or 'no'} standard errors", *([] if fit.converged else ["NOT CONVERGED"])]
+        how.append(f"{fit.cov_type or 'no'} standard errors")
+        if fit.covariance is None:
+            how.append("computed anew because the file's left out the prior's uncertainty")
+        if not fit.converged:
+            how.append("NOT CONVERGED")
         criteria = [f"Log-likelihood {self.loglik:,.3f}, AIC {self.aic:,.2f}, BIC {self.bic:,.2f}"]
         return [*Result.heading(self), ", ".join(how), *(criteria if fit.method != "gmm" else [])]

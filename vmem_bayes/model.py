@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.labels import format_date, format_names
-from vmem_bayes.data.observations import read_rows
+from vmem_bayes.data.observations import Observations, read_rows
 from vmem_bayes.data.trends import Trend
 from vmem_bayes.data.zeros import warn_of_shared_zeros
-from vmem_bayes.errors import NegativeMeanWarning, SamplingWarning, SpecError, warn
+from vmem_bayes.errors import DataWarning, NegativeMeanWarning, SamplingWarning, SpecError, warn
 from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.inference.diagnostics import warn_of_trouble
 from vmem_bayes.inference.estimate import METHODS, estimate
@@ -93,6 +93,9 @@ class VMEM:
     table: ParameterTable
     """The model as the rest of the package sees it. It is not part of the public interface."""
 
+    _appended: pd.Index = pd.Index([])
+    """The rows that were appended to the result that this model belongs to."""
+
     def __init__(
         self,
         data: Any,
@@ -126,6 +129,26 @@ class VMEM:
         model = cls.__new__(cls)
         model.table = table
         return model
+
+    def followed_by(self, appended: pd.Index) -> Self:
+        """For the package's own use: the model of a result that has seen these later rows."""
+        model = self.from_table(self.table)
+        model._appended = appended
+        return model
+
+    def built_on(self, rows: Observations) -> Self:
+        """For the package's own use: the same definition on other rows."""
+        return self.from_table(build_table(rows, self.table.definition))
+
+    def warn_of_appended_rows(self) -> None:
+        """For the package's own use: say that whatever is made from this model leaves those rows out."""
+        if len(self._appended):
+            warn(
+                f"This model ends at {format_date(self.table.training.rows.index[-1])}, without the "
+                f"{len(self._appended):,} row(s) to {format_date(self._appended[-1])} that were appended to "
+                "its result. To estimate with them, call refit() on the result.",
+                DataWarning,
+            )
 
     @property
     def spec(self) -> Any:
@@ -216,7 +239,11 @@ class VMEM:
         """
         check_choice("method", method, METHODS)
         targeted = self._targeted(targeting)
-        table = replace(self.table, law_type=ResampledLaw) if method == "gmm" else self._with_density()
+        if method == "gmm":
+            self.warn_of_appended_rows()
+            table = replace(self.table, law_type=ResampledLaw)
+        else:
+            table = self._with_density()
         if isinstance(start, Result):
             start = start.estimates.filter([table.label(entry) for entry in table.entries])
         elif start is not None:

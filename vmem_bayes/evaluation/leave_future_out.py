@@ -9,8 +9,6 @@ import xarray as xr
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting.prediction import log_densities
-from vmem_bayes.model import VMEM
-from vmem_bayes.parameters.building import build_table
 from vmem_bayes.results import Posterior
 from vmem_bayes.support.arguments import Seed, check_choice, check_count, generator
 
@@ -29,16 +27,10 @@ class _Refitter(arviz_stats.SamplingWrapper):
         return rows[: future[0]], rows[future[0] :]
 
     def sample(self, past: Observations) -> Posterior:
-        chains, draws, _ = self._original.chains.theta.shape
-        model = VMEM.from_table(build_table(past, self._original.model.table.definition))
+        _, settings = self._original.estimator()
+        model = self._original.model.built_on(past)
         self._latest = model.sample(
-            draws,
-            chains=chains,
-            targeting=self._original.targeting,
-            random_seed=self._rng,
-            progressbar=False,
-            log_likelihood=False,
-            **self._original.chains.settings,
+            random_seed=self._rng, progressbar=False, log_likelihood=False, **settings
         )
         if self._latest.chains.interrupted:
             raise KeyboardInterrupt
@@ -89,6 +81,7 @@ def leave_future_out(
             "These draws come from your own PyMC model, which leave_future_out cannot sample again. Sample "
             "the earlier rows yourself, and score the later ones with predict."
         )
+    posterior.model.warn_of_appended_rows()
     check_count("min_observations", min_observations)
     check_count("horizon", horizon)
     check_choice("method", method, ["approx", "exact"])

@@ -98,6 +98,7 @@ def rolling_spillovers(
     for name, count in (("window", window), ("step", step), ("horizon", horizon)):
         check_count(name, count)
     check_choice("method", method, ["map", "ml"])
+    model.warn_of_appended_rows()
     rows = model.table.training.rows
     if window > len(rows):
         raise SpecError(f"window is longer than the {len(rows):,} rows of data. Use a shorter one.")

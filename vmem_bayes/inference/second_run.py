@@ -12,7 +12,8 @@ import numpy as np
 
 from vmem_bayes.inference.diagnostics import MAX_R_HAT
 from vmem_bayes.inference.mixing import mixing
-from vmem_bayes.inference.nuts import Chains
+from vmem_bayes.inference.nuts import Chains, sampler_settings
+from vmem_bayes.parameters.table import ParameterTable
 
 _FEWEST_DRAWS = 1000
 """In shorter chains R-hat is too noisy to go by."""
@@ -22,6 +23,13 @@ _AIM = 0.4
 _LONGEST_STRIDE = 16
 _MOST_NEW_RUNS = 2
 _CAREFUL = {"tune": 400, "target_accept": 0.995}
+
+
+def were_chosen_for_the_user(settings: dict[str, Any], table: ParameterTable) -> bool:
+    """Whether these are the default settings, or those of a second run."""
+    tuning = {name: settings.get(name) for name in _CAREFUL}
+    defaults = sampler_settings(table, None, None, None)
+    return tuning in (_CAREFUL, {name: defaults[name] for name in _CAREFUL})
 
 
 def until_mixed(run: Callable[[dict[str, Any], int], Chains], settings: dict[str, Any]) -> Chains:

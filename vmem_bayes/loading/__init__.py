@@ -76,7 +76,8 @@ def load(path: str | PathLike[str]) -> FitResult | PointResult | Posterior | Pan
     file = as_path(path)
     file.open("rb").close()  # A file that is missing or not ours to read has its own error.
     try:
-        return _result(archive.read(file))
+        tree = archive.read(file)
+        return _result(tree, tree.attrs["vmem_bayes_format"])
     except VMEMError:
         raise
     except (OSError, ValueError, KeyError, TypeError, IndexError, RuntimeError) as error:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from vmem_bayes.data.labels import format_date
 from vmem_bayes.data.observations import read_new_rows
+from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting import components, future, prediction, responses
 from vmem_bayes.forecasting.forecast import Forecast
 from vmem_bayes.forecasting.forecaster import Forecaster
@@ -199,7 +200,7 @@ class Result(Displayed):
         return future.simulate(self.forecaster, n, dates, exog, generator(random_seed))
 
     def append(self, new_data: Any, *, returns: Any = None, signs: Any = None, exog: Any = None) -> Self:
-        """A copy that has also seen new rows, and forecasts from their end. Nothing is estimated again.
+        """A copy that has also seen new rows, and forecasts from their end. `refit` then estimates with them.
 
         Parameters
         ----------
@@ -217,7 +218,46 @@ class Result(Displayed):
         allowed = {"ties": definition.takes_ties, "gaps": definition.takes_gaps}
         rows = read_new_rows(self.forecaster.history.rows, new_data, returns, signs, exog, **allowed)
         self.forecaster.table.law.check(rows)
-        return replace(self, forecaster=self.forecaster.extended(rows))
+        return self.with_history(self.forecaster.extended(rows))
+
+    def with_history(self, forecaster: Forecaster) -> Self:
+        """For the package's own use: the same estimates, with other rows after the sample."""
+        model = self.model.followed_by(forecaster.history.rows.index[self.nobs :])
+        return replace(self, model=model, forecaster=forecaster)
+
+    def refit(self, **options: Any) -> Self:
+        """Estimate the model again on all the rows, appended ones included, in the way that it was estimated.
+
+        The trend, the seasonal factor and the priors' learnt scales are estimated again too.
+
+        Parameters
+        ----------
+        **options
+            Arguments of `VMEM.fit` or `VMEM.sample` to change, such as `random_seed`.
+
+        Returns
+        -------
+        Result
+            Of the same kind as this one.
+
+        Examples
+        --------
+        >>> import vmem_bayes as vb
+        >>> series = vb.datasets.load("ibm")[["volatility", "volume"]]
+        >>> fit = vb.VMEM(series[-600:-100], "C-T").fit("map")
+        >>> fit.append(series[-100:]).refit().nobs
+        600
+        """
+        estimator, settings = self.estimator()
+        model = self.model.built_on(self.forecaster.history.rows)
+        return getattr(model, estimator)(**settings | options)
+
+    def estimator(self) -> tuple[str, dict[str, Any]]:
+        """For the package's own use: the method of `VMEM` that made this result, and its arguments."""
+        raise SpecError(
+            "These parameters were not estimated by fit() or sample(), so there is nothing to repeat. Build "
+            "a VMEM on this result's data, which hold the appended rows."
+        )
 
     def predict(
         self,

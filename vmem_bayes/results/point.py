@@ -175,6 +175,15 @@ class FitResult(PointResult):
         reach = special.ndtri(central(level)["upper"]) * self._errors
         return pd.DataFrame({"lower": self.estimates - reach, "upper": self.estimates + reach})
 
+    def estimator(self) -> tuple[str, dict[str, Any]]:
+        fit = self.estimation
+        return "fit", {
+            "method": fit.method,
+            "targeting": fit.targeting,
+            "cov": fit.cov_type,
+            "nu_from": fit.nu_from,
+        }
+
     def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
         fit = self.estimation
         labels = list(self._index(self.forecaster.table.entries))

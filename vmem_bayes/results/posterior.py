@@ -13,6 +13,7 @@ from vmem_bayes.forecasting.prediction import log_densities
 from vmem_bayes.inference import diagnostics
 from vmem_bayes.inference.mixing import mixing
 from vmem_bayes.inference.nuts import BY_DRAW, Chains
+from vmem_bayes.inference.second_run import were_chosen_for_the_user
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parameters.table import pick
 from vmem_bayes.results.arviz import predictive_groups
@@ -175,6 +176,15 @@ class Posterior(Result):
         summary = {"mean": draws.mean(axis=0)}
         summary |= {name: np.quantile(draws, q, axis=0) for name, q in percentiles(level).items()}
         return pd.DataFrame(summary | {"p_positive": (draws > 0).mean(axis=0)}, self._index(entries))
+
+    def estimator(self) -> tuple[str, dict[str, Any]]:
+        if self.chains.foreign:
+            return super().estimator()
+        chains, draws, _ = self.chains.theta.shape
+        settings = {"draws": draws, "chains": chains, "targeting": self.targeting, **self.chains.settings}
+        if were_chosen_for_the_user(self.chains.settings, self.forecaster.table):
+            settings |= {"tune": None, "target_accept": None}
+        return "sample", settings
 
     def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
         groups = {name: child.to_dataset() for name, child in self.idata.children.items()}

@@ -24,7 +24,7 @@ def series():
 def test_a_leaders_weight_is_found_and_only_in_its_direction(series):
     fit = vb.VMEM(series, "C-T").fit("map")
     weight, error = weight_and_error(fit)
-    assert abs(weight - 0.4) < 2 * error < 0.2
+    assert abs(weight - 0.4) < min(2 * error, 0.12)
     assert vb.causality_test(fit, cause="leader", effect="follower").p_value < 1e-10
     assert fit.estimates.filter(like="leader, follower").abs().max() < 0.02
 

@@ -49,6 +49,10 @@ def _decay(group: str, logit: float, sd: float) -> Parameter:
     )
 
 
+def _widened(prior: Prior, sd: float) -> Prior:
+    return normal(prior.numbers[0], math.hypot(prior.numbers[1], sd))
+
+
 _OMEGA = Parameter("omega", normal(0.0, 0.25))
 _CROSS_LOADING = Parameter("loading_cross", normal(0.0, 0.015))
 _INITIAL = Parameter("initial", normal(0.0, 0.5), tested=False)
@@ -261,7 +265,7 @@ class ComponentMean(Mean):
         return [f"persistence[{name}]" for name in self.training.rows.names]
 
     def learnt_priors(self, given: Collection[str]) -> dict[str, Prior]:
-        """The priors on cross loadings, and on the persistence of each series that has any."""
+        """The priors on cross loadings, and on the own loadings of the series that have them."""
         loadings = self._loadings()
         cross = {at: parameter for at, parameter in loadings.free.items() if at[1] != at[2]}
         if not cross:
@@ -270,14 +274,21 @@ class ComponentMean(Mean):
         for (_, equation, regressor), parameter in cross.items():
             tight_sd[equation, regressor] = parameter.prior.numbers[1]
         scales = self._learn_scales(loadings.estimated[0], tight_sd)
-        learnt = {
-            loadings.label(at): normal(0.0, float(scales.loadings[at]))
-            for at, parameter in cross.items()
-            if parameter.group not in given
-        }
+        shortfalls = {i: self._shortfall(scales, i) for i in sorted({equation for _, equation, _ in cross})}
+        learnt = {}
+        for at, parameter in loadings.free.items():
+            equation = at[1]
+            if parameter.group in given or equation not in shortfalls:
+                continue
+            if at in cross:
+                learnt[loadings.label(at)] = normal(0.0, float(scales.loadings[at]))
+            elif shortfalls[equation] > 0 and "persistence" not in given:
+                learnt[loadings.label(at)] = _widened(
+                    parameter.prior, shortfalls[equation] / self.spec.components
+                )
         if "persistence" not in given:
-            for i in sorted({equation for _, equation, _ in cross}):
-                learnt[self._persistence_keys[i]] = self._persistence_prior(scales, i)
+            for i, shortfall in shortfalls.items():
+                learnt[self._persistence_keys[i]] = _widened(self.joint_priors["persistence"], shortfall)
         return learnt
 
     def _learn_scales(self, mask: np.ndarray, tight_sd: np.ndarray) -> Scales:
@@ -293,15 +304,14 @@ class ComponentMean(Mean):
         decays[-len(logits) :] = special.expit(logits)
         return learn_scales(sample, decays, special.expit(_LEVERAGE_DECAY_LOGIT), mask, tight_sd)
 
-    def _persistence_prior(self, scales: Scales, series: int) -> Prior:
-        """Beside a plain cross effect, it widens by the part of the regression's gap that is not noise."""
-        mean, sd = self.joint_priors["persistence"].numbers
+    def _shortfall(self, scales: Scales, series: int) -> float:
+        """Beside a plain cross effect, how far persistence is from its prior mean, less the noise in that."""
         if not scales.has_plain_effect[series]:
-            return normal(mean, sd)
+            return 0.0
         counted = list({series, self.partner(series)})
-        gap = scales.totals[series, counted].sum() - mean
+        gap = scales.totals[series, counted].sum() - self.joint_priors["persistence"].numbers[0]
         noise = scales.covariances[series][np.ix_(counted, counted)].sum()
-        return normal(mean, math.sqrt(max(sd**2, gap**2 - noise)))
+        return math.sqrt(max(gap**2 - noise, 0.0))
 
     def split(self, held: Arrays, states: np.ndarray) -> tuple[Any, Any]:
         """The slow level is μ on an ordinary day, if every average stood where the slowest does."""

@@ -8,7 +8,7 @@ several modes. So the prior stays Normal, and a regression in logs decides how w
 2. The regressor with the smallest Wald statistic gets its tight prior, and the regression is run again. This
    repeats until each that is left has a *plain* effect, significant at 0.01%.
 3. Each loading on those gets a scale of about its estimate. A leader takes over part of a series' own
-   persistence, so the prior on that widens too.
+   persistence, so the priors on that and on its own loadings widen too.
 
 Logs are divided by their standard deviations, so nothing depends on the series' spreads.
 """
@@ -21,8 +21,6 @@ from scipy import special
 
 _SIGNIFICANCE = 1e-4
 _WIDE_SD = 1.0
-_SHARED = 0.1
-"""The components resemble one another, so each scale's square also gets this share of their mean square."""
 
 
 class Sample(NamedTuple):
@@ -130,8 +128,7 @@ def learn_scales(
         means, covariance = regression.posterior(
             np.where((strength > 0) | (used == i), _WIDE_SD, tight_sd[i, used])
         )
-        squares = means**2 + _SHARED * np.mean(means**2, axis=1, keepdims=True)
-        scales = np.maximum(np.sqrt(strength[:, None] * squares), tight_sd[i, used, None])
+        scales = np.maximum(np.sqrt(strength[:, None]) * np.abs(means), tight_sd[i, used, None])
         units = spreads[i] / spreads[used]
         found.loadings[:, i, used] = scales.T * units
         found.totals[i, used] = means.sum(axis=1) * units

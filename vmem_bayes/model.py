@@ -9,6 +9,7 @@ import pandas as pd
 
 from vmem_bayes.data.labels import format_date, format_names
 from vmem_bayes.data.observations import Observations, read_rows
+from vmem_bayes.data.prices.levels import warn_of_price_levels
 from vmem_bayes.data.trends import Trend
 from vmem_bayes.data.zeros import warn_of_shared_zeros
 from vmem_bayes.errors import DataWarning, NegativeMeanWarning, SamplingWarning, SpecError, warn
@@ -122,6 +123,7 @@ class VMEM:
         )
         rows = read_rows(data, returns, signs, exog, ties=definition.takes_ties, gaps=definition.takes_gaps)
         self.table = build_table(rows, definition)
+        warn_of_price_levels(rows.frame())
 
     @classmethod
     def from_table(cls, table: ParameterTable) -> Self:

@@ -12,7 +12,8 @@ from vmem_bayes import datasets
 from vmem_bayes.data.labels import format_names
 from vmem_bayes.data.ohlcv import series_from_prices
 from vmem_bayes.data.prices.assets import joined_if_renamed
-from vmem_bayes.data.prices.columns import ROLES, looks_like_prices
+from vmem_bayes.data.prices.columns import ROLES
+from vmem_bayes.data.prices.levels import looks_like_prices
 from vmem_bayes.data.prices.names import has_range, role_of
 from vmem_bayes.data.prices.rows import Sieve
 from vmem_bayes.data.tables import align

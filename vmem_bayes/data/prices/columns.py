@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.labels import format_date, format_names
-from vmem_bayes.data.prices.names import candidates, key, role_of
+from vmem_bayes.data.prices.names import candidates
 from vmem_bayes.data.tables.cells import tidy
 from vmem_bayes.errors import DataError, DataWarning, option, warn
 
@@ -115,22 +115,3 @@ def _usable_volume(prices: pd.DataFrame, names: list[Hashable], given: Mapping[s
         DataWarning,
     )
     return None
-
-
-def looks_like_prices(column: pd.Series) -> bool:
-    """Whether a column has a price's name, or wanders as a price does.
-
-    A price moves by a few percent a row at most and does not come back, so its changes over ten rows have
-    ten times the variance of those over one. Volatility and volume jump further, and return to their level.
-    """
-    logs = np.log(column[column > 0].to_numpy(float))
-    if len(logs) < 2:
-        return False
-    changes = np.diff(logs)
-    typical_move = np.median(np.abs(changes))
-    if role_of(column.name) not in (None, "volume") or key(column.name) in ("last", "vwap", "bid", "ask"):
-        return bool(typical_move < 0.15)
-    if len(logs) < 50 or (column < 0).any() or not changes.any():
-        return False
-    variance_ratio = np.var(logs[10:] - logs[:-10]) / (10 * np.var(changes))
-    return bool(typical_move < 0.03 and 0.5 < variance_ratio < 2)

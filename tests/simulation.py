@@ -130,3 +130,36 @@ def leader_and_follower(n, rng, weight=0.4):
         leader, follower = logs[t - 1]
         logs[t] = shocks[t] + [0.97 * leader, weight * leader + 0.2 * follower]
     return pd.DataFrame(20 * np.exp(logs), pd.bdate_range("2010-01-01", periods=n), ["leader", "follower"])
+
+
+def simulate_market_model(count, n, rng):
+    """Assets of two log-normal series that follow a market, the market, and each asset's true parameters.
+
+    The first series does not feed the second. Every innovation has a correlation of 0.6 with the market's.
+    """
+    decays = np.array([0, 0.77, 0.95])[:, None]
+    of_market = np.array([0.3, 0.4, 0.25])
+    gaps = 0.03 * rng.normal(size=(3, 2 * count))
+    own = np.array([0.2, 0.35, 0.3])[:, None] + gaps - gaps.mean(axis=0)
+    on_market = np.array([0.12, 0.02, -0.05])[:, None] + 0.01 * rng.normal(size=(3, 2 * count))
+    phi = 0.3 * np.exp(0.15 * rng.normal(size=2 * count))
+    common = rng.normal(size=(n, 1))
+    shocks = np.hstack([phi * (0.6 * common + 0.8 * rng.normal(size=(n, 2 * count))), 0.2 * common])
+    logs = np.empty(shocks.shape)
+    averages = np.zeros((3, 2 * count + 1))
+    for t in range(n):
+        means = np.sum(own * averages[:, :-1] + on_market * averages[:, -1:], axis=0)
+        logs[t] = np.append(means, of_market @ averages[:, -1]) + shocks[t]
+        averages = decays * averages + (1 - decays) * logs[t]
+    table = pd.DataFrame(np.exp(logs), pd.bdate_range("2001-01-01", periods=n, name="date"))
+    assets = {i: table[[2 * i, 2 * i + 1]].set_axis(["x1", "x2"], axis=1) for i in range(count)}
+    truths = {i: {} for i in range(count)}
+    for column in range(2 * count):
+        truth, name = truths[column // 2], f"x{column % 2 + 1}"
+        truth[f"phi[{name}]"] = phi[column]
+        for j in range(3):
+            truth[f"loading[{j + 1}, {name}, {name}]"] = own[j, column]
+            truth[f"loading[{j + 1}, {name}, market index]"] = on_market[j, column]
+            truth[f"loading[{j + 1}, market index, market index]"] = of_market[j]
+            truth[f"decay[{j + 1}, {name}]"] = decays[j, 0]
+    return assets, table[2 * count].rename("index"), {i: pd.Series(truth) for i, truth in truths.items()}

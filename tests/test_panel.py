@@ -12,8 +12,9 @@ import pytest
 import vmem_bayes as vb
 from tests import simulation
 from tests.clusters import losing_a_worker
+from tests.downloads import made_up_prices
 from vmem_bayes.data.observations import read_rows
-from vmem_bayes.errors import DataError, PanelWarning, SpecError
+from vmem_bayes.errors import DataError, DataWarning, PanelWarning, SpecError
 from vmem_bayes.panel.market import Market
 from vmem_bayes.panel.pooling import site_from
 
@@ -228,3 +229,130 @@ def test_what_cannot_be_shared_is_refused(assets):
         vb.Panel({"one": assets["asset 0"]})
     with pytest.raises(DataError, match="symbol"):
         vb.Panel(assets["asset 0"])
+
+
+def assert_same_days(found, expected):
+    pd.testing.assert_frame_equal(found.market, expected.market, check_freq=False)
+    pd.testing.assert_frame_equal(found.forecast(3, **FORECAST), expected.forecast(3, **FORECAST))
+
+
+def test_days_that_arrive_in_any_parts_give_the_same_result_even_across_a_save(assets, result, tmp_path):
+    at_once = result.append({name: table[400:403] for name, table in assets.items()})
+    found = result
+    for turn, (name, table) in enumerate(assets.items()):
+        found = found.append({name: table[400:402]}).append({name: table[402:403]})
+        found.forecast(1, **FORECAST)  # It remembers its state, which a revised market must outdate.
+        if turn == 2:
+            found.save(tmp_path / "panel.nc")
+            found = vb.load(tmp_path / "panel.nc")
+    assert_same_days(found, at_once)
+
+
+def test_the_return_of_your_own_market_is_that_of_all_the_parts():
+    stocks = {name: vb.datasets.load(name)[["volatility", "return"]][-300:] for name in ("ibm", "msft")}
+    index = vb.datasets.load("aapl")["volatility"][-300:]
+    result = vb.Panel(before(stocks, -1), SPEC, market=index[:-1], pool=False).fit(**QUIET)
+    at_once = result.append({name: table[-1:] for name, table in stocks.items()}, market=index[-1:])
+    for name, table in stocks.items():
+        result = result.append({name: table[-1:]}, market=index[-1:])
+    assert_same_days(result, at_once)
+
+
+def test_a_refit_is_the_panel_of_all_the_rows_and_goes_on_as_that_does(assets, result):
+    found = result.append({name: table[400:410] for name, table in assets.items()}).refit(**QUIET)
+    expected = vb.Panel(before(assets, 410), SPEC, calendar="24/5").fit(**QUIET)
+    day = {name: table[410:411] for name, table in assets.items()}
+    assert_same(found.append(day), expected.append(day))
+
+
+def test_the_market_is_missing_for_an_asset_that_is_alone(assets):
+    tables = {name: table[200:] for name, table in assets.items()} | {"asset 0": assets["asset 0"]}
+    fit = vb.Panel(tables, SPEC, pool=False).fit(**QUIET)["asset 0"]
+    has_market = fit.data["market volatility"].notna().to_numpy()
+    assert not has_market[:210].any()
+    assert has_market[210:].all()
+    # Each innovation loads 0.8 on the common one, and is a sixth of the market's.
+    expected = (0.64 + 0.36 / 6) ** 0.5
+    assert fit.params["corr"][0, 1] == pytest.approx(expected, abs=4 * (1 - expected**2) / 210**0.5)
+
+
+@pytest.mark.parametrize(
+    ("other", "reason"),
+    [
+        (lambda assets: assets["asset 1"][365:400], "market on only 25 of its 400 rows"),
+        (lambda assets: assets["asset 0"][:400] * assets["asset 1"][:400] ** 0.02, "moves almost as its own"),
+    ],
+)
+def test_an_asset_that_would_be_its_own_market_has_none(assets, other, reason):
+    tables = {"first": assets["asset 0"][:400], "other": other(assets)}
+    with pytest.warns(PanelWarning):
+        found = vb.Panel(tables, SPEC, pool=False).fit(**QUIET)
+    assert reason in found.warnings["message"].iloc[0]
+    alone = vb.VMEM(tables["first"], SPEC).fit("map").append(assets["asset 0"][400:])
+    pd.testing.assert_frame_equal(
+        found.append({"first": assets["asset 0"][400:]})["first"].forecast(2).mean, alone.forecast(2).mean
+    )
+
+
+def test_pooling_leaves_the_markets_own_equation_as_uncertain_as_one_sample_does():
+    tables, market, _ = simulation.simulate_market_model(6, 300, np.random.default_rng(0))
+    pooled, alone = (
+        vb.Panel(tables, SPEC, market=market, pool=pool).fit(cov="hessian", **QUIET) for pool in (True, False)
+    )
+    assert not any("market index, market index" in label for label in pooled.priors.index)
+    ratios = pooled[0].summary()["std_error"] / alone[0].summary()["std_error"]
+    assert ratios.filter(like="market index, market index").min() > 0.8
+
+
+def test_copies_of_one_asset_say_no_more_of_the_centre_than_it_does(assets):
+    """Moving the copies to other years leaves their likelihoods alone, and undoes their common errors.
+
+    One sample of n rows gives ln φ a variance of 1 / (2 n).
+    """
+    one = assets["asset 0"][:200]
+
+    def variance(tables):
+        learnt = vb.Panel(tables, SPEC, market=False).fit(cov=None, **QUIET).priors
+        return learnt.loc["phi[volatility]", "spread"] ** 2
+
+    together = variance(dict.fromkeys(range(10), one))
+    in_turn = variance({i: one.shift(200 * i, "B") for i in range(10)})
+    assert together - in_turn == pytest.approx(0.9 / 400, rel=0.4)
+
+
+@pytest.mark.parametrize("with_effect", [1, 6])
+def test_a_plain_cross_effect_survives_pooling_and_spreads_to_no_other_asset(with_effect):
+    rng = np.random.default_rng(0)
+    weights = [0.4] * with_effect + [0.0] * (6 - with_effect)
+    tables = {i: simulation.leader_and_follower(1000, rng, weight) for i, weight in enumerate(weights)}
+    found = vb.Panel(tables, vb.ComponentSpec(marginals="lognormal", copula="normal"), market=False).fit(
+        **QUIET
+    )
+    for fit, weight in zip(found.values(), weights, strict=True):
+        total = fit.params["loading"].sel(equation="follower", regressor="leader").sum().item()
+        assert total == pytest.approx(weight, abs=0.15 if weight else 0.03)
+
+
+def test_rows_without_dates_are_paired_only_where_their_labels_tell_how(assets):
+    numbered = {name: table.reset_index(drop=True) for name, table in assets.items()}
+    late = numbered | {"asset 1": numbered["asset 1"][100:]}
+    result = vb.Panel(before(late, -2), SPEC, pool=False).fit(**QUIET)
+    assert result.summary().loc["asset 1", "first"] == 100
+    with pytest.raises(DataError, match="end at different numbers"):
+        result.append({"asset 0": np.ones((1, 1)), "asset 1": np.ones((2, 1))})
+    with pytest.raises(DataError, match="'asset 5' has 420 where 'asset 1' has 320"):
+        vb.Panel(late | {"asset 1": late["asset 1"].reset_index(drop=True)})
+    with pytest.raises(DataError, match="no other asset shares a label"):
+        vb.Panel(pd.concat(numbered, names=["symbol"]).reset_index("symbol").reset_index(drop=True))
+    with pytest.raises(DataError, match="the market has 420"):
+        vb.Panel({"a": numbered["asset 0"][:300]}, market=numbered["asset 1"].to_numpy())
+
+
+def test_prices_are_never_modelled_in_silence():
+    prices = {name: made_up_prices(600, seed=seed) for seed, name in enumerate("AB")}
+    with pytest.raises(DataError, match=r"'High', 'Low', 'Close' seem.*from_ohlcv"):
+        vb.Panel(prices)
+    closes = pd.DataFrame({name: table["Close"] for name, table in prices.items()})
+    for levels in (prices["A"][["Close", "Volume"]], closes):
+        with pytest.warns(DataWarning, match="price levels"):
+            vb.VMEM(levels, "C-T")

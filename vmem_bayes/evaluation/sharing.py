@@ -8,7 +8,7 @@ import pandas as pd
 
 from vmem_bayes.data.labels import all_labels
 from vmem_bayes.data.observations import Observations
-from vmem_bayes.errors import VMEMError
+from vmem_bayes.errors import VMEMError, collected_warnings
 from vmem_bayes.evaluation.windows import Candidate, Window
 from vmem_bayes.panel.assets import like, market_for, most_usual, with_market
 from vmem_bayes.panel.market import Market
@@ -61,11 +61,13 @@ class Sharing:
     def _completed(self, window: Window, pool: Pool | None) -> Window:
         try:
             rows = like(window.rows, self._usual)
-            model_rows, definition = with_market(rows, self._candidate.definition, self._market)
+            with collected_warnings() as warnings:
+                known = int(window.origins[0])
+                model_rows, definition = with_market(rows, self._candidate.definition, self._market, known)
         except VMEMError as error:
             return replace(window, error=error)
-        priors = pool and replace(pool, shrinkage=pool.shrinkage[:0])
-        return replace(window, rows=rows, shared=(model_rows, definition, priors))
+        priors = pool and replace(pool, shrinkage=pool.shrinkage[:0], missed_covariances={})
+        return replace(window, rows=rows, shared=(model_rows, definition, priors), warnings=tuple(warnings))
 
     def _pool_before(self, date: Hashable) -> Pool | None:
         tables = {}

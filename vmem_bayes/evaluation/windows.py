@@ -106,6 +106,8 @@ class Window:
     """
     error: BaseException | None = None
     """Why the model is known to fail here."""
+    warnings: tuple[str, ...] = ()
+    """Those that came while it was prepared."""
 
 
 class Scored(NamedTuple):
@@ -203,4 +205,4 @@ def run_window(window: Window) -> Scored:
     if joint["fallback"].any():
         reason = f"{type(error).__name__}: {error}" if error else "Its forecast of the mean is not positive."
         failure = joint["origin"][joint["fallback"]].min(), reason
-    return Scored(by_series, joint, warnings, failure)
+    return Scored(by_series, joint, [*window.warnings, *warnings], failure)

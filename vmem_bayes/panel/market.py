@@ -9,7 +9,7 @@ later row is used.
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from vmem_bayes.data.checks import check_values
 from vmem_bayes.data.inputs import Input, by_name, matched, read_input
 from vmem_bayes.data.labels import all_labels, format_names, in_order
 from vmem_bayes.data.observations import Observations
+from vmem_bayes.data.prices.levels import warn_of_price_levels
 from vmem_bayes.errors import DataError
 from vmem_bayes.panel.tables import series_and_returns
 
@@ -26,15 +27,26 @@ _ROWS_TO_JOIN = 10
 """A new asset enters once its offset rests on this many rows."""
 
 
+class Offsets(NamedTuple):
+    """The state of a computed market after its first `rows` dates. The arrays run by asset and series."""
+
+    rows: int
+    levels: np.ndarray
+    """b."""
+    counts: np.ndarray
+    """The number of rows that each b rests on."""
+
+
 @dataclass(frozen=True, eq=False)
 class Market:
     series: pd.DataFrame
     returns: pd.Series
+    is_shared: np.ndarray
+    """By date and series, whether the market is more than one asset's own value."""
     assets: tuple[Hashable, ...] = ()
     """Those that it is computed from. There are none if the user gave it."""
-    offsets: np.ndarray | None = None
-    counts: np.ndarray | None = None
-    """By asset and series: b, and the number of rows that it rests on."""
+    settled: Offsets | None = None
+    """After the dates that the panel was estimated on. Later dates are computed anew as their rows arrive."""
 
     @classmethod
     def of(cls, assets: Mapping[Hashable, Observations]) -> "Market":
@@ -44,10 +56,12 @@ class Market:
             )
         rows = next(iter(assets.values()))
         nothing = np.zeros((len(assets), len(rows.names)))
-        empty = rows[:0].frame().rename(columns=lambda name: f"market {name}")
-        return cls(
-            empty, pd.Series(index=empty.index, dtype=float), tuple(assets), nothing, nothing
-        ).extended(assets)
+        series = rows[:0].frame().rename(columns=lambda name: f"market {name}")
+        returns = pd.Series(index=series.index, dtype=float)
+        empty = cls(
+            series, returns, np.empty(series.shape, bool), tuple(assets), Offsets(0, nothing, nothing)
+        )
+        return empty.recomputed(assets, settle=True)
 
     @classmethod
     def given(cls, table: Any, assets: Mapping[Hashable, Observations]) -> "Market":
@@ -63,36 +77,53 @@ class Market:
             if returns is None
             else matched(read_input(returns, "returns", "returns"), given).iloc[:, 0]
         )
-        return cls(in_order(frame).rename(columns=lambda name: f"market {name}"), moves)
+        frame = in_order(frame).rename(columns=lambda name: f"market {name}")
+        warn_of_price_levels(frame)
+        return cls(frame, moves, np.ones(frame.shape, bool))
 
-    def extended(self, assets: Mapping[Hashable, Observations]) -> "Market":
-        """With the dates after its last on which any of these assets has a row."""
-        assert self.offsets is not None and self.counts is not None
+    def recomputed(self, assets: Mapping[Hashable, Observations], settle: bool = False) -> "Market":
+        """From all the rows that these assets have after the settled dates. `settle` makes those final."""
+        assert self.settled is not None
+        kept = slice(self.settled.rows)
+        known = self.series.iloc[kept]
         index = all_labels(rows.index for rows in assets.values())
-        index = index[index > self.series.index[-1]] if len(self.series) else index
-        logs = np.full((len(index), *self.offsets.shape), np.nan)
+        index = index[index > known.index[-1]] if len(known) else index
+        logs = np.full((len(index), *self.settled.levels.shape), np.nan)
         for i, asset in enumerate(self.assets):
             if asset in assets:
                 values = assets[asset].frame().reindex(index).to_numpy()
                 logs[:, i] = np.log(np.where(values > 0, values, np.nan))
-        offsets = self.offsets.copy()
-        counts = self.counts.copy()
-        factor = np.array([_next_factor(row, offsets, counts) for row in logs]).reshape(
-            len(index), offsets.shape[1]
-        )
-        series = pd.concat([self.series, pd.DataFrame(np.exp(factor), index, self.series.columns)])
-        returns = pd.concat([self.returns, _mean_return(assets).reindex(index)])
-        return Market(series, returns, self.assets, offsets, counts)
 
-    def followed_by(self, later: "Market") -> "Market":
-        """A user's own market, with its new rows."""
+        state = Offsets(len(known) + len(index), self.settled.levels.copy(), self.settled.counts.copy())
+        factor = np.empty((len(index), known.shape[1]))
+        is_shared = np.empty(factor.shape, bool)
+        for t, row in enumerate(logs):
+            factor[t], is_shared[t] = _next_factor(row, state)
+        return Market(
+            pd.concat([known, pd.DataFrame(np.exp(factor), index, known.columns)]),
+            pd.concat([self.returns.iloc[kept], _mean_return(assets).reindex(index)]),
+            np.vstack([self.is_shared[kept], is_shared]),
+            self.assets,
+            state if settle else self.settled,
+        )
+
+    def followed_by(self, later: "Market", dates: pd.Index) -> "Market":
+        """A user's own market with its new rows, and with the returns of `later` on these dates."""
         new = later.series[later.series.index > self.series.index[-1]].set_axis(self.series.columns, axis=1)
-        return Market(pd.concat([self.series, new]), self.returns.combine_first(later.returns))
+        series = pd.concat([self.series, new])
+        revised = later.returns[later.returns.index.isin(dates)]
+        returns = revised.combine_first(self.returns).combine_first(later.returns)
+        return Market(series, returns, np.ones(series.shape, bool))
 
     def beside(self, rows: Observations) -> Observations:
-        """An asset's rows with the market's series after its own."""
-        asset = Input("data", rows.frame(), has_row_labels=True, has_names=True)
-        values = matched(Input("market", self.series, has_row_labels=True, has_names=True), asset).to_numpy()
+        """An asset's rows with the market's series after its own. They are missing where it is alone."""
+        if self.assets:
+            values = self.series.where(self.is_shared).reindex(rows.index).to_numpy()
+        else:
+            asset = Input("data", rows.frame(), has_row_labels=True, has_names=True)
+            values = matched(
+                Input("market", self.series, has_row_labels=True, has_names=True), asset
+            ).to_numpy()
         returns = self.returns.reindex(rows.index).to_numpy()
         moves = {"returns": returns, "signs": np.sign(returns), None: np.zeros(len(rows))}[rows.sign_kind]
         if shared := set(rows.names) & set(self.series.columns):
@@ -112,16 +143,19 @@ def _mean_return(assets: Mapping[Hashable, Observations]) -> pd.Series:
     return pd.concat(returns).groupby(level=0).mean()
 
 
-def _next_factor(logs: np.ndarray, offsets: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """One date's ln f from its logs by asset and series. It updates `offsets` and `counts`."""
+def _next_factor(logs: np.ndarray, state: Offsets) -> tuple[np.ndarray, np.ndarray]:
+    """One date's ln f from its logs by asset and series, and whether it is shared. It updates `state`."""
+    _, offsets, counts = state
     present = ~np.isnan(logs)
     oldest = np.where(present, counts, 0).max(axis=0)
     members = present & (counts >= np.minimum(_ROWS_TO_JOIN, oldest)) & (counts > 0)
     with np.errstate(invalid="ignore"):
         factor = np.where(members, logs - offsets, 0.0).sum(axis=0) / members.sum(axis=0)
-    factor[present.any(axis=0) & ~counts.any(axis=0)] = 0.0  # The first date sets the scale.
+    is_first = present.any(axis=0) & ~counts.any(axis=0)
+    factor[is_first] = 0.0  # The first date sets the scale.
+    is_shared = np.where(is_first, present, members).sum(axis=0) > 1
     learning = present & ~np.isnan(factor)
     counts[learning] += 1
     rates = np.maximum(1 / counts[learning], _OFFSET_RATE)
     offsets[learning] += rates * ((logs - factor)[learning] - offsets[learning])
-    return factor
+    return factor, is_shared

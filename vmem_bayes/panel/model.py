@@ -7,29 +7,18 @@ from typing import Any, Literal
 from vmem_bayes.data.calendars import check_calendar
 from vmem_bayes.data.labels import format_names
 from vmem_bayes.data.observations import Observations, read_rows
+from vmem_bayes.data.prices.levels import refuse_price_levels
 from vmem_bayes.errors import DataError
-from vmem_bayes.model import VMEM
 from vmem_bayes.panel.assets import check_sharing, like, market_for, most_usual, with_market
-from vmem_bayes.panel.pooling import learn_pool
+from vmem_bayes.panel.estimation import estimate_assets
 from vmem_bayes.panel.reports import Report
 from vmem_bayes.panel.results import PanelResult
 from vmem_bayes.panel.tables import by_asset, series_and_returns
 from vmem_bayes.parameters.building import build_table
 from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.parameters.table import ParameterTable
-from vmem_bayes.results import Result
-from vmem_bayes.support.arguments import check_choice, check_count, check_flag, seeds_by_name
+from vmem_bayes.support.arguments import check_choice, check_count, check_flag
 from vmem_bayes.support.executors import Runner
-
-
-def _estimated(job: tuple[Hashable, ParameterTable, str, dict[str, Any]]) -> tuple[Result | None, Report]:
-    asset, table, method, options = job
-    report = Report()
-    result = None
-    with report.of(asset):
-        model = VMEM.from_table(table)
-        result = model.sample(**options) if method == "nuts" else model.fit(**options)
-    return result, report
 
 
 class Panel:
@@ -41,8 +30,8 @@ class Panel:
     Parameters
     ----------
     tables
-        A dict of tables by asset, or one long table with a column `symbol`, `ticker` or `asset`. All assets
-        have the same series. They may list, delist and have gaps.
+        A dict of tables by asset, or one long table with a column that names the assets. All have the same
+        series. They may list, delist and have gaps. Prices must go through `from_ohlcv` first.
     spec
         ``"C-T"``, ``"C-N"``, ``"C-I"`` or a `ComponentSpec`.
     returns
@@ -102,7 +91,9 @@ class Panel:
         read = {}
         for asset in tables:
             with self._report.of(asset):
-                read[asset] = read_rows(*series_and_returns(tables, asset, returns), None, None, gaps=True)
+                rows = read_rows(*series_and_returns(tables, asset, returns), None, None, gaps=True)
+                refuse_price_levels(rows.frame())
+                read[asset] = rows
         self._report.check_survivors(read)
         usual = most_usual(read)
         assets = {}
@@ -143,8 +134,7 @@ class Panel:
             ["map"] if self._pool else ["map", "ml"],
         )
         check_choice("cov", cov, ["robust", "hessian", "opg", None])
-        options = {asset: {"method": method, "cov": cov} for asset in self._tables}
-        return self._estimate(method, options, Runner.of(executor, progressbar))
+        return self._estimate("fit", {"method": method, "cov": cov}, Runner.of(executor, progressbar))
 
     def sample(
         self,
@@ -175,32 +165,14 @@ class Panel:
         """
         check_count("draws", draws)
         check_count("chains", chains)
-        seed_of = seeds_by_name(random_seed)
-        shared = {"draws": draws, "chains": chains, "tune": tune, "target_accept": target_accept}
-        shared |= {"progressbar": False, "log_likelihood": False}
-        options = {asset: shared | {"random_seed": seed_of(asset)} for asset in self._tables}
-        return self._estimate("nuts", options, Runner.of(executor, progressbar))
+        options = {"draws": draws, "chains": chains, "tune": tune, "target_accept": target_accept}
+        return self._estimate(
+            "sample", options | {"random_seed": random_seed}, Runner.of(executor, progressbar)
+        )
 
-    def _estimate(self, method: str, options: Mapping[Hashable, Any], runner: Runner) -> PanelResult:
-        pool = learn_pool(self._tables, runner) if self._pool else None
-        jobs = [
-            (asset, pool.applied_to(table) if pool else table, method, options[asset])
-            for asset, table in self._tables.items()
-        ]
+    def _estimate(self, estimator: str, options: dict[str, Any], runner: Runner) -> PanelResult:
         report = self._report.copy()
-        results = {}
-        for asset, outcome in zip(self._tables, runner.map(_estimated, jobs, "Estimating"), strict=True):
-            if isinstance(outcome, BaseException):
-                report.fail(asset, outcome)
-                continue
-            result, own_report = outcome
-            report.extend(own_report)
-            if result is not None:
-                if getattr(getattr(result, "chains", None), "interrupted", False):
-                    raise KeyboardInterrupt
-                results[asset] = result
-        report.check_survivors(results)
-        report.warn()
+        results, pool = estimate_assets(self._tables, estimator, options, self._pool, runner, report)
         return PanelResult(results, self._names, self._market, pool, report)
 
     def __repr__(self) -> str:

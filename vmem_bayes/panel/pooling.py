@@ -7,20 +7,32 @@ Each pooled parameter has a scale v on which its prior is Normal: itself, its lo
 where m₀ and s₀ are those of the default prior. In a round, each asset is fitted alone under the current
 priors, and its likelihood is replaced by a Normal *site* in v. Given the sites, m has a closed form and τ
 follows by EM.
+
+Assets share their dates, and on each date their surprises go together. So they are not independent samples,
+and two things keep them from counting as such. The market's own equation, which is one sample however many
+assets carry it, is not pooled. And the variance of m gains the covariances between different assets' scores,
+summed over blocks of dates.
 """
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from vmem_bayes.data.labels import all_labels
 from vmem_bayes.errors import SpecError, collected_warnings
+from vmem_bayes.inference.derivatives import Derivatives
 from vmem_bayes.inference.modes import laplace
 from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.parameters.table import Entry, ParameterTable
+from vmem_bayes.parameters.priors import prior_of
+from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parts.market import MarketSpec
 from vmem_bayes.parts.priors import Prior, lognormal
+from vmem_bayes.results import FitResult
 from vmem_bayes.support.executors import Runner
 from vmem_bayes.support.threads import one_blas_thread
 
@@ -31,12 +43,21 @@ SPREAD_WEIGHT = 2.0
 _EM_STEPS = 60
 _FURTHEST_PEAK = 5.0
 """How many of the prior's standard deviations a site is trusted to reach from the mode."""
+_DATE_BLOCKS = 100
+_MOST_UNUSUAL_SCALE = 3.0
+"""A cross effect is unusual if its prior's learnt scale is this many times the panel's median."""
 _OWN_GROUPS = ("omega", "initial")
 """They depend on an asset's own sample, so other assets say nothing of them."""
 _NU = lognormal(15.0, 0.7)
 """About the default prior on ν, in a family that can be pooled."""
 _TO_NORMAL = {"Normal": np.positive, "LogNormal": np.log, "LogitNormal": special.logit}
 _FROM_NORMAL = {"Normal": np.positive, "LogNormal": np.exp, "LogitNormal": special.expit}
+_SLOPES: dict[str, Callable[[float], float]] = {
+    "Normal": lambda value: 1.0,
+    "LogNormal": lambda value: value,
+    "LogitNormal": lambda value: value * (1 - value),
+}
+"""Of a parameter in its Normal scale, as functions of the parameter."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +68,8 @@ class Site:
     precision: np.ndarray
     shift: np.ndarray
     mode: np.ndarray
+    scores: np.ndarray | None = None
+    """By parameter and block of dates, what those rows add to the error of `shift`."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +78,27 @@ class Pool:
     """By parameter: the `family`, and the `centre` and `spread` on its Normal scale."""
     shrinkage: pd.DataFrame
     """By asset and parameter: the estimates `alone` and `pooled`, and the panel's `weight` in the second."""
+    defaults: Mapping[str, Prior] = field(default_factory=dict)
+    """The priors that it set out from. They are not saved."""
+    missed_covariances: Mapping[Hashable, pd.DataFrame] = field(default_factory=dict)
+    """By asset, on the Normal scales. They are saved as part of the assets' covariances."""
+
+    def with_full_covariance(self, asset: Hashable, fit: FitResult) -> FitResult:
+        """A fit under the learnt priors, with errors that allow for how those were learnt."""
+        missed = self.missed_covariances.get(asset)
+        if missed is None or fit.estimation.covariance is None:
+            return fit
+        table = fit.forecaster.table
+        places = pd.Index(map(table.label, table.entries)).get_indexer(missed.index)
+        theta = Objective(table, False, None).theta(fit.forecaster.flats[0])[places]
+        families = self.priors["family"][missed.index]
+        slopes = np.array([_SLOPES[family](value) for family, value in zip(families, theta, strict=True)])
+        covariance = fit.estimation.covariance.copy()
+        covariance[np.ix_(places, places)] += missed.to_numpy() * np.outer(slopes, slopes)
+        return replace(fit, estimation=replace(fit.estimation, covariance=covariance))
 
     def applied_to(self, table: ParameterTable) -> ParameterTable:
-        labels = [label for label in pooled_priors(table) if label in self.priors.index]
+        labels = _usual_labels(table, self.defaults)
         learnt = {
             row.Index: Prior(row.family, (row.centre, row.spread))
             for row in self.priors.loc[labels].itertuples()
@@ -67,26 +108,72 @@ class Pool:
         )
 
 
-def _default(entry: Entry) -> Prior:
-    return _NU if entry.name == "nu" else entry.parameter.prior
-
-
 def pooled_priors(table: ParameterTable) -> dict[str, Prior]:
-    """The default prior of each parameter that is pooled. One whose prior the user gave is not."""
+    """The default prior of each parameter that may be pooled. One whose prior the user gave is not."""
     given = table.definition.priors
+    spec = table.definition.spec
+    own_series = range(len(spec.partners) if isinstance(spec, MarketSpec) else len(table.names))
+    priors = {}
+    for entry in table.entries:
+        label = table.label(entry)
+        prior = _NU if entry.name == "nu" else prior_of(table, entry, {})
+        is_the_assets = entry.series is None or entry.series in own_series
+        is_given = entry.group in given or label in given
+        if prior.family in _TO_NORMAL and is_the_assets and not (is_given or entry.group in _OWN_GROUPS):
+            priors[label] = prior
+    return priors
+
+
+def _median_priors(assets: Iterable[Mapping[str, Prior]]) -> dict[str, Prior]:
+    """For each label, the prior of the asset whose scale is the median. Only learnt scales differ."""
+    by_label: dict[str, list[Prior]] = {}
+    for priors in assets:
+        for label, prior in priors.items():
+            by_label.setdefault(label, []).append(prior)
     return {
-        table.label(entry): _default(entry)
-        for entry in table.entries
-        if _default(entry).family in _TO_NORMAL
-        and entry.group not in _OWN_GROUPS
-        and not (entry.group in given or table.label(entry) in given)
+        label: sorted(priors, key=lambda prior: prior.numbers[1])[(len(priors) - 1) // 2]
+        for label, priors in by_label.items()
     }
 
 
+def _usual_labels(table: ParameterTable, defaults: Mapping[str, Prior]) -> list[str]:
+    """Those that are pooled for an asset.
+
+    An equation with a plain effect that most other assets lack is unlike theirs, and keeps its own loadings.
+    """
+    own = {label: prior for label, prior in pooled_priors(table).items() if label in defaults}
+    equations = {table.label(entry): entry.series for entry in table.entries if entry.name == "loading"}
+    unusual = {
+        equations[label]
+        for label, prior in own.items()
+        if prior.numbers[1] > _MOST_UNUSUAL_SCALE * defaults[label].numbers[1]
+    }
+    return [label for label in own if equations.get(label) not in unusual]
+
+
+def _block_starts(tables: Iterable[ParameterTable]) -> pd.Index | None:
+    """The first date of each block, or None if the rows' labels show no order."""
+    indexes = [table.training.rows.index for table in tables]
+    if not all(index.is_monotonic_increasing for index in indexes):
+        return None
+    dates = all_labels(indexes)
+    return dates[:: math.ceil(len(dates) / _DATE_BLOCKS)]
+
+
+def _sums_by_block(scores: np.ndarray, index: pd.Index, block_starts: pd.Index) -> np.ndarray:
+    """Of scores by parameter and row, measured from their mean."""
+    running = np.cumsum(scores - scores.mean(axis=1, keepdims=True), axis=1)
+    running = np.column_stack([np.zeros(len(scores)), running])
+    return np.diff(running[:, [*index.searchsorted(block_starts), len(index)]], axis=1)
+
+
 @one_blas_thread()
-def find_site(job: tuple[ParameterTable, dict[str, Prior]]) -> Site:
-    """The Laplace approximation to an asset's posterior under `priors`, with those priors divided out."""
-    table, priors = job
+def find_site(job: tuple[ParameterTable, dict[str, Prior], pd.Index | None]) -> Site:
+    """The Laplace approximation to an asset's posterior under `priors`, with those priors divided out.
+
+    With the first dates of blocks, it has their scores too.
+    """
+    table, priors, block_starts = job
     table.law.check(table.training.rows)
     objective = Objective(table, False, priors | dict(table.definition.priors))
     with collected_warnings():
@@ -108,7 +195,13 @@ def find_site(job: tuple[ParameterTable, dict[str, Prior]]) -> Site:
     ) / 2e-6  # Each has one coordinate.
     root = slopes[:, None] * factor[places]
     prior_mean, prior_sd = np.array([prior.numbers for prior in priors.values()]).T
-    return site_from(list(priors), mode, root @ root.T, prior_mean, prior_sd)
+    covariance = root @ root.T
+    site = site_from(list(priors), mode, covariance, prior_mean, prior_sd)
+    if block_starts is None:
+        return site
+    scores = Derivatives.in_u(objective, centre).scores()
+    moves_of_mode = root @ factor @ _sums_by_block(scores, table.training.rows.index, block_starts)
+    return replace(site, scores=np.linalg.solve(covariance, moves_of_mode))
 
 
 def site_from(
@@ -126,6 +219,13 @@ def site_from(
     curvatures = np.maximum(1 / sizes - 1, np.abs(slope @ axes) / _FURTHEST_PEAK)
     precision = (axes * curvatures @ axes.T) / units
     return Site(labels, precision, precision @ mode + slope / prior_sd, mode)
+
+
+def _positive_part(symmetric: np.ndarray) -> np.ndarray:
+    """Without its negative eigenvalues, once each variable is on its own scale."""
+    scale = np.sqrt(np.abs(np.diag(symmetric)) + 1e-12)
+    sizes, axes = np.linalg.eigh(symmetric / np.outer(scale, scale))
+    return axes * np.maximum(sizes, 0) @ axes.T * np.outer(scale, scale)
 
 
 class _Hierarchy:
@@ -153,6 +253,41 @@ class _Hierarchy:
     def estimates(self, i: int) -> np.ndarray:
         at = self.places[i]
         return self.conditional[i] @ (self.sites[i].shift + self.centre[at] / self.variances[at])
+
+    @cached_property
+    def common_covariance(self) -> np.ndarray:
+        """What the covariances between different assets' errors add to `centre_covariance`."""
+        summed = np.zeros((len(self.centre), 1))
+        within_assets = np.zeros(self.centre_covariance.shape)
+        for site, at, covariance in zip(self.sites, self.places, self.conditional, strict=True):
+            if site.scores is not None:
+                passed_on = covariance / self.variances[at, None]
+                moves_of_centre = self.centre_covariance[:, at] @ passed_on @ site.scores
+                summed = summed + moves_of_centre
+                within_assets += moves_of_centre @ moves_of_centre.T
+        return _positive_part(summed @ summed.T - within_assets)
+
+    @cached_property
+    def spreads(self) -> np.ndarray:
+        """The learnt priors' sd. It includes the uncertainty of the centre."""
+        return np.sqrt(self.variances + np.diag(self.centre_covariance + self.common_covariance))
+
+    def missed_covariance(self, i: int) -> pd.DataFrame:
+        """What a fit under the learnt priors leaves out of the covariance of asset i's estimates.
+
+        Those priors are independent of one another and of the asset's data. The centres' errors are neither.
+        An error that all assets share is not shrunk at all, since the centre has it too.
+        """
+        site = self.sites[i]
+        block = np.ix_(self.places[i], self.places[i])
+        prior_precision = self.spreads[self.places[i]] ** -2.0
+        from_prior = np.linalg.inv(site.precision + np.diag(prior_precision)) * prior_precision
+        from_data = np.eye(len(from_prior)) - from_prior
+        independent, common = self.centre_covariance[block], self.common_covariance[block]
+        in_the_spreads = np.diag(np.diag(independent + common))
+        missed = from_prior @ (independent - in_the_spreads) @ from_prior.T
+        missed += common - from_data @ common @ from_data.T
+        return pd.DataFrame(_positive_part(missed), site.labels, site.labels)
 
     def squared_gaps(self) -> np.ndarray:
         """Σ_i E[(v_i − m)²]."""
@@ -182,33 +317,35 @@ def _learn(sites: list[Site], defaults: Mapping[str, Prior]) -> _Hierarchy:
 
 def learn_pool(tables: Mapping[Hashable, ParameterTable], runner: Runner) -> Pool | None:
     """An asset that cannot be fitted is left out. None if none can be."""
-    own = {asset: pooled_priors(table) for asset, table in tables.items()}
-    defaults = {label: prior for priors in own.values() for label, prior in priors.items()}
+    defaults = _median_priors(map(pooled_priors, tables.values()))
+    labels = {asset: _usual_labels(table, defaults) for asset, table in tables.items()}
     current = defaults
     alone: dict[Hashable, Site] = {}
     for turn in range(1, ROUNDS + 1):
-        jobs = [(table, {label: current[label] for label in own[asset]}) for asset, table in tables.items()]
+        block_starts = _block_starts(tables.values()) if turn == ROUNDS else None
+        jobs = [
+            (table, {label: current[label] for label in labels[asset]}, block_starts)
+            for asset, table in tables.items()
+        ]
         found = runner.map(find_site, jobs, f"Pooling, round {turn} of {ROUNDS}")
         sites = {asset: site for asset, site in zip(tables, found, strict=True) if isinstance(site, Site)}
         if not sites:
             return None
         alone = sites | alone
         hierarchy = _learn(list(sites.values()), defaults)
-        # The centre is itself uncertain, the more so the fewer the assets.
-        spreads = np.sqrt(hierarchy.variances + np.diag(hierarchy.centre_covariance))
-        numbers = zip(hierarchy.centre.tolist(), spreads.tolist(), strict=True)
+        numbers = zip(hierarchy.centre.tolist(), hierarchy.spreads.tolist(), strict=True)
         current = {
             label: Prior(prior.family, pair)
             for (label, prior), pair in zip(defaults.items(), numbers, strict=True)
         }
     families = [prior.family for prior in defaults.values()]
     priors = pd.DataFrame(
-        {"family": families, "centre": hierarchy.centre, "spread": spreads},
+        {"family": families, "centre": hierarchy.centre, "spread": hierarchy.spreads},
         pd.Index(list(defaults), name="parameter"),
     )
-    return Pool(
-        priors, _shrinkage(hierarchy, [alone[asset] for asset in sites], list(sites), priors["family"])
-    )
+    shrinkage = _shrinkage(hierarchy, [alone[asset] for asset in sites], list(sites), priors["family"])
+    missed = {asset: hierarchy.missed_covariance(i) for i, asset in enumerate(sites)}
+    return Pool(priors, shrinkage, defaults, missed)
 
 
 def on_own_scale(values: np.ndarray, families: pd.Series) -> np.ndarray:

@@ -9,16 +9,26 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.labels import format_names
-from vmem_bayes.data.observations import Observations, read_new_rows
+from vmem_bayes.data.observations import read_new_rows
 from vmem_bayes.errors import DataError, SpecError
 from vmem_bayes.panel import saving
+from vmem_bayes.panel.appending import (
+    appended_rows,
+    brought_up_to_date,
+    check_density,
+    market_after,
+    own_rows,
+)
+from vmem_bayes.panel.estimation import estimate_assets
 from vmem_bayes.panel.market import Market
 from vmem_bayes.panel.pooling import Pool, on_own_scale
 from vmem_bayes.panel.reports import Report
 from vmem_bayes.panel.tables import by_asset, series_and_returns
+from vmem_bayes.parameters.building import build_table
 from vmem_bayes.results import Result, archive
 from vmem_bayes.support.arguments import check_count, seeds_by_name
 from vmem_bayes.support.display import Displayed
+from vmem_bayes.support.executors import Runner
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,7 +65,10 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
 
     @property
     def market(self) -> pd.DataFrame | None:
-        """The market's series. Those that the panel computes are 1 on its first date."""
+        """The market's series. Those that the panel computes are 1 on its first date.
+
+        On a date with one asset alone, that asset's model takes the market as missing.
+        """
         return None if self._market is None else self._market.series.copy()
 
     def _pooled(self) -> Pool:
@@ -149,7 +162,9 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         return pd.concat(parts)
 
     def append(self, tables: Any, *, returns: Any = None, market: Any = None) -> "PanelResult":
-        """A copy that has also seen new rows. Nothing is estimated again.
+        """A copy that has also seen new rows. `refit` then estimates with them.
+
+        A day may arrive in parts. The market on that day is computed anew from all that have come.
 
         Parameters
         ----------
@@ -165,42 +180,58 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         """
         tables = by_asset(tables)
         report = Report()
+        k = len(self._names)
         new = {}
         for asset in tables:
             with report.of(asset):
                 if asset not in self:
                     raise DataError("It is not in this panel. Build a new Panel to add an asset.")
                 given = series_and_returns(tables, asset, returns)
-                new[asset] = read_new_rows(self._own_rows(asset), *given, None, None, gaps=True)
+                rows = read_new_rows(own_rows(self[asset], k), *given, None, None, gaps=True)
+                check_density(self[asset], rows)
+                new[asset] = rows
         report.check_survivors(new)
-        extended = self._extended_market(new, market)
+        extended = market_after(self._market, appended_rows(self._results, k), new, market)
         results = dict(self._results)
-        for asset, rows in new.items():
+        for asset, result in self._results.items():
             with report.of(asset):
-                rows = extended.beside(rows) if extended else rows
-                forecaster = results[asset].forecaster
-                forecaster.table.law.check(rows)
-                results[asset] = replace(results[asset], forecaster=forecaster.extended(rows))
+                results[asset] = brought_up_to_date(result, new.get(asset), extended, k)
         report.warn()
         whole = self._report.copy()
         whole.extend(report)
         return replace(self, _results=results, _market=extended, _report=whole)
 
-    def _own_rows(self, asset: Hashable) -> Observations:
-        rows = self._results[asset].forecaster.history.rows
-        k = len(self._names)
-        return replace(rows, names=self._names, values=rows.values[:, :k], moves=rows.moves[:, :k])
+    def refit(self, *, executor: Any = None, progressbar: bool = True, **options: Any) -> "PanelResult":
+        """Learn the priors and estimate each asset again on all the rows, appended ones included.
 
-    def _extended_market(self, new: Mapping[Hashable, Observations], given: Any) -> Market | None:
-        is_users = self._market is not None and not self._market.assets
-        if is_users != (given is not None):
-            raise DataError(
-                "Pass market= with its new rows if, and only if, the panel was built on your own market "
-                "series."
-            )
-        if self._market is None:
-            return None
-        return self._market.followed_by(Market.given(given, new)) if is_users else self._market.extended(new)
+        Parameters
+        ----------
+        executor, progressbar
+            As for `Panel.fit`.
+        **options
+            Arguments of `Panel.fit` or `Panel.sample` to change, such as `random_seed`.
+
+        Returns
+        -------
+        PanelResult
+        """
+        runner = Runner.of(executor, progressbar)
+        estimator, settings = next(iter(self.values())).estimator()
+        pooled = () if self._pool is None else self._pool.priors.index
+        report = Report(list(self._report.failures))
+        tables = {}
+        for asset, result in self.items():
+            definition = result.forecaster.table.definition
+            given = {key: prior for key, prior in definition.priors.items() if key not in pooled}
+            with report.of(asset):
+                tables[asset] = build_table(result.forecaster.history.rows, replace(definition, priors=given))
+        results, pool = estimate_assets(
+            tables, estimator, settings | options, bool(self._pool), runner, report
+        )
+        market = self._market
+        if market and market.assets:
+            market = market.recomputed(appended_rows(self._results, len(self._names)), settle=True)
+        return PanelResult(results, self._names, market, pool, report)
 
     def plot(self, parameter: str | None = None) -> "Figure":
         """How far each asset was shrunk toward the panel.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vmem_bayes.panel.market import Market
+from vmem_bayes.panel.market import Market, Offsets
 from vmem_bayes.panel.pooling import Pool
 from vmem_bayes.results.archive import index_from, index_parts
 
@@ -33,11 +33,13 @@ def shared_groups(market: Market | None, pool: Pool | None, header: dict[str, An
             "index": ("row", labels),
             "values": (("row", "column"), market.series.to_numpy()),
             "returns": ("row", market.returns.reindex(market.series.index).to_numpy()),
+            "is_shared": (("row", "column"), market.is_shared),
         }
-        if market.assets:
+        if market.settled:
+            header["market"]["settled"] = market.settled.rows
             arrays |= {
-                "offsets": (("asset", "column"), market.offsets),
-                "counts": (("asset", "column"), market.counts),
+                "offsets": (("asset", "column"), market.settled.levels),
+                "counts": (("asset", "column"), market.settled.counts),
             }
         groups["vmem_bayes/market"] = xr.Dataset(arrays)
     if pool:
@@ -53,9 +55,12 @@ def market_from(tree: xr.DataTree, header: dict[str, Any]) -> Market | None:
     index = index_from(arrays["index"], header["index"])
     series = pd.DataFrame(arrays["values"], index, header["market"]["series"])
     assets = tuple(map(asset_name, header["market"]["assets"]))
-    return Market(
-        series, pd.Series(arrays["returns"], index), assets, arrays.get("offsets"), arrays.get("counts")
-    )
+    # In format 2 the market was never missing, and each date was final.
+    is_shared = arrays.get("is_shared", np.ones(series.shape, bool))
+    settled = None
+    if assets:
+        settled = Offsets(header["market"].get("settled", len(index)), arrays["offsets"], arrays["counts"])
+    return Market(series, pd.Series(arrays["returns"], index), is_shared, assets, settled)
 
 
 def pool_from(header: dict[str, Any]) -> Pool | None:

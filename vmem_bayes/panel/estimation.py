@@ -1,0 +1,63 @@
+"""Estimate a panel's assets: learn the priors from all, and then fit or sample each."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+from vmem_bayes.model import VMEM
+from vmem_bayes.panel.pooling import Pool, learn_pool
+from vmem_bayes.panel.reports import Report
+from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.results import FitResult, Posterior, Result
+from vmem_bayes.support.arguments import seeds_by_name
+from vmem_bayes.support.executors import Runner
+
+
+def _estimated(job: tuple[Hashable, ParameterTable, str, dict[str, Any]]) -> tuple[Result | None, Report]:
+    asset, table, estimator, options = job
+    report = Report()
+    result = None
+    with report.of(asset):
+        result = getattr(VMEM.from_table(table), estimator)(**options)
+    return result, report
+
+
+def _own_options(estimator: str, options: dict[str, Any], assets: list[Hashable]) -> list[dict[str, Any]]:
+    """Each asset's arguments. A sampler gets a seed of its own, and keeps no log-likelihood."""
+    if estimator != "sample":
+        return [options] * len(assets)
+    seed_of = seeds_by_name(options.get("random_seed"))
+    quiet = {"progressbar": False, "log_likelihood": False}
+    return [options | quiet | {"random_seed": seed_of(asset)} for asset in assets]
+
+
+def estimate_assets(
+    tables: Mapping[Hashable, ParameterTable],
+    estimator: str,
+    options: dict[str, Any],
+    pooled: bool,
+    runner: Runner,
+    report: Report,
+) -> tuple[dict[Hashable, Result], Pool | None]:
+    """`estimator` names a method of `VMEM`. What goes wrong is added to `report`, and warned of."""
+    own_options = _own_options(estimator, options, list(tables))
+    pool = learn_pool(tables, runner) if pooled else None
+    jobs = [
+        (asset, pool.applied_to(table) if pool else table, estimator, own)
+        for (asset, table), own in zip(tables.items(), own_options, strict=True)
+    ]
+    results = {}
+    for asset, outcome in zip(tables, runner.map(_estimated, jobs, "Estimating"), strict=True):
+        if isinstance(outcome, BaseException):
+            report.fail(asset, outcome)
+            continue
+        result, own_report = outcome
+        report.extend(own_report)
+        if isinstance(result, Posterior) and result.chains.interrupted:
+            raise KeyboardInterrupt
+        if pool and isinstance(result, FitResult):
+            result = pool.with_full_covariance(asset, result)
+        if result is not None:
+            results[asset] = result
+    report.check_survivors(results)
+    report.warn()
+    return results, pool

@@ -9,7 +9,7 @@ from scipy import stats
 import vmem_bayes as vb
 from tests import simulation
 from tests.test_backtest import QUIET, SPEC, column
-from vmem_bayes.errors import BacktestWarning, SpecError, collected_warnings
+from vmem_bayes.errors import BacktestWarning, DataError, SpecError, collected_warnings
 
 
 @pytest.mark.parametrize("horizon", [1, 4])
@@ -140,3 +140,66 @@ def test_a_candidate_keeps_its_share_of_negative_returns(drawn):
     )
     with pytest.raises(SpecError, match="Unknown option for 'ml' 'draws'"):
         vb.Candidate(options={"draws": 100})
+
+
+@pytest.fixture(scope="module")
+def bars():
+    """Fifteen-minute bars that are only a pattern over the day, times noise."""
+    days = pd.bdate_range("2024-03-04", periods=40)
+    times = pd.DatetimeIndex(
+        [day + pd.Timedelta(minutes=570 + 15 * bar) for day in days for bar in range(26)]
+    )
+    pattern = pd.Series(np.tile([5, 2, *np.ones(22), 2, 4], len(days)), times)
+    return (pattern * np.random.default_rng(0).gamma(16, 1 / 16, len(times))).rename("volume"), pattern
+
+
+def test_baselines_get_the_season_of_any_model(bars):
+    volume, pattern = bars
+    models = {"seasonal": vb.Candidate("C-I", "map", seasonal="time_of_day")}
+    options = {"start": 30 * 26, "refit_every": 260, "horizons": (1, 3), "draws": 200, **QUIET}
+    run = vb.backtest(volume, models, baselines=["HAR", "log-HAR", "log-VHAR"], **options)
+    for (_, horizon), scores in run.scores.groupby(["model", "horizon"]):
+        truth = pattern[scores["target"]].to_numpy()
+        assert np.abs(np.log(scores["forecast"] / truth)).mean() < 0.06
+        assert stats.kstest(scores["pit"], "uniform").pvalue > 1e-3, horizon
+        assert (scores["crps"] / truth).mean() == pytest.approx(0.14, abs=0.03)  # That of the Gamma itself.
+
+
+def test_a_baseline_that_cannot_be_fitted_gets_no_verdict(drawn):
+    series = drawn[0][:400].copy()
+    series.iloc[::12, 0] = 0
+    spec = vb.Spec(**simulation.ONE_LAG | {"gamma": ()}, marginals=["zero_gamma", "gamma"])
+    with pytest.warns(BacktestWarning, match="failed"):
+        run = vb.backtest(series, spec, start=350, refit_every=50, baselines=["HAR", "log-VHAR"], **QUIET)
+    assert run.summary()["squared"].isna().groupby("model").all().to_dict() == {
+        "HAR": False,
+        "log-VHAR": True,
+        "vMEM": False,
+    }
+    with pytest.raises(DataError, match="'log-VHAR' could not be fitted"):
+        run.compare("squared", baseline="log-VHAR")
+    with pytest.warns(BacktestWarning, match="'log-VHAR' could not be fitted"):
+        assert list(run.compare("squared", random_seed=0).index) == ["HAR", "vMEM"]
+
+
+@pytest.mark.parametrize(
+    "candidate", [vb.Candidate("D-I", "map"), vb.Candidate("C-I", "map", calendar="24/5")]
+)
+def test_only_regressors_that_are_known_ahead_reach_later_steps(drawn, candidate):
+    series = drawn[0][:320]
+    exog = pd.DataFrame({"past": series["x2"].shift().bfill(), "dummy": np.arange(320) % 7 == 0})
+    options = {"start": 300, "horizons": 5, "baselines": [], "draws": 20, **QUIET}
+
+    def forecasts(known_ahead):
+        run = vb.backtest(series, {"model": candidate}, exog=exog, known_ahead=known_ahead, **options)
+        return column(run, "model", 5, "forecast").to_numpy()
+
+    fit = vb.VMEM(series[:300], candidate.spec, exog=exog, calendar=candidate.calendar).fit(candidate.method)
+    later = fit.append(series[300:303], exog=exog)
+    frozen = exog[303:308].assign(past=exog["past"].iloc[303])
+    np.testing.assert_allclose(forecasts("dummy")[3], later.forecast(5, exog=frozen).mean.iloc[-1])
+    np.testing.assert_allclose(forecasts(True)[3], later.forecast(5, exog=exog[303:308]).mean.iloc[-1])
+    with pytest.warns(BacktestWarning, match="known_ahead="):
+        np.testing.assert_array_equal(forecasts(None), forecasts(True))
+    with pytest.raises(SpecError, match="known_ahead names 'other'"):
+        forecasts(["other"])

@@ -38,23 +38,40 @@ def track_record(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespac
     except VMEMError as error:
         return [f"No track record, because the backtest failed (--no-backtest skips it). {error}"]
 
+    if run.joint.loc[run.joint["model"] == _MODEL, "fallback"].all():
+        return [f"No track record, because the model could not be estimated. {_first_failure(run, _MODEL)}"]
     lines = [
         f"Track record: forecasts one {plan.spacing.unit} ahead for the last {held_out:,} rows, from "
         f"{format_date(plan.index[-held_out])}, each made from earlier rows only (--no-backtest skips this).",
         "HAR regresses a series on its last value and its last 5- and 22-row means. log-VHAR does so in "
         "logs, on all the series.",
     ]
+    if plan.seasonal:
+        lines.append("Both get the same seasonal factor as the model.")
+    unfitted = run.unfitted_baselines(1)
     for name, scores in run.scores.groupby("series", sort=False):
-        lines += _verdict(str(name), scores)
-    if len(run.failures):
-        first = run.failures["message"].iloc[0].partition(": ")[2] or run.failures["message"].iloc[0]
+        lines += _verdict(
+            str(name), scores, [baseline for baseline in _BASELINES if baseline not in unfitted]
+        )
+    for baseline in unfitted:
         lines.append(
-            f"{len(run.failures)} estimation(s) failed, and HAR stood in where it could. The first: {first}"
+            f"{baseline} could not be fitted, so it gets no verdict. {_first_failure(run, baseline)}"
+        )
+    if len(others := run.failures[~run.failures["model"].isin(unfitted)]):
+        first = _first_failure(run, others["model"].iloc[0])
+        lines.append(
+            f"{len(others)} estimation(s) failed, and HAR stood in where it could. The first: {first}"
         )
     if len(run.warnings):
         first = run.warnings["message"].iloc[0].partition(": ")[2]
         lines.append(f"The test's estimations gave {len(run.warnings)} warning(s). The first: {first}")
     return lines
+
+
+def _first_failure(run: Backtest, model: str) -> str:
+    """Its reason, without the name of the error's class."""
+    message = run.failures.loc[run.failures["model"] == model, "message"].iloc[0]
+    return str(message.partition(": ")[2] or message)
 
 
 def _rows_held_out(plan: Plan) -> int:
@@ -92,7 +109,7 @@ def _run(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace, held_
     )
 
 
-def _verdict(name: str, scores: pd.DataFrame) -> list[str]:
+def _verdict(name: str, scores: pd.DataFrame, baselines: list[str]) -> list[str]:
     """One series' loss against each baseline, and how often its intervals held."""
     if np.isfinite(scores["gamma"]).all():
         kind = "QLIKE loss"
@@ -102,7 +119,7 @@ def _verdict(name: str, scores: pd.DataFrame) -> list[str]:
         loss = scores["squared"] / scores["scale"] ** 2
     losses = loss.groupby([scores["target"], scores["model"]]).mean().unstack()
     lines = []
-    for baseline in _BASELINES:
+    for baseline in baselines:
         change = losses[_MODEL].mean() / losses[baseline].mean() - 1
         gains = (losses[baseline] - losses[_MODEL]).to_numpy()
         p_value = mean_loss_test(gains, 1, "two-sided").p_value

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.frames import is_xarray
-from vmem_bayes.data.labels import rows_before
+from vmem_bayes.data.labels import format_names, plain_name, rows_before
 from vmem_bayes.data.observations import Observations, read_rows
+from vmem_bayes.data.prices.levels import warn_of_price_levels
 from vmem_bayes.errors import BacktestWarning, DataError, SpecError, VMEMError, warn
 from vmem_bayes.evaluation.baselines import BASELINES
 from vmem_bayes.evaluation.comparison import Backtest
@@ -41,6 +42,20 @@ def _candidates(
     if not named and not baselines:
         raise SpecError("There is nothing to backtest. Give models or baselines.")
     return {**dict.fromkeys(baselines), **named}
+
+
+def _not_known_ahead(names: Sequence[Hashable], known_ahead: Any) -> tuple[int, ...]:
+    """The positions of those regressors."""
+    if known_ahead is None or isinstance(known_ahead, bool | np.bool_):
+        return () if known_ahead is None or known_ahead else tuple(range(len(names)))
+    is_one_name = isinstance(known_ahead, str) or not isinstance(known_ahead, Iterable)
+    known = [plain_name(name) for name in ([known_ahead] if is_one_name else known_ahead)]
+    if unknown := [name for name in known if name not in names]:
+        raise SpecError(
+            f"known_ahead names {format_names(unknown)}, and exog has {format_names(names) or 'no columns'}. "
+            "Give names from those."
+        )
+    return tuple(position for position, name in enumerate(names) if name not in known)
 
 
 def _with_sharing(
@@ -97,6 +112,7 @@ def backtest(
     returns: Any = None,
     signs: Any = None,
     exog: Any = None,
+    known_ahead: bool | str | Sequence[Hashable] | None = None,
     horizons: int | Sequence[int] = 1,
     refit_every: int = 20,
     window: int | None = None,
@@ -112,13 +128,14 @@ def backtest(
     ----------
     data
         A table of series, or a dict of them by asset. `returns`, `signs` and `exog` are then dicts too, or
-        one table for all. Regressors are taken as known at every horizon.
+        one table for all.
     models
         A label or a list of labels, or a dict from names to labels, specifications or `Candidate` objects.
     start
         The date of the first row to forecast, or the number of rows before it.
     baselines
-        Any of ``"HAR"``, ``"random walk"``, ``"log-HAR"`` and ``"log-VHAR"``.
+        Any of ``"HAR"``, ``"random walk"``, ``"log-HAR"`` and ``"log-VHAR"``. They get any seasonal
+        factor that a model has.
     refit_every
         Rows between estimations. Each one fits trend, scale and targets again from the rows before it.
     window
@@ -129,6 +146,10 @@ def backtest(
         Any `concurrent.futures.Executor`, or a Dask client. Results do not depend on it.
     returns, signs, exog
         As for `VMEM`.
+    known_ahead
+        The names of the regressors whose later values are known at the origin, such as dummies for dates.
+        True means all and False none. The others, such as lagged series, keep the value of the first step.
+        If it is left out, all count as known, and beyond one step a warning says so.
     horizons
         How many steps ahead to score, such as ``(1, 5, 22)``.
     random_seed
@@ -159,9 +180,17 @@ def backtest(
     seed_of = seeds_by_name(random_seed)
     runner = Runner.of(executor, progressbar)
     by_asset = isinstance(data, Mapping) and not is_xarray(data)
-    ties = any(candidate and candidate.definition.takes_ties for candidate in candidates.values())
-
-    gaps = any(candidate and candidate.definition.takes_gaps for candidate in candidates.values())
+    definitions = [candidate.definition for candidate in candidates.values() if candidate]
+    ties = any(definition.takes_ties for definition in definitions)
+    gaps = any(definition.takes_gaps for definition in definitions)
+    seasons = tuple(sorted({definition.seasonal for definition in definitions if definition.seasonal}))
+    if exog is not None and known_ahead is None and definitions and steps[-1] > 1:
+        warn(
+            "Beyond one step, the regressors in exog are taken as known at the origin. A lagged series is "
+            "not, and would let the models see later rows. Name those that are known with known_ahead=, or "
+            "pass known_ahead=False for none or True for all.",
+            BacktestWarning,
+        )
 
     if not by_asset and any(candidate and candidate.shares for candidate in candidates.values()):
         raise SpecError(
@@ -174,6 +203,8 @@ def backtest(
         if by_asset:
             beside = {what: of_asset(what, given, asset, data) for what, given in beside.items()}
         rows = assets[asset] = read_rows(table, **beside, ties=ties, gaps=gaps)
+        warn_of_price_levels(rows.frame())
+        frozen = _not_known_ahead(rows.exog_names, known_ahead)
         first = rows_before(rows.index, start)
         end = len(rows) - steps[0] + 1
         if first < (window or 0) or first + steps[-1] > len(rows):
@@ -188,9 +219,8 @@ def backtest(
             for name, candidate in candidates.items():
                 seed = seed_of(asset, name, known)
                 part = rows[skipped : last - 1 + steps[-1]]
-                yield Window(
-                    asset, name, candidate, part, np.arange(known, last) - skipped, steps, draws, seed
-                )
+                origins = np.arange(known, last) - skipped
+                yield Window(asset, name, candidate, part, origins, steps, draws, seed, seasons, frozen)
 
     windows: list[Window] = []
     failures: list[tuple[Any, ...]] = []

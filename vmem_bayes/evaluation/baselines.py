@@ -5,7 +5,9 @@ errors: Gamma marginals and a Normal copula, fitted to its in-sample ratios of o
 horizon. The regressions in logs have densities of their own.
 """
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +16,7 @@ from scipy import optimize, stats
 from vmem_bayes.data.checks import refuse_cells
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.scaled import prepare
+from vmem_bayes.data.seasons import fit_season
 from vmem_bayes.errors import DataError
 from vmem_bayes.evaluation.log_baselines import (
     FEWEST_TARGETS,
@@ -126,6 +129,25 @@ def sample_mean(
         below=zero_prob + (1 - zero_prob) * law.cdf(outcomes),
         failed=np.zeros(len(outcomes), bool),
     )
+
+
+def with_seasons(baseline: Baseline, seasons: Collection[str]) -> Baseline:
+    """The baseline of series whose seasonal factors are divided out, as they are for a model."""
+
+    def seasonal_baseline(
+        rows: Observations, origins: np.ndarray, horizon: int, draws: int, rng: np.random.Generator
+    ) -> Outlook:
+        factors = np.ones(rows.values.shape)
+        for kind in seasons:
+            past = (rows.frame() / factors).iloc[: origins[0]]
+            with contextlib.suppress(DataError):  # The model then has none either, and reports why.
+                season = fit_season(past, kind)
+                factors = factors if season is None else factors * season.at(rows.index)
+        found = baseline(replace(rows, values=rows.values / factors), origins, horizon, draws, rng)
+        at_targets = factors[origins[: len(found.mean)] + horizon - 1]
+        return found._replace(mean=found.mean * at_targets, draws=found.draws * at_targets[:, None])
+
+    return seasonal_baseline if seasons else baseline
 
 
 BASELINES: dict[str, Baseline] = {

@@ -10,6 +10,7 @@ import pandas as pd
 
 from vmem_bayes.data.labels import format_names, plain_name
 from vmem_bayes.errors import BacktestWarning, DataError, SpecError, warn
+from vmem_bayes.evaluation.baselines import BASELINES
 from vmem_bayes.evaluation.hypotheses import mean_loss_test
 from vmem_bayes.support.arguments import check_choice, check_count, check_share, generator
 from vmem_bayes.support.display import Displayed, product_index
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 SERIES_SCORES = ("squared", "gamma", "log_score", "crps")
 JOINT_SCORES = ("joint_log_score", "energy")
+_MOST_FALLBACKS = 0.1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -53,6 +55,21 @@ class Backtest(Displayed):
         )
         return scores, joint.assign(joint_log_score=joint["joint_log_score"] + joint["log_scale"])
 
+    def unfitted_baselines(self, horizon: int) -> list[str]:
+        """The baselines that get no verdict, because a fallback made over a tenth of their forecasts.
+
+        Parameters
+        ----------
+        horizon
+            The number of steps ahead.
+
+        Returns
+        -------
+        list of str
+        """
+        shares = self.joint[self.joint["horizon"] == horizon].groupby("model", sort=False)["fallback"].mean()
+        return [name for name, share in shares.items() if name in BASELINES and share > _MOST_FALLBACKS]
+
     def summary(self, level: float = 0.9) -> pd.DataFrame:
         """The mean scores.
 
@@ -64,7 +81,8 @@ class Backtest(Displayed):
         Returns
         -------
         pandas.DataFrame
-            By horizon, series and model, with the number of forecasts that came from a fallback.
+            By horizon, series and model, with the number of forecasts that came from a fallback. A
+            baseline that could not be fitted has no scores.
         """
         check_share("level", level)
         scores, joint = self._pooled
@@ -75,7 +93,12 @@ class Backtest(Displayed):
         by_model = joint.groupby(["horizon", "model"])
         joint = by_model[list(JOINT_SCORES)].mean().assign(fallbacks=by_model["fallback"].sum())
         order = product_index({name: scores[name].unique() for name in means.index.names})
-        return means.join(joint).reorder_levels(order.names).reindex(order)
+        table = means.join(joint).reorder_levels(order.names).reindex(order)
+        horizons, models = (order.get_level_values(name) for name in ("horizon", "model"))
+        for horizon in horizons.unique():
+            is_unfitted = (horizons == horizon) & models.isin(self.unfitted_baselines(horizon))
+            table.loc[is_unfitted, table.columns != "fallbacks"] = np.nan
+        return table
 
     def by_origin(
         self, score: str = "gamma", *, series: Hashable = None, horizon: int | None = None
@@ -113,6 +136,9 @@ class Backtest(Displayed):
             given["series"] = None if series is None else plain_name(series)
         return {name: self.scores[name].iloc[0] if value is None else value for name, value in given.items()}
 
+    def _horizon(self, horizon: int | None) -> int:
+        return int(self.scores["horizon"].iloc[0]) if horizon is None else horizon
+
     def _about(self, score: str, series: Hashable, horizon: int | None) -> str:
         return ", ".join(f"{name} {value}" for name, value in self._choices(score, series, horizon).items())
 
@@ -121,6 +147,14 @@ class Backtest(Displayed):
         table = self.by_origin(score, series=series, horizon=horizon)
         baseline = table.columns[0] if baseline is None else baseline
         check_choice("baseline", baseline, list(table.columns))
+        if unfitted := self.unfitted_baselines(self._horizon(horizon)):
+            problem = (
+                f"{format_names(unfitted)} could not be fitted often enough to be judged (see .failures)"
+            )
+            if baseline in unfitted:
+                raise DataError(f"{problem}. Compare with another, by baseline=.")
+            warn(f"{problem}, and is left out.", BacktestWarning)
+            table = table.drop(columns=unfitted)
         if not (finite := np.isfinite(table).all()).all():
             problem = (
                 f"The {score} score of {format_names(table.columns[~finite])} is not always finite: an "
@@ -165,7 +199,7 @@ class Backtest(Displayed):
         from arch.bootstrap import MCS
 
         gains = self._gains(score, baseline, series, horizon)
-        steps = int(self._choices(score, series, horizon)["horizon"])  # type: ignore[call-overload]
+        steps = self._horizon(horizon)
         tests = pd.DataFrame(
             [mean_loss_test(gains[name].to_numpy(), steps, "two-sided") for name in gains], gains.columns
         )
@@ -178,6 +212,7 @@ class Backtest(Displayed):
             confidence_set.compute()
             p_values = confidence_set.pvalues["Pvalue"]
         means = self.by_origin(score, series=series, horizon=horizon).mean()
+        means = means.drop(self.unfitted_baselines(steps))
         return (
             pd.DataFrame(
                 {

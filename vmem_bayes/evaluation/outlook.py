@@ -1,6 +1,7 @@
 """What a forecaster said from a run of origins, in one form for models and baselines alike."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -94,18 +95,21 @@ def from_forecaster(
     draws: int,
     rng: np.random.Generator,
     k: int,
+    frozen: Sequence[int] = (),
 ) -> dict[int, Outlook]:
     """Forecasts from each origin whose target lies within the forecaster's history.
 
     Given μ on a path the outcome's density is known, so densities and PITs average exact values over paths.
     Only the first `k` series are scored, and any others are a market. At horizon 1 all paths share μ and
-    there is no simulation error.
+    there is no simulation error. The regressors at the `frozen` positions are not known beyond one step.
     """
     longest = max(horizons)
     observed = forecaster.observed().T
     observed[:, k:] = np.nan
     # Paths from late origins run past the last row. Those steps are never used, so any regressors will do.
     departures = Departures.of(forecaster, origins, np.zeros((longest, len(forecaster.data.exog))))
+    if frozen:
+        departures = departures.with_frozen_regressors(np.array(frozen), longest)
     means = expected(departures, longest)
     some = departures.thinned(min(draws, MOST_POSTERIOR_DRAWS))
     x, mu, usable = _paths(some, longest, math.ceil(draws / len(some.flats)), rng)

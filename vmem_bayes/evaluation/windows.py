@@ -13,7 +13,7 @@ from vmem_bayes.data.calendars import check_calendar
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.trends import Trend
 from vmem_bayes.errors import DataError, DataWarning, SpecError, VMEMError, collected_warnings, warn
-from vmem_bayes.evaluation.baselines import BASELINES, sample_mean
+from vmem_bayes.evaluation.baselines import BASELINES, sample_mean, with_seasons
 from vmem_bayes.evaluation.outlook import Outlook, from_forecaster
 from vmem_bayes.evaluation.scoring import Scores, score, tables
 from vmem_bayes.inference.estimate import METHODS
@@ -100,6 +100,10 @@ class Window:
     horizons: list[int]
     draws: int
     seed: np.random.SeedSequence
+    seasons: tuple[str, ...] = ()
+    """The seasonal factors that any model of the backtest has, and so the baselines too."""
+    frozen: tuple[int, ...] = ()
+    """The positions of the regressors that are not known ahead."""
     shared: tuple[Observations, Definition, Pool | None] | None = None
     """For a candidate that draws on other assets: the rows and the definition with its market, and its
     priors.
@@ -142,7 +146,7 @@ def _reachable(window: Window) -> list[int]:
 def _outlooks(window: Window) -> dict[int, Outlook]:
     rows, origins = window.rows, window.origins
     if window.candidate is None:
-        baseline = BASELINES[window.model]
+        baseline = with_seasons(BASELINES[window.model], window.seasons)
         return {
             h: baseline(rows, origins, h, window.draws, _stream(window, _PATHS, h))
             for h in _reachable(window)
@@ -157,16 +161,16 @@ def _outlooks(window: Window) -> dict[int, Outlook]:
     except DataError as error:
         warn(f"{error} As it is, that row has a log score of -inf.", DataWarning)
     extended = forecaster.extended(rows[known:])
-    return from_forecaster(
-        extended, origins, window.horizons, window.draws, _stream(window, _PATHS), len(window.rows.names)
-    )
+    rng = _stream(window, _PATHS)
+    k = len(window.rows.names)
+    return from_forecaster(extended, origins, window.horizons, window.draws, rng, k, window.frozen)
 
 
 def _forecasters(window: Window, horizon: int, own: Outlook | None) -> Iterator[Outlook]:
     """The model's forecasts, then the fallbacks': HAR's, and where that fails too the sample mean's."""
     if own is not None:
         yield own
-    for baseline in (BASELINES["HAR"], sample_mean):
+    for baseline in (with_seasons(BASELINES["HAR"], window.seasons), sample_mean):
         with contextlib.suppress(VMEMError):
             yield baseline(
                 window.rows, window.origins, horizon, window.draws, _stream(window, _FALLBACK, horizon)

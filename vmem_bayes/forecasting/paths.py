@@ -64,6 +64,14 @@ class Departures:
         origins = np.zeros(copies, np.int64)
         return cls(table, flats, paths.states_at(flats, table.structure, no_rows, origins), exog, origins)
 
+    def with_frozen_regressors(self, frozen: np.ndarray, horizon: int) -> "Departures":
+        """The regressors at these positions keep their values of the first step for `horizon` steps."""
+        steps = self.origins[:, None] + np.arange(horizon + 1)
+        exog = self.exog[:, steps]
+        exog[frozen] = exog[frozen, :, :1]
+        first_columns = (horizon + 1) * np.arange(len(self.origins))
+        return replace(self, exog=np.ascontiguousarray(exog.reshape(len(exog), -1)), origins=first_columns)
+
     def take(self, vectors: np.ndarray | slice) -> "Departures":
         return replace(self, flats=self.flats[vectors], states=self.states[vectors])
 

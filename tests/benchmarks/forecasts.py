@@ -51,10 +51,27 @@ def one_asset(job):
             models,
             returns=returns,
             start=first_origin(series),
-            baselines=["HAR", "log-VHAR"],
+            baselines=["HAR", "log-HAR", "log-VHAR"],
             **OPTIONS,
         )
     return by_model(run)
+
+
+def without_trades():
+    """The short Dow sample's log-VHAR at 22 days, with volatility and volume alone."""
+    series, returns = panel("dow_short")
+    found = {}
+    for symbol, table in series.items():
+        run = vb.backtest(
+            table[["volatility", "volume"]],
+            [],
+            returns=returns[symbol],
+            start=first_origin(table),
+            baselines=["HAR", "log-VHAR"],
+            **OPTIONS,
+        )
+        found[symbol] = by_model(run).loc["log-VHAR"]
+    return pd.DataFrame(found).median(axis=1)
 
 
 def results(only_study_assets):
@@ -99,6 +116,7 @@ if __name__ == "__main__":
     if not only_study_assets:
         show("Medians over each panel", found.groupby(["panel", "model"], sort=False).median())
         show("Medians over all assets", found.groupby("model").median())
+        show("log-VHAR on the short Dow sample without its trades", without_trades())
         picture(found)
     scores = found["log_score"].unstack("model")
     show("Assets whose log score is below log-VHAR's", scores[scores["C-T"] <= scores["log-VHAR"]])

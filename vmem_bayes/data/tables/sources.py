@@ -13,6 +13,7 @@ from vmem_bayes.data.tables import bulk, text, workbooks
 from vmem_bayes.data.tables.cells import check_size, listing
 from vmem_bayes.data.tables.grids import from_records, reading
 from vmem_bayes.data.tables.layout import Table, find_table
+from vmem_bayes.data.tables.other_files import refuse_other_kinds
 from vmem_bayes.errors import FileFormatError, option
 
 # Stata 13 and later open with a tag. Earlier ones give their format's number, the byte order and a 1.
@@ -35,6 +36,7 @@ def load(
         return _parquet(data)
     if _STATA.match(data):
         return _stata(data)
+    refuse_other_kinds(data)
     data = text.as_utf8(data, encoding)
     if decimal != "," and (clean := bulk.read_clean(data, date_names)) is not None:
         return clean

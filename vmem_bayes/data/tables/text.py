@@ -10,6 +10,7 @@ import charset_normalizer
 
 from vmem_bayes.data.tables.dates import is_date
 from vmem_bayes.data.tables.numbers import is_number
+from vmem_bayes.data.tables.other_files import is_binary
 from vmem_bayes.errors import DataWarning, FileFormatError, option, warn
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
@@ -20,6 +21,8 @@ _SAMPLE = 1 << 16
 
 def decode(data: bytes, encoding: str | None) -> str:
     """The text of a file, with plain line ends and no byte-order mark."""
+    if encoding is None and _unicode_form(data) in (None, "utf-8") and is_binary(data):
+        raise FileFormatError("this is a binary file of an unknown kind. Save its table as CSV.")
     encoding = encoding or _unicode_form(data) or _code_page(data)
     try:
         text = data.decode(encoding)

@@ -11,6 +11,7 @@ import pandas as pd
 from vmem_bayes.data.checks import refuse_cells
 from vmem_bayes.data.frames import date_column, is_pandas, to_pandas
 from vmem_bayes.data.labels import comparable, format_date, format_names, is_dated, parse_dates, plain_name
+from vmem_bayes.data.long_tables import column_that_parts_rows
 from vmem_bayes.errors import DataError, remedy
 from vmem_bayes.support.limits import check_limit
 
@@ -88,6 +89,11 @@ def _index(frame: pd.DataFrame, what: str, ties: bool) -> pd.Index:
     if index.hasnans:
         raise DataError(f"Row {index.isna().argmax()} of {what} has no date. Give it one, or drop the row.")
     if index.has_duplicates and not (ties and isinstance(index, pd.DatetimeIndex)):
+        if (symbols := column_that_parts_rows(frame, index)) is not None:
+            raise DataError(
+                f"{what} holds several assets, which its column {symbols!r} names. Pass the rows of one, a "
+                "dict of tables by asset to backtest, or the whole table to Panel."
+            )
         advice = remedy(
             "use seasonal='time_of_day', which takes equal time stamps, or reset_index(drop=True).",
             "number them with --date-column none.",

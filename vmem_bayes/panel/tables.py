@@ -7,9 +7,9 @@ import pandas as pd
 
 from vmem_bayes.data.frames import date_column, is_pandas, is_xarray, to_pandas
 from vmem_bayes.data.labels import format_names
+from vmem_bayes.data.long_tables import symbol_column
 from vmem_bayes.errors import DataError
 
-_ASSET_COLUMNS = ("symbol", "ticker", "asset")
 _RETURN_COLUMNS = ("return", "returns")
 
 
@@ -35,19 +35,18 @@ def by_asset(tables: Any) -> dict[Hashable, Any]:
         return {asset: table[asset].dropna(how="all") for asset in table.columns.unique(0)}
     if isinstance(table, pd.DataFrame):
         table = table.reset_index() if table.index.nlevels > 1 else table
-        if found := [name for name in table.columns if str(name).lower() in _ASSET_COLUMNS]:
-            if (unnamed := table[found[0]].isna()).any():
+        if (found := symbol_column(table)) is not None:
+            if (unnamed := table[found].isna()).any():
                 raise DataError(
-                    f"Column {found[0]!r} is empty in {unnamed.sum():,} row(s). Name their asset, or drop "
-                    "them."
+                    f"Column {found!r} is empty in {unnamed.sum():,} row(s). Name their asset, or drop them."
                 )
             return {
-                asset: rows.drop(columns=found[0])
-                for asset, rows in table.groupby(found[0], observed=True, sort=False)
+                asset: rows.drop(columns=found)
+                for asset, rows in table.groupby(found, observed=True, sort=False)
             }
     raise DataError(
-        "Pass a dict of tables by asset, or one long table that names each row's asset in a column called "
-        f"one of {format_names(_ASSET_COLUMNS)}."
+        "Pass a dict of tables by asset, or one long table that names each row's asset in a column such as "
+        "'symbol'."
     )
 
 

@@ -1,7 +1,11 @@
 """Files that hold several assets, down the rows or across the header."""
 
+from typing import cast
+
 import pandas as pd
 
+from vmem_bayes.data.long_tables import column_that_parts_rows
+from vmem_bayes.data.prices.names import role_of
 from vmem_bayes.data.tables.cells import filled, is_text, listing, refuse, tidy
 from vmem_bayes.data.tables.layout import Table, name_key
 from vmem_bayes.data.tables.numbers import is_number
@@ -22,6 +26,8 @@ def may_name(name: str) -> bool:
 
 
 def _spelled(cells: pd.Series) -> pd.Series:
+    if cells.dtype.kind == "f" and (cells.dropna() % 1 == 0).all():
+        cells = cells.astype("Int64")
     codes, spellings = cells.astype("str").fillna("").factorize()
     symbols = pd.Categorical([tidy(symbol).upper() for symbol in spellings])
     return pd.Series(symbols.take(codes), cells.index, name=cells.name)
@@ -31,11 +37,21 @@ def _holds_words(cells: pd.Series) -> bool:
     return is_text(cells) and not any(map(is_number, filled(cells).head(200)))
 
 
-def _tells_rows_apart(codes: pd.Series, stamps: pd.Series) -> bool:
-    """Whether most days have several rows, and one for each code."""
-    is_daily = (stamps == stamps.dt.normalize()).all()
-    pairs = pd.DataFrame({"code": codes, "stamp": stamps})
-    return bool(is_daily and stamps.duplicated(keep=False).mean() > 0.5 and not pairs.duplicated().any())
+def _by_shape(table: Table, positions: list[int], stamps: pd.Series) -> int | None:
+    """The column that tells apart the rows of one date, whatever it is called."""
+    if not stamps.duplicated().any():
+        return None
+    for n in positions:
+        is_code = name_key(table.names[n]) in _CODE_NAMES and (stamps == stamps.dt.normalize()).all()
+        if is_code and not pd.DataFrame({"code": table.cells[n], "stamp": stamps}).duplicated().any():
+            return n
+    columns = {}
+    for n in positions:
+        cells = table.cells[n]
+        if not role_of(table.names[n]):
+            has_words = is_text(cells) and not all(map(is_number, filled(cells).head(200)))
+            columns[n] = cells if has_words else pd.to_numeric(cells, errors="coerce")
+    return cast(int | None, column_that_parts_rows(pd.DataFrame(columns), pd.DatetimeIndex(stamps)))
 
 
 def find_symbol_column(
@@ -45,9 +61,9 @@ def find_symbol_column(
     keys = {n: name_key(table.names[n]) for n in positions}
     named = [n for name in _NAMES + _LOOSE_NAMES for n in positions if keys[n] == name]
     named = [n for n in named if keys[n] in _NAMES or _holds_words(table.cells[n])]
-    coded = [n for n in positions if keys[n] in _CODE_NAMES]
-    if coded and stamps is not None and _tells_rows_apart(table.cells[coded[0]], stamps):
-        named.append(coded[0])
+    if stamps is not None and not any(table.cells[n].nunique() > 1 for n in named):
+        shaped = _by_shape(table, positions, stamps)
+        named = named if shaped is None else [shaped, *named]
     if symbol is not None:
         for n in named + [n for n in positions if is_text(table.cells[n]) and not symbol.isdigit()]:
             if (table.cells[n].astype("str").str.upper() == symbol).any():

@@ -22,21 +22,31 @@ def refuse_cells(frame: pd.DataFrame, bad: Any, what: str, advice: str) -> None:
         )
 
 
+def _if_most_are_incomplete(frame: pd.DataFrame, bad: np.ndarray) -> str | None:
+    """The advice where dropping the incomplete rows would leave too few."""
+    if bad.any(axis=1).mean() <= 0.5:
+        return None
+    worst = frame.columns[bad.sum(axis=0).argmax()]
+    return f"Most rows are incomplete. {_leave_out(repr(worst), frame.columns.drop(worst))}"
+
+
 def check_finite(frame: pd.DataFrame) -> None:
-    advice = remedy(
+    bad = ~np.isfinite(frame.to_numpy())
+    advice = _if_most_are_incomplete(frame, bad) or remedy(
         "Fill them in or drop those rows; align() drops incomplete rows and reports them.",
         "Correct them in the file, or pass --align to drop the rows that are incomplete.",
     )
-    refuse_cells(frame, ~np.isfinite(frame.to_numpy()), "missing or infinite value(s)", advice)
+    refuse_cells(frame, bad, "missing or infinite value(s)", advice)
 
 
 def refuse_gaps(frame: pd.DataFrame) -> None:
-    advice = remedy(
-        "The component model, 'C-T', takes gaps as they are. For this one, fill them in or drop those rows; "
-        "align() drops incomplete rows and reports them.",
-        "Pass --align to drop those rows, or use `vmem-bayes forecast`, whose model takes gaps as they are.",
+    bad = np.isnan(frame.to_numpy())
+    advice = _if_most_are_incomplete(frame, bad) or remedy(
+        "For this one, fill them in or drop those rows; align() drops incomplete rows and reports them.",
+        "For this one, pass --align to drop those rows.",
     )
-    refuse_cells(frame, np.isnan(frame.to_numpy()), "missing value(s)", advice)
+    takes_gaps = remedy("The component model, 'C-T',", "The model of `vmem-bayes forecast`")
+    refuse_cells(frame, bad, "missing value(s)", f"{takes_gaps} takes gaps as they are. {advice}")
 
 
 def check_values(frame: pd.DataFrame, gaps: bool) -> None:

@@ -35,11 +35,13 @@ def warn_of_shared_zeros(rows: Observations) -> None:
     if len(some) < 2:
         return
     zero = zero[:, some].astype(float)
-    share = zero.mean(axis=0)
+    present = (~np.isnan(rows.values[:, some])).astype(float)
+    together = np.maximum(present.T @ present, 1)
+    share = zero.T @ present / together  # Of the first series' zeros, in the rows that both have.
     both = zero.T @ zero
-    expected = len(rows) * np.outer(share, share)
+    expected = together * share * share.T
     # The added 1 keeps a single coincidence of rare zeros from counting as evidence.
-    surprise = np.triu(np.abs(both - expected) / np.sqrt(1 + expected * np.outer(1 - share, 1 - share)), 1)
+    surprise = np.triu(np.abs(both - expected) / np.sqrt(1 + expected * (1 - share) * (1 - share.T)), 1)
     i, j = np.unravel_index(surprise.argmax(), surprise.shape)
     if surprise[i, j] > _PLAIN_DISAGREEMENT:
         advice = remedy(

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from vmem_bayes.data.trends import Trend
-from vmem_bayes.errors import SamplingWarning, option, remedy, warn
+from vmem_bayes.errors import SamplingWarning, remedy, warn
 from vmem_bayes.inference.mixing import mixing
 
 MAX_R_HAT = 1.01
@@ -38,7 +38,8 @@ def _advice_on_divergences(target_accept: float, trend: Trend) -> str:
     if trend is not None:
         remedies.insert(0, "remove the trend")
     if higher := [rate for rate in _CAREFUL_RATES if rate > target_accept]:
-        remedies.insert(0, f"take smaller steps with {option('target_accept', higher[0])}")
+        argument = remedy(f"target_accept={higher[0]}", f"--target-accept {higher[0]}")
+        remedies.insert(0, f"take smaller steps with {argument}")
     return f"{', or '.join(remedies)}."
 
 

@@ -167,8 +167,7 @@ def test_impossible_rows_are_errors_unless_they_are_to_be_dropped(prices):
 def test_a_renamed_ticker_is_one_asset(saved):
     with pytest.warns(DataWarning, match="'OLD' is followed by 'NEW' on 2021-04-26.*guess"):
         assert_is_clean(vb.from_ohlcv(saved(PRICES.assign(Symbol=["OLD"] * 80 + ["NEW"] * 80))))
-    with pytest.raises(DataError, match="one asset"):
-        vb.from_ohlcv(saved(PRICES.assign(Symbol=["A", "B"] * 80)))
+    assert set(vb.from_ohlcv(saved(PRICES.assign(Symbol=["A", "B"] * 80)))["symbol"]) == {"A", "B"}
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,48 @@
-"""Symbols that are one asset under several names."""
+"""The assets in a table of prices. Several symbols may be one asset under several names."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from itertools import pairwise
+from typing import Any
 
 import pandas as pd
 
 from vmem_bayes.data.labels import format_date
-from vmem_bayes.errors import DataWarning, remedy, warn
+from vmem_bayes.data.long_tables import symbol_column
+from vmem_bayes.data.prices.names import has_range, role_of
+from vmem_bayes.errors import DataError, DataWarning, remedy, warn
 
 _LONGEST_BREAK = pd.Timedelta(days=35)
 
 
-def joined_if_renamed(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
+def by_symbol(prices: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
+    """Each asset's prices, from two levels of columns or from a long table. One asset has the key None."""
+    if prices.columns.nlevels > 1:
+        levels = range(prices.columns.nlevels)
+        level = min(levels, key=lambda level: _how_like_fields(prices.columns.unique(level)))
+        symbols = prices.columns.unique(level)
+        if len(symbols) == 1:
+            return {None: prices.droplevel(level, axis=1)}
+        return {symbol: prices.xs(symbol, axis=1, level=level).dropna(how="all") for symbol in symbols}
+    prices = prices.reset_index() if prices.index.nlevels > 1 else prices
+    column = symbol_column(prices)
+    if column is None or prices[column].nunique() < 2:
+        return {None: prices}
+    if (unnamed := prices[column].isna()).any():
+        raise DataError(
+            f"Column {column!r} is empty in {unnamed.sum():,} row(s). Name their asset, or drop them."
+        )
+    return {
+        symbol: rows.drop(columns=column)
+        for symbol, rows in prices.groupby(column, observed=True, sort=False)
+    }
+
+
+def _how_like_fields(names: pd.Index) -> tuple[bool, float, int]:
+    """Of the levels of a table's columns, that of the symbols is the least like those of prices."""
+    return has_range(names), sum(role_of(name) is not None for name in names) / len(names), len(names)
+
+
+def joined_if_renamed(tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame | None:
     """One table, if each symbol's dates begin soon after another's end. Otherwise None."""
     if not all(isinstance(table.index, pd.DatetimeIndex) and len(table) for table in tables.values()):
         return None

@@ -7,14 +7,18 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.labels import format_date, format_names
+from vmem_bayes.data.long_tables import TRADES_ADVICE, are_events
 from vmem_bayes.data.prices.names import candidates
+from vmem_bayes.data.prices.rows import are_few
+from vmem_bayes.data.tables.alignment import some_dates
 from vmem_bayes.data.tables.cells import tidy
-from vmem_bayes.errors import DataError, DataWarning, option, warn
+from vmem_bayes.errors import DataError, DataWarning, option, remedy, warn
 
 ROLES = ("high", "low", "close", "adjusted_close", "volume")
 _ROUNDING = 1.005
 """The factor by which a close may miss the day's range, as it does when a vendor takes it from an auction."""
 _MOST_ROWS = 0.9
+_NEARLY_ALL = 0.98
 _NEGATIVE_QUOTES = ("prc", "dlyprc")
 """CRSP gives the midpoint of bid and ask with a minus sign, on a day without a closing trade."""
 
@@ -34,24 +38,75 @@ def find_columns(prices: pd.DataFrame, given: Mapping[str, object], with_range: 
     if absent := [role for role, names in (needed | {"close": closes}).items() if not names]:
         raise DataError(
             f"The prices lack {format_names(absent)}. They have {format_names(prices.columns)}. "
-            f"Say which is which with {', '.join(map(option, absent))}."
+            + (
+                TRADES_ADVICE
+                if are_events(prices)
+                else f"Say which is which with {', '.join(map(option, absent))}."
+            )
         )
     names = {role: options[role][0] for role in needed}
     names["close"] = closes[0]
     if with_range:
         names["close"] = _close_within_range(prices, names, closes, bool(options["close"]))
-    if adjusted := [name for name in options["adjusted_close"] if prices[name].notna().any(axis=None)]:
+    adjusted = [name for name in options["adjusted_close"] if prices[name].notna().any(axis=None)]
+    if adjusted and _is_sound(prices, adjusted[0], names["close"], given):
         names["adjusted_close"] = adjusted[0]
-    if given.get("volume") is not False and (volume := _usable_volume(prices, options["volume"], given)):
+    moved = _numbers(prices, names["close"]).diff() != 0
+    if given.get("volume") is not False and (
+        volume := _usable_volume(prices, options["volume"], moved, given)
+    ):
         names["volume"] = volume
-    return Found(pd.DataFrame({role: _numbers(prices, name) for role, name in names.items()}), names)
+    values = pd.DataFrame({role: _numbers(prices, name) for role, name in names.items()})
+    if with_range and names["close"] in _NEGATIVE_QUOTES:
+        values = _without_spreads(values, pd.to_numeric(prices[names["close"]], errors="coerce") < 0)
+    return Found(values, names)
+
+
+def _without_spreads(values: pd.DataFrame, is_quote: pd.Series) -> pd.DataFrame:
+    """On a day without a trade, CRSP's high and low are the closing ask and bid. There was no range."""
+    if "volume" in values:
+        is_quote = is_quote & ~(values["volume"] > 0)
+    return values.assign(**{role: values[role].mask(is_quote, values["close"]) for role in ("high", "low")})
+
+
+def _is_sound(prices: pd.DataFrame, adjusted: Hashable, close: Hashable, given: Mapping[str, object]) -> bool:
+    """Whether an adjusted close is a price wherever the close is. Dividends can take it below zero."""
+    if adjusted == close or isinstance(prices[adjusted], pd.DataFrame):
+        return True
+    numbers = pd.to_numeric(prices[adjusted], errors="coerce").astype(float)
+    has_close = _numbers(prices, close) > 0
+    is_broken = has_close & ((numbers < 0) | np.isinf(numbers))
+    is_lacking = has_close & ~(numbers > 0)
+    if not is_broken.any() and are_few(int(is_lacking.sum()), len(prices)):
+        return True
+    dates = some_dates(prices.index, is_broken | is_lacking)
+    problem = f"Column {adjusted!r} is negative, infinite or empty beside a sound close, on {dates}"
+    if given.get("adjusted_close") is not None:
+        raise DataError(f"{problem}. Correct it, or take returns from the close with {_no_adjusted_close()}.")
+    warn(f"{problem}. So returns come from {close!r}, and leave out dividends.", DataWarning)
+    return False
+
+
+def _no_adjusted_close() -> str:
+    return remedy("adjusted_close=False", "--adjusted-close none")
+
+
+def _fullest_first(prices: pd.DataFrame, names: list[Hashable]) -> list[Hashable]:
+    """In the order given, but for columns that are filled in far fewer rows than another, which go last."""
+    if len(names) < 2:
+        return names
+    counts = {
+        name: (prices[[name]].apply(pd.to_numeric, errors="coerce").abs() > 0).sum().max() for name in names
+    }
+    return sorted(names, key=lambda name: bool(counts[name] < _NEARLY_ALL * max(counts.values())))
 
 
 def _options(prices: pd.DataFrame, role: str, given: object) -> list[Hashable]:
     if given is False and role in ("adjusted_close", "volume"):
         return []
     if given is None:
-        return candidates(prices.columns, role)
+        found = candidates(prices.columns, role)
+        return found if role == "volume" else _fullest_first(prices, found)
     if tidy(given) not in prices:
         raise DataError(
             f"There is no column {given!r}. Pass {option(role)} with one of {format_names(prices.columns)}."
@@ -100,12 +155,15 @@ def _close_within_range(
     return closes[0]
 
 
-def _usable_volume(prices: pd.DataFrame, names: list[Hashable], given: Mapping[str, object]) -> Hashable:
-    """The first column that records trading in most rows. Currencies and indices often have none."""
+def _usable_volume(
+    prices: pd.DataFrame, names: list[Hashable], moved: pd.Series, given: Mapping[str, object]
+) -> Hashable:
+    """The first column that records trading in most rows where the price moved. An index may have none."""
     if given.get("volume") is not None:
         return names[0]
     for name in names:
-        if 2 * (_numbers(prices, name) > 0).sum() >= len(prices):
+        traded = _numbers(prices, name) > 0
+        if traded.any() and 2 * (traded & moved).sum() >= moved.sum():
             return name
     problem = (
         f"Column {names[0]!r} is zero or empty in most rows" if names else "No column of volume was found"

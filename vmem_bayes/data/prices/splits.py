@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.labels import as_dates, format_date
+from vmem_bayes.data.prices.absurd import ABSURD_FACTOR
 from vmem_bayes.errors import DataError, DataWarning, SpecError, option, remedy, warn
 
 _SMALLEST_SPLIT = 1.2
 _SUSPECT_JUMP = 1.45
+_MOST_JUMPS_SHOWN = 8
+_BURST = 3.0
 _ROWS_EACH_SIDE = 120
 _LEAST_SHARE_OF_STEP = 0.25
 
@@ -55,7 +58,7 @@ def splits_in_adjustment(values: pd.DataFrame) -> tuple[pd.Series, list[str]]:
     A split moves the adjustment by a large and simple ratio. So can a special dividend, though hardly one
     of half the price. So a ratio between 1 and 2 is rejected if volume shows under a quarter of its step.
     """
-    factor = values["adjusted_close"] / values["close"]
+    factor = (values["adjusted_close"] / values["close"]).ffill()
     jump = (factor / factor.shift()).fillna(1.0)
     size = np.maximum(jump, 1 / jump)
     simple_size = pd.Series(1.0, values.index)
@@ -99,19 +102,56 @@ def _step(volume: pd.Series, row: int) -> float:
     return float(after.median() / before.median())
 
 
-def warn_of_jumps(close: pd.Series, name: Hashable) -> None:
-    """Name every move so large that it may be a split. Prices alone cannot tell one from a crash."""
+def with_missed_splits(adjusted: pd.Series, ratios: pd.Series) -> pd.Series:
+    """An adjusted close, adjusted for those of these splits that still show in it as jumps."""
+    moves = np.log(adjusted.dropna()).diff().reindex(adjusted.index)
+    is_large = np.abs(np.log(ratios)) >= np.log(_SMALLEST_SPLIT)
+    is_missed = is_large & ((moves + np.log(ratios)).abs() < moves.abs())
+    return adjusted / later_splits(ratios.where(is_missed, 1.0))
+
+
+def _with_a_burst_of_trading(size: pd.Series, volume: pd.Series) -> pd.Series:
+    """Whether volume rose far more than a split of this size would make it, as it does on real news."""
+    usual = volume.where(volume > 0).rolling(_ROWS_EACH_SIDE, min_periods=5).median().shift()
+    return (volume / usual)[size.index] > _BURST * size
+
+
+def warn_of_jumps(values: pd.DataFrame, names: Mapping[str, Hashable], known: pd.Series) -> None:
+    """Name every move so large that it may be a split. Prices alone cannot tell one from a crash.
+
+    `known` are the ratios of the splits that are already applied.
+    """
+    is_adjusted = "adjusted_close" in values
+    name = names.get("adjusted_close", names["close"])
+    close = (values["adjusted_close"] if is_adjusted else values["close"] / later_splits(known)).dropna()
     fall = close.shift() / close
     size = np.maximum(fall, 1 / fall)
-    if not (jumps := size > _SUSPECT_JUMP).any():
+    jumps = size > _SUSPECT_JUMP
+    if is_adjusted and "volume" in values:  # Its vendor has looked for splits, so there is less to suspect.
+        jumps &= ~_with_a_burst_of_trading(size, values["volume"] * later_splits(known))
+    if not jumps.any():
         return
-    nearest = size.round().where(size > 3, (2 * size).round() / 2)
-    guesses = nearest.where(fall > 1, 1 / nearest).where(jumps, 1.0)
-    moves = ", and ".join(f"{1 / ratio:.3g} at {format_date(date)}" for date, ratio in fall[jumps].items())
+    largest = fall[size[jumps].nlargest(_MOST_JUMPS_SHOWN).index].sort_index()
+    moves = ", and ".join(f"{1 / ratio:.3g} at {format_date(date)}" for date, ratio in largest.items())
+    problem = f"Column {name!r} changes by a factor of {moves}"
+    if jumps.sum() > _MOST_JUMPS_SHOWN:
+        problem += f", the largest of {jumps.sum():,} such moves"
+        to_split = f"list the splits with {option('splits')}"
+    else:
+        nearest = size.round().where(size > 3, (2 * size).round() / 2)
+        guesses = nearest.where(fall > 1, 1 / nearest).where(jumps, 1.0) * known[close.index]
+        to_split = f"pass {option('splits', by_date(guesses))}, whose ratios are guesses"
+    if not is_adjusted:
+        to_split = f"add the adjusted close, or {to_split}"
+    as_they_are = option("splits", by_date(known)) if by_date(known) else _no_splits()
+    units = (
+        " If the prices change their unit there, correct them in the file."
+        if size.max() > ABSURD_FACTOR
+        else ""
+    )
     warn(
-        f"Column {name!r} changes by a factor of {moves}. If that is a split, returns and volume are wrong "
-        f"there: add the adjusted close, or pass {option('splits', by_date(guesses))}, whose ratios are "
-        f"guesses. If the moves are real, pass {_no_splits()}.",
+        f"{problem}. If that is a split, returns and volume are wrong there: {to_split}. If the moves are "
+        f"real, pass {as_they_are}.{units}",
         DataWarning,
     )
 

@@ -1,10 +1,13 @@
 """Series from markets with different holidays, cut down to the days that they share."""
 
+import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.frames import date_column, to_pandas
 from vmem_bayes.data.tables.cells import listing
 from vmem_bayes.errors import DataError, DataWarning, remedy, warn
+
+_DATES_SHOWN = 5
 
 
 def align(frame: pd.DataFrame) -> pd.DataFrame:
@@ -53,3 +56,10 @@ def spell_dates(index: pd.Index, chosen: object) -> list[str]:
         return [str(label) for label in index[chosen]]
     daily = index.is_normalized
     return [(stamp.date() if daily else stamp).isoformat() for stamp in index[chosen]]
+
+
+def some_dates(index: pd.Index, chosen: object) -> str:
+    """The first few of those labels, and how many more there are."""
+    dates = spell_dates(index, np.asarray(chosen))
+    more = f" and {len(dates) - _DATES_SHOWN:,} more" if len(dates) > _DATES_SHOWN else ""
+    return ", ".join(dates[:_DATES_SHOWN]) + more

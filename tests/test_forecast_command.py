@@ -91,7 +91,7 @@ def test_common_zeros_get_a_marginal_of_their_own(capsys):
 
 def test_several_symbols_go_through_a_panel_and_a_bad_one_is_reported(capsys):
     tables = {symbol: made_up_prices(seed=seed) for seed, symbol in enumerate(["AAA", "BBB", "BAD"])}
-    tables["BAD"] = with_row(tables["BAD"], 10, High=1)
+    tables["BAD"] = with_row(tables["BAD"], slice(10, 30), High=1)
     long = pd.concat(tables, names=["Ticker"]).reset_index("Ticker")
     output, notes = forecast(long, capsys, "--columns", "volatility")
     assert re.search("BAD is left out.*below the low.*2021-01-18", notes)
@@ -99,3 +99,36 @@ def test_several_symbols_go_through_a_panel_and_a_bad_one_is_reported(capsys):
     table = pd.read_csv("vmem-output/forecast.csv")
     assert list(table["date"]) == ["2021-08-16", "2021-08-17", "2021-08-18"] * 2
     assert "than log-VHAR" in output
+
+
+def test_a_few_impossible_rows_are_named_and_taken_as_gaps(capsys):
+    prices = with_row(made_up_prices(), 10, High=1).assign(Trades=np.arange(160.0) % 7 + 1)
+    doubled = pd.concat([prices, prices[50:51] * 1.01])
+    _, notes = forecast(doubled, capsys, "--no-backtest", "--columns", "volatility,volume,trades")
+    assert re.search("as missing.*differ for one date: 2021-03-15", notes)
+    assert re.search("as missing.*below the low: 2021-01-18", notes)
+    data = vb.load("vmem-output/posterior.nc").data
+    assert list(np.flatnonzero(data.isna().all(axis=1))) == [10, 50]
+    assert_allclose(data["volatility"].dropna(), np.delete(parkinson(prices), [10, 50]))
+
+
+def test_a_baseline_in_logs_gets_no_verdict_beside_zeros(capsys):
+    prices = made_up_prices(200)
+    prices.iloc[::8, :4] = np.repeat(prices[["Close"]].to_numpy()[::8], 4, axis=1)
+    output, _ = forecast(prices, capsys)
+    assert "than HAR" in output
+    assert "than log-VHAR" not in output
+    assert "log-VHAR could not be fitted, so it gets no verdict" in output
+
+
+def test_trades_are_neither_dropped_nor_modelled_as_days(capsys):
+    rng = np.random.default_rng(0)
+    times = pd.Timestamp("2024-03-04 10:00") + pd.to_timedelta(np.sort(rng.integers(0, 9000, 400)), "s")
+    trades = pd.DataFrame(
+        {"Price": 50 + rng.normal(0, 0.01, 400).cumsum(), "Size": 100.0}, times.rename("Time")
+    )
+    trades.iloc[np.repeat(np.arange(400), 2)].to_csv("trades.csv")
+    assert main(["forecast", "trades.csv"]) == 1
+    said = capsys.readouterr().err
+    assert "daily_from_trades" in said
+    assert "repeat" not in said

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes import datasets
+from vmem_bayes.cli.options import unless_none
 from vmem_bayes.data.labels import format_names
+from vmem_bayes.data.long_tables import TRADES_ADVICE, are_events
 from vmem_bayes.data.ohlcv import series_from_prices
 from vmem_bayes.data.prices.assets import joined_if_renamed
 from vmem_bayes.data.prices.columns import ROLES
@@ -108,8 +110,8 @@ def choose_series(table: pd.DataFrame, arguments: Namespace) -> Modelled:
     """The series to model and the returns. Prices supply volatility and returns."""
     columns = _asked_for(arguments)
     notes: list[str] = []
-    if getattr(arguments, "seasonal", None) != "time_of_day" and not _uses_prices(table.columns, arguments):
-        table = Sieve("auto").without_repeats(table)
+    if not _uses_prices(table.columns, arguments):
+        table = _without_repeats(table, arguments)
     used = []
     if _uses_prices(table.columns, arguments):
         derived = _from_prices(table, arguments)
@@ -119,6 +121,7 @@ def choose_series(table: pd.DataFrame, arguments: Namespace) -> Modelled:
         if own := [name for name in ("volatility", "return") if name in table and name in derived]:
             notes.append(f"The file has its own {format_names(own)}, so that is used and not the prices'.")
         table = _joined(table, derived.drop(columns=own))
+        table.loc[derived.isna().all(axis=1).to_numpy(), table.dtypes == "float64"] = np.nan
 
     returns = _returns_among(table.columns, arguments)
     if not columns:
@@ -136,6 +139,19 @@ def choose_series(table: pd.DataFrame, arguments: Namespace) -> Modelled:
     return Modelled(table[columns], table[returns] if returns else None, notes)
 
 
+def _without_repeats(table: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
+    """Equal rows for one date are repeats. Equal trades at one moment are not."""
+    takes_ties = getattr(arguments, "seasonal", None) == "time_of_day"
+    if not are_events(table):
+        return table if takes_ties else Sieve("auto").without_repeats(table)
+    has_prices = any(looks_like_prices(table[name]) for name in table.select_dtypes("float"))
+    has_ties = table.index.has_duplicates and not takes_ties
+    needs_times = arguments.command == "forecast" and not (arguments.dates or arguments.calendar == "none")
+    if has_prices and (has_ties or needs_times):
+        raise DataError(TRADES_ADVICE)
+    return table
+
+
 def _from_prices(table: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
     asked = _asked_for(arguments)
     names = {role: getattr(arguments, role) for role in ROLES}
@@ -145,7 +161,13 @@ def _from_prices(table: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
     if arguments.date_column is False:  # Dates that are to be ignored must not be found again.
         table = table.select_dtypes("number")
     derive = partial(
-        series_from_prices, table, names, arguments.splits, arguments.periods_per_year, with_range=with_range
+        series_from_prices,
+        table,
+        names,
+        arguments.splits,
+        arguments.periods_per_year,
+        calendar=unless_none(getattr(arguments, "calendar", None)),
+        with_range=with_range,
     )
     if arguments.odd_rows:
         return derive(arguments.odd_rows)
@@ -157,7 +179,7 @@ def _from_prices(table: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
             with_zeros = derive("keep").drop(columns="return")
         if _take_zeros(marginals, with_zeros.reindex(columns=asked or with_zeros.columns)):
             return derive("keep")
-    return derive("auto")
+    return derive("missing" if arguments.command == "forecast" else "auto")
 
 
 def _take_zeros(marginals: list[str], series: pd.DataFrame) -> bool:
@@ -191,9 +213,10 @@ def _all_but_prices(table: pd.DataFrame, returns: str | None, notes: list[str]) 
             raise DataError(f"There is no column of numbers to model among {format_names(table.columns)}.")
         return columns
     problem = f"{format_names(prices)} seem(s) to hold price levels, which this model is not for"
+    usable = [name for name in columns if not (table[name] < 0).any() and table[name].nunique() > 1]
     advice = (
         "To build volatility from prices, name them with --high, --low and --close. To model columns as they "
-        f"are, name them, as in {option('columns', columns or prices[:1])}."
+        f"are, name them, as in {option('columns', usable or prices[:1])}."
     )
     if len(prices) > 2 or not columns:
         raise DataError(f"{problem}. {advice}")

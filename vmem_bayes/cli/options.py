@@ -58,8 +58,9 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--periods-per-year", type=float, metavar="N", help="the rows in a year, to annualise volatility")
     add(
         "--odd-rows",
-        choices=["auto", "keep", "drop"],
-        help="'keep' keeps flat days and zero volume as zeros; 'drop' leaves out all flat or impossible rows",
+        choices=["auto", "missing", "keep", "drop"],
+        help="'missing', the default of forecast, takes a few impossible rows as gaps; 'drop' leaves them "
+        "out with all flat rows; 'keep' keeps flat days and zero volume as zeros",
     )
 
 

@@ -7,7 +7,8 @@ several modes. So the prior stays Normal, and a regression in logs decides how w
 1. Each series is regressed on the moving averages of all, at the decays' prior medians.
 2. The regressor with the smallest Wald statistic gets its tight prior, and the regression is run again. This
    repeats until each that is left has a *plain* effect, significant at 0.01%.
-3. Each loading on those gets a scale of about its estimate. A leader takes over part of a series' own
+3. Each loading on those gets a scale that rises with the statistic toward the size of its estimate.
+   A leader takes over part of a series' own
    persistence, so the priors on that and on its own loadings widen too.
 
 Logs are divided by their standard deviations, so nothing depends on the series' spreads.
@@ -78,15 +79,19 @@ class _Regression:
         variance = max(errors @ errors / degrees_of_freedom, 1e-8)
         self._precision = gram / variance
         self._shift = moments / variance
+        scores = terms * errors[:, None] / variance
+        self._outer = scores.T @ scores * rows.sum() / degrees_of_freedom
 
     def posterior(self, prior_sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The loadings' means by regressor and component, and their covariance, given each regressor's sd."""
         count = np.prod(self._shape)
         sd = np.full(len(self._shift), _WIDE_SD)
         sd[:count] = np.repeat(prior_sd, self._shape[1])
-        covariance = np.linalg.inv(self._precision + np.diag(sd**-2.0))
-        means = covariance[:count] @ self._shift
-        return means.reshape(self._shape), covariance[:count, :count].reshape(self._shape * 2)
+        prior_precision = np.diag(sd**-2.0)
+        bread = np.linalg.inv(self._precision + prior_precision)[:count]
+        # The sandwich, since a crisis has both the largest errors and the most telling rows.
+        covariance = bread @ (self._outer + prior_precision) @ bread.T
+        return (bread @ self._shift).reshape(self._shape), covariance.reshape(self._shape * 2)
 
 
 def _plain_effects(regression: _Regression, tight_sd: np.ndarray, is_own: np.ndarray) -> np.ndarray:
@@ -97,7 +102,10 @@ def _plain_effects(regression: _Regression, tight_sd: np.ndarray, is_own: np.nda
         prior_sd = np.where(is_own, _WIDE_SD, tight_sd)
         prior_sd[candidates] = _WIDE_SD
         means, covariance = regression.posterior(prior_sd)
-        wald = np.array([means[j] @ np.linalg.solve(covariance[j, :, j], means[j]) for j in candidates])
+        under_tight = [covariance[j, :, j] + tight_sd[j] ** 2 * np.eye(means.shape[1]) for j in candidates]
+        wald = np.array(
+            [means[j] @ np.linalg.solve(v, means[j]) for j, v in zip(candidates, under_tight, strict=True)]
+        )
         critical = special.chdtri(means.shape[1], _SIGNIFICANCE)
         if wald.min() > critical:
             strength[candidates] = 1 - critical / wald
@@ -128,7 +136,7 @@ def learn_scales(
         means, covariance = regression.posterior(
             np.where((strength > 0) | (used == i), _WIDE_SD, tight_sd[i, used])
         )
-        scales = np.maximum(np.sqrt(strength[:, None]) * np.abs(means), tight_sd[i, used, None])
+        scales = np.maximum(strength[:, None] * np.abs(means), tight_sd[i, used, None])
         units = spreads[i] / spreads[used]
         found.loadings[:, i, used] = scales.T * units
         found.totals[i, used] = means.sum(axis=1) * units

@@ -1,14 +1,20 @@
 """The paper's other estimators, and every estimator's standard errors."""
 
+import re
+
 import numpy as np
+import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
 
 import vmem_bayes as vb
 from tests import referee, simulation
+from tests.benchmarks import coverage
 from tests.benchmarks import standard_errors as study
-from vmem_bayes.errors import SpecError
+from vmem_bayes.errors import SpecError, collected_warnings
 from vmem_bayes.inference import ranks
+from vmem_bayes.inference.diagnostics import warn_of_trouble
 
 
 def test_the_concentrated_likelihood_is_close_to_ml_and_has_the_papers_r(drawn):
@@ -145,3 +151,32 @@ def test_each_covariance_is_that_of_the_referees_scores(drawn):
         np.testing.assert_allclose(
             fits[kind]["std_error"][estimates.index], np.sqrt(np.diag(matrix)), rtol=1e-3
         )
+
+
+@pytest.mark.parametrize("cov", ["robust", "hessian", "opg"])
+def test_a_posterior_modes_error_is_the_conjugate_posteriors(cov):
+    """In a log-normal model with a known φ, ln(mean) has a Normal posterior. The prior is worth 400 rows."""
+    rows = 400
+    shocks = np.random.default_rng(0).normal(size=rows)
+    x = np.exp(0.2 * (shocks - shocks.mean()) / shocks.std())
+    options = {"hold": {"phi": 0.2}, "priors": {"mean": pm.LogNormal.dist(0, 0.01)}}
+    fit = vb.VMEM(x, vb.Spec((), (), (), marginals="lognormal"), **options).fit(
+        "map", targeting=False, cov=cov
+    )
+    expected = x.mean() / np.sqrt(rows / 0.2**2 + 1 / 0.01**2)
+    assert fit.std_errors["mean"].item() == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_posterior_modes_intervals_hold_the_truth_in_short_samples():
+    """The small form of the study of coverage. Its 30 fits give the mean a standard error of about 0.01."""
+    fits = [coverage.replication("component, MAP", 250, seed)[0] for seed in range(30)]
+    assert coverage.summary(pd.DataFrame(fits))["mean coverage"] == pytest.approx(0.95, abs=0.04)
+
+
+def test_advice_leaves_out_what_is_already_in_use():
+    durations = np.random.default_rng(1).uniform(0.01, 1, 20_000)
+    with collected_warnings() as messages:
+        vb.VMEM(durations, "C-T").fit("map")
+        warn_of_trouble(pd.Series({"divergences": 1, "largest r_hat": 1, "smallest ess_bulk": 999}), 0.999)
+    assert len(messages) == 2
+    assert not re.search("method='map'|trend|target_accept", " ".join(messages))

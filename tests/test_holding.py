@@ -46,7 +46,7 @@ def test_the_held_maximum_is_scipys():
 
 def test_held_values_stay_in_posteriors_graphs_and_files(drawn, tmp_path):
     model = holding(drawn, {"nu": 8, "gamma": 0.05, "phi": {"x2": 9.0}, "mean[x1]": 2000})
-    model.sample(chains=2, random_seed=0, progressbar=False).save(tmp_path / "held.nc")
+    model.sample(random_seed=0, progressbar=False).save(tmp_path / "held.nc")
     loaded = vb.load(tmp_path / "held.nc")
     draws = loaded.idata["posterior"]
     assert (draws["nu"] == 8).all() and (draws["phi"][..., 1] == 9).all()

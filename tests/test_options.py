@@ -95,5 +95,5 @@ def test_backtests_score_every_marginal(marginal):
         vb.Candidate(model.spec, seasonal="weekday"),
     )
     options = {"horizons": (1, 2), "baselines": (), "draws": 50, "random_seed": 0, "progressbar": False}
-    run = vb.backtest(series, candidate, start=ROWS, **new, **options)
+    run = vb.backtest(series, candidate, start=ROWS, known_ahead=True, **new, **options)
     assert np.isfinite(run.summary().drop(columns="gamma")).all(axis=None)

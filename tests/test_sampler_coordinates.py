@@ -53,7 +53,7 @@ def test_coordinates_beyond_a_real_or_a_complex_unit_root_give_a_stationary_proc
     moved = ["alpha[2, x1, x1]", "alpha[2, x2, x2]", "alpha[1, x1, x2]", "alpha[1, x2, x1]"]
     for rotation, root_is_complex in ((0.0, False), (0.3, True)):
         u = centre.copy()
-        u[[labels.index(label) for label in moved]] = [-3 - rotation, -3 + rotation, rotation, -rotation]
+        u[[labels.index(label) for label in moved]] = [-1.2 - rotation, -1.2 + rotation, rotation, -rotation]
         p = objective.blocks(objective.constrain(u))
         first_lag = p["alpha"][0] + p["gamma"][0] / 2 + p["beta"][0]
         roots = np.linalg.eigvals(np.block([[first_lag, p["alpha"][1]], [np.eye(2), np.zeros((2, 2))]]))

@@ -18,6 +18,9 @@ from tests import recorded, saved
 from vmem_bayes.errors import FileFormatError
 from vmem_bayes.support.export import write_csv
 
+WITH_WRONG_ERRORS = saved.FIXTURES / "format2" / "components.nc"
+"""A posterior mode whose sandwich left out the prior."""
+
 
 @pytest.fixture(scope="module")
 def results():
@@ -50,7 +53,13 @@ def test_files_of_every_format_still_load(path):
         saved.facts(vb.load(path)),
     )
     np.testing.assert_allclose(found.pop("forecast"), expected.pop("forecast"), rtol=1e-9)
-    np.testing.assert_allclose(found["summary"].pop("data"), expected["summary"].pop("data"), 1e-8, 1e-12)
+    columns = slice(1 if path == WITH_WRONG_ERRORS else None)
+    np.testing.assert_allclose(
+        np.array(found["summary"].pop("data"))[:, columns],
+        np.array(expected["summary"].pop("data"))[:, columns],
+        1e-8,
+        1e-12,
+    )
     if path.parent.name == "format1":  # Its record spells some priors in a form that PyMC would not take.
         respelt = {"Flat() on (3, 30)": "Uniform(3, 30)", "LKJ(4)": "LKJCorr(n=2, eta=4)"}
         respelt |= {"LKJ(2)": "LKJCorr(n=2, eta=2)", "Gamma(2, 10)": "Gamma(alpha=2, beta=0.1)"}
@@ -59,8 +68,20 @@ def test_files_of_every_format_still_load(path):
     assert found == expected
 
 
-def test_a_saved_panel_still_loads():
-    folder = saved.FIXTURES / "format2" / "panel"
+def test_errors_that_were_saved_wrong_are_computed_anew_under_the_files_own_priors(tmp_path):
+    loaded = vb.load(WITH_WRONG_ERRORS)
+    assert "computed anew" in repr(loaded)
+    assert repr(loaded.model.priors["loading_cross"]) == "Normal(0, 0.015)"
+    again = loaded.model.fit("map")
+    pd.testing.assert_frame_equal(loaded.summary(), again.summary(), rtol=1e-4)
+    loaded.save(tmp_path / "again.nc")
+    pd.testing.assert_frame_equal(vb.load(tmp_path / "again.nc").summary(), loaded.summary())
+    for fit in vb.load(saved.FIXTURES / "format2" / "panel" / "panel.nc").values():
+        pd.testing.assert_frame_equal(fit.summary(), fit.model.fit("map").summary(), rtol=1e-4)
+
+
+@pytest.mark.parametrize("folder", sorted(saved.FIXTURES.glob("*/panel")), ids=lambda path: path.parent.name)
+def test_a_saved_panel_still_loads(folder):
     expected = json.loads((folder / "facts.json").read_text())
     np.testing.assert_allclose(saved.panel_facts(vb.load(folder / "panel.nc")), expected, rtol=1e-9)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.labels import format_date, format_names
-from vmem_bayes.data.observations import Observations, read_rows
+from vmem_bayes.data.observations import read_rows
 from vmem_bayes.data.prices.levels import warn_of_price_levels
 from vmem_bayes.data.trends import Trend
 from vmem_bayes.data.zeros import warn_of_shared_zeros
@@ -94,8 +94,8 @@ class VMEM:
     table: ParameterTable
     """The model as the rest of the package sees it. It is not part of the public interface."""
 
-    _appended: pd.Index = pd.Index([])
-    """The rows that were appended to the result that this model belongs to."""
+    appended: pd.Index = pd.Index([])
+    """For the package's own use: the rows that were appended to the result that this model belongs to."""
 
     def __init__(
         self,
@@ -126,28 +126,20 @@ class VMEM:
         warn_of_price_levels(rows.frame())
 
     @classmethod
-    def from_table(cls, table: ParameterTable) -> Self:
+    def from_table(cls, table: ParameterTable, appended: pd.Index | None = None) -> Self:
         """For the package's own use: a model whose rows are already checked and scaled."""
         model = cls.__new__(cls)
         model.table = table
+        if appended is not None:
+            model.appended = appended
         return model
-
-    def followed_by(self, appended: pd.Index) -> Self:
-        """For the package's own use: the model of a result that has seen these later rows."""
-        model = self.from_table(self.table)
-        model._appended = appended
-        return model
-
-    def built_on(self, rows: Observations) -> Self:
-        """For the package's own use: the same definition on other rows."""
-        return self.from_table(build_table(rows, self.table.definition))
 
     def warn_of_appended_rows(self) -> None:
         """For the package's own use: say that whatever is made from this model leaves those rows out."""
-        if len(self._appended):
+        if len(self.appended):
             warn(
                 f"This model ends at {format_date(self.table.training.rows.index[-1])}, without the "
-                f"{len(self._appended):,} row(s) to {format_date(self._appended[-1])} that were appended to "
+                f"{len(self.appended):,} row(s) to {format_date(self.appended[-1])} that were appended to "
                 "its result. To estimate with them, call refit() on the result.",
                 DataWarning,
             )

@@ -28,14 +28,16 @@ def outcomes(result, truth):
     truth = truth[truth.index.intersection(limits.index)]
     limits = limits.loc[truth.index]
     found = truth.between(limits["lower"], limits["upper"]).astype(float).where(limits["lower"].notna())
-    if isinstance(result, vb.FitResult):
-        coefficients = truth.filter(regex=r"^(alpha|beta|gamma|loading)\[.*x1, x1").to_dict()
-        try:
-            found["causality"] = vb.causality_test(result, cause="x2", effect="x1").p_value < 0.05
-            found["Wald"] = vb.wald_test(result, coefficients).p_value < 0.05
-        except SpecError:  # There are no standard errors.
-            found["causality"] = found["Wald"] = np.nan
-    return found.astype(float)
+    if not isinstance(result, vb.FitResult):
+        return found
+    coefficients = truth.filter(regex=r"^(alpha|beta|gamma|loading)\[.*x1, x1").to_dict()
+    try:
+        tests = vb.causality_test(result, cause="x2", effect="x1"), vb.wald_test(result, coefficients)
+    except SpecError:  # There are no standard errors.
+        return found
+    return pd.concat(
+        [found, pd.Series([test.p_value < 0.05 for test in tests], ["causality", "Wald"], float)]
+    )
 
 
 def estimated(model, rng, method, **options):

@@ -9,6 +9,8 @@ import xarray as xr
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting.prediction import log_densities
+from vmem_bayes.model import VMEM
+from vmem_bayes.parameters.building import build_table
 from vmem_bayes.results import Posterior
 from vmem_bayes.support.arguments import Seed, check_choice, check_count, generator
 
@@ -27,8 +29,8 @@ class _Refitter(arviz_stats.SamplingWrapper):
         return rows[: future[0]], rows[future[0] :]
 
     def sample(self, past: Observations) -> Posterior:
-        _, settings = self._original.estimator()
-        model = self._original.model.built_on(past)
+        _, settings = self._original.estimator
+        model = VMEM.from_table(build_table(past, self._original.model.table.definition))
         self._latest = model.sample(
             random_seed=self._rng, progressbar=False, log_likelihood=False, **settings
         )

@@ -40,8 +40,8 @@ def _result(tree: Any, version: int) -> Any:
     if header["kind"] == "panel":
         return _panel(tree, header, version)
     forecaster = archive.forecaster_from(tree, header)
-    model = VMEM.from_table(replace(forecaster.table, law_type=CopulaLaw))
-    model = model.followed_by(forecaster.history.rows.index[header["estimated_on"] :])
+    appended = forecaster.history.rows.index[header["estimated_on"] :]
+    model = VMEM.from_table(replace(forecaster.table, law_type=CopulaLaw), appended)
     if header["kind"] == "fixed":
         return PointResult(model, forecaster)
     if header["kind"] == "fit":

@@ -12,7 +12,7 @@ from vmem_bayes.data.zeros import check_zeros
 from vmem_bayes.errors import DataError
 from vmem_bayes.panel.market import Market
 from vmem_bayes.parts.marginals import MARGINALS
-from vmem_bayes.results import Result
+from vmem_bayes.results.base import Result, with_history
 
 
 def own_rows(result: Result, k: int) -> Observations:
@@ -65,7 +65,7 @@ def brought_up_to_date(result: Result, new: Observations | None, market: Market 
     forecaster = result.forecaster
     history = forecaster.history
     if market is None or len(history.rows.names) == k:
-        return result if new is None else result.with_history(forecaster.extended(new))
+        return result if new is None else with_history(result, forecaster.extended(new))
 
     as_it_was = history.rows[result.nobs :]
     as_it_is = market.beside(own_rows(result, k)[result.nobs :]) if len(as_it_was) else as_it_was
@@ -77,4 +77,4 @@ def brought_up_to_date(result: Result, new: Observations | None, market: Market 
         beside = market.beside(new)
         forecaster.table.law.check(beside)
         forecaster = forecaster.extended(beside)
-    return result if forecaster is result.forecaster else result.with_history(forecaster)
+    return result if forecaster is result.forecaster else with_history(result, forecaster)

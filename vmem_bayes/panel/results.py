@@ -216,7 +216,7 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         PanelResult
         """
         runner = Runner.of(executor, progressbar)
-        estimator, settings = next(iter(self.values())).estimator()
+        estimator, settings = next(iter(self.values())).estimator
         pooled = () if self._pool is None else self._pool.priors.index
         report = Report(list(self._report.failures))
         tables = {}

@@ -15,6 +15,7 @@ from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting import components, future, prediction, responses
 from vmem_bayes.forecasting.forecast import Forecast
 from vmem_bayes.forecasting.forecaster import Forecaster
+from vmem_bayes.parameters.building import build_table
 from vmem_bayes.parameters.table import Entry, pick
 from vmem_bayes.results import archive
 from vmem_bayes.support.arguments import Seed, check_count, check_share, generator
@@ -218,12 +219,7 @@ class Result(Displayed):
         allowed = {"ties": definition.takes_ties, "gaps": definition.takes_gaps}
         rows = read_new_rows(self.forecaster.history.rows, new_data, returns, signs, exog, **allowed)
         self.forecaster.table.law.check(rows)
-        return self.with_history(self.forecaster.extended(rows))
-
-    def with_history(self, forecaster: Forecaster) -> Self:
-        """For the package's own use: the same estimates, with other rows after the sample."""
-        model = self.model.followed_by(forecaster.history.rows.index[self.nobs :])
-        return replace(self, model=model, forecaster=forecaster)
+        return with_history(self, self.forecaster.extended(rows))
 
     def refit(self, **options: Any) -> Self:
         """Estimate the model again on all the rows, appended ones included, in the way that it was estimated.
@@ -248,10 +244,11 @@ class Result(Displayed):
         >>> fit.append(series[-100:]).refit().nobs
         600
         """
-        estimator, settings = self.estimator()
-        model = self.model.built_on(self.forecaster.history.rows)
+        estimator, settings = self.estimator
+        model = self.model.from_table(build_table(self.forecaster.history.rows, self.model.table.definition))
         return getattr(model, estimator)(**settings | options)
 
+    @property
     def estimator(self) -> tuple[str, dict[str, Any]]:
         """For the package's own use: the method of `VMEM` that made this result, and its arguments."""
         raise SpecError(
@@ -405,3 +402,9 @@ class Result(Displayed):
         estimated_on = len(self.forecaster.table.training.rows)
         appended = [f"{len(rows) - estimated_on:,} rows appended, to {format_date(rows.index[-1])}"]
         return [repr(self.model), *(appended if len(rows) > estimated_on else [])]
+
+
+def with_history[R: Result](result: R, forecaster: Forecaster) -> R:
+    """The same estimates, with other rows after the sample."""
+    appended = forecaster.history.rows.index[result.nobs :]
+    return replace(result, model=result.model.from_table(result.model.table, appended), forecaster=forecaster)

@@ -175,6 +175,7 @@ class FitResult(PointResult):
         reach = special.ndtri(central(level)["upper"]) * self._errors
         return pd.DataFrame({"lower": self.estimates - reach, "upper": self.estimates + reach})
 
+    @property
     def estimator(self) -> tuple[str, dict[str, Any]]:
         fit = self.estimation
         return "fit", {

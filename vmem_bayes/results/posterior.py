@@ -177,9 +177,10 @@ class Posterior(Result):
         summary |= {name: np.quantile(draws, q, axis=0) for name, q in percentiles(level).items()}
         return pd.DataFrame(summary | {"p_positive": (draws > 0).mean(axis=0)}, self._index(entries))
 
+    @property
     def estimator(self) -> tuple[str, dict[str, Any]]:
         if self.chains.foreign:
-            return super().estimator()
+            return super().estimator
         chains, draws, _ = self.chains.theta.shape
         settings = {"draws": draws, "chains": chains, "targeting": self.targeting, **self.chains.settings}
         if were_chosen_for_the_user(self.chains.settings, self.forecaster.table):

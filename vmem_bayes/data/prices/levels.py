@@ -47,6 +47,8 @@ def _is_plainly_a_price(column: pd.Series) -> bool:
     if not looks_like_prices(column):
         return False
     logs = _logs(column)
+    if not _has_a_prices_name(column.name) and (np.diff(logs) >= 0).all():
+        return False  # A price also falls.
     wandering = max(_LEAST_WANDERING, _WANDERING_PER_ROW * len(logs))
     return _has_a_prices_name(column.name) or bool(np.var(logs) > wandering * np.var(np.diff(logs)))
 

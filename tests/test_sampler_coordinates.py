@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+import xarray as xr
 
 import vmem_bayes as vb
 from tests import simulation
 from vmem_bayes.inference.modes import laplace
+from vmem_bayes.inference.nuts import Chains
 from vmem_bayes.inference.optimiser import jacobian
+from vmem_bayes.inference.second_run import until_mixed
 from vmem_bayes.parameters.objective import Objective
 
 QUIET = {"random_seed": 0, "progressbar": False, "log_likelihood": False}
@@ -88,4 +91,19 @@ def test_real_series_near_each_kind_of_wall_have_no_divergences(validation_data,
     table = pd.read_csv(validation_data / "panels" / f"{panel}.csv", index_col=0, parse_dates=True)
     rows = table[table["symbol"] == symbol].drop(columns="symbol").dropna(axis=1, how="all")
     returns = rows.pop("return") if "return" in rows else None
-    assert vb.VMEM(rows, "A-T", returns=returns).sample(chains=2, **QUIET).diagnostics["divergences"] == 0
+    posterior = vb.VMEM(rows, "A-T", returns=returns).sample(900, chains=2, **QUIET)  # Too few to run again.
+    assert posterior.diagnostics["divergences"] == 0
+
+
+@pytest.mark.parametrize(("divergent", "rates"), [(0, [0.85]), (3, [0.85, 0.995]), (100, [0.85])])
+def test_only_a_few_divergences_are_met_with_shorter_steps(divergent, rates):
+    seen = []
+
+    def run(settings, stride):
+        seen.append(settings["target_accept"])
+        diverging = (np.arange(4000) < divergent).reshape(4, 1000)
+        never_mixes = np.arange(4000.0).reshape(4, 1000, 1)
+        return Chains(never_mixes, xr.Dataset({"diverging": (("chain", "draw"), diverging)}), False, settings)
+
+    until_mixed(run, {"target_accept": 0.85}, has_ridges=False)
+    assert seen == rates

@@ -297,7 +297,8 @@ class VMEM:
         tune, target_accept
             The length of the warm-up and the acceptance rate that it aims for: 200 and 0.85 by default, and
             400 and 0.98 for cross effects in β and for mixtures. Samples under 1,500 rows get 0.98 too.
-            With both left alone, the component model runs longer chains if the first mix badly.
+            With both left alone, the chains run again after a few divergences, or if the component model's
+            mix badly.
         cores
             How many chains run at once. By default all do.
         progressbar
@@ -344,7 +345,7 @@ class VMEM:
             return sample_chains(objective, draws, chains, settings, progressbar, rng, stride)
 
         by_default = tune is None and target_accept is None
-        found = until_mixed(run, settings) if by_default and table.mean.second_run else run(settings)
+        found = until_mixed(run, settings, table.mean.has_ridges) if by_default else run(settings)
         flats = np.array([objective.flat(theta) for chain in found.theta for theta in chain])
         posterior = Posterior(self, Forecaster(table, flats, table.training), found, targeted, keep)
         if found.interrupted:

@@ -15,7 +15,9 @@ def diagnostics(job):
         posterior = vb.VMEM(series, "A-T", returns=returns).sample(
             random_seed=0, progressbar=False, cores=1, log_likelihood=False
         )
-    return posterior.diagnostics.drop(["largest r_hat at", "smallest ess_bulk at"]).astype(float)
+    found = posterior.diagnostics.drop(["largest r_hat at", "smallest ess_bulk at"])
+    found["ran again"] = posterior.chains.settings["target_accept"] > 0.99
+    return found.astype(float)
 
 
 if __name__ == "__main__":
@@ -24,6 +26,6 @@ if __name__ == "__main__":
             series, returns = panel(name) if name in PANELS else market(name)
             jobs = [(rows, returns and returns[symbol]) for symbol, rows in series.items()]
             found = pd.DataFrame(executor.map(diagnostics, jobs), list(series))
-            diverged = found[found["divergences"] > 0]
-            show(f"{name}: {len(diverged)} of {len(found)} assets have divergent draws", diverged)
+            diverged = found[found["divergences"] + found["ran again"] > 0]
+            show(f"{name}: {len(diverged)} of {len(found)} assets have divergent draws at first", diverged)
             show("Over all of them", found.agg(["min", "median", "max"]))

@@ -71,7 +71,7 @@ class ComponentMean(Mean):
     spec_type = ComponentSpec
     labels: ClassVar = {label: ComponentSpec.from_label(label) for label in LABELS}
     takes_gaps = True
-    second_run = True
+    has_ridges = True
     suits_a_trend = False
     joint_priors: ClassVar = {"persistence": normal(0.94, 0.02)}
     nested = (("loading_cross",),)

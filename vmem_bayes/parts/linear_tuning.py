@@ -42,7 +42,7 @@ def for_sampler(
     scaled_entries = np.bincount([equation for _, (_, equation, _) in moved], minlength=k)
 
     level, sd_of_constant, sd_of_gain = _rough_regression(x)
-    kappa = _group_means(sd_of_constant, group_size) / _PRIOR_SD_OF_MEAN
+    kappa = np.exp(_group_means(np.log(sd_of_constant), group_size)) / _PRIOR_SD_OF_MEAN
     width = _group_means(sd_of_gain, group_size) * (1.0 if has_rates else _TYPICAL_RATE)
     flags = [moves_means, True, bool(moved), has_rates, pivot, group_size]
     upper: dict[tuple[str, At], float] = {}

@@ -110,8 +110,8 @@ class Mean(Protocol):
     """Short names for specifications."""
     takes_gaps: ClassVar[bool] = False
     """Whether its kernels take NaN as a missing value."""
-    second_run: ClassVar[bool] = False
-    """Whether default chains that mix badly are replaced by longer ones."""
+    has_ridges: ClassVar[bool] = False
+    """Whether its posterior can have curved ridges, so that chains that mix badly need longer runs."""
 
     @classmethod
     def resolve(cls, spec: Any, rows: Observations, from_label: bool) -> Any:

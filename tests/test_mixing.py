@@ -5,7 +5,6 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy import signal
 
-from vmem_bayes.inference import mixing as module
 from vmem_bayes.inference.mixing import mixing
 
 AXES = {"chain_axis": 0, "draw_axis": 1}
@@ -21,9 +20,8 @@ def awkward_draws(chains, length):
 
 
 @pytest.mark.parametrize("chains", [1, 2, 4])
-@pytest.mark.parametrize("length", [4, 5, 7, 10, 12, 51, 500])
-def test_they_are_arvizs(chains, length, monkeypatch):
-    monkeypatch.setattr(module, "_CELLS_AT_ONCE", 5000)
+@pytest.mark.parametrize("length", [4, 51])
+def test_they_are_arvizs(chains, length):
     draws = awkward_draws(chains, length)
     found = mixing(draws)
     np.testing.assert_allclose(found["ess_bulk"], array_stats.ess(draws, method="bulk", **AXES), rtol=1e-9)

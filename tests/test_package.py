@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import vmem_bayes as vb
+from vmem_bayes.kernels.jit import sources
 
 PACKAGE = Path(vb.__file__).parent
 LAYERS = [
@@ -104,14 +105,25 @@ assert settings() == before
     assert python(program).stderr == ""
 
 
-def test_sampling_loads_no_plots_and_leaves_arviz_and_the_collector_as_they_were(posterior):
+def test_importing_and_sampling_touch_neither_the_collector_nor_other_modules(posterior):
     program = """
-import gc, sys, numpy as np, vmem_bayes as vb
+import gc, sys, types, numpy as np
+callers = []
+gc.disable = lambda: callers.append(sys._getframe(1).f_globals["__name__"])
+import vmem_bayes as vb
 vb.VMEM(np.random.default_rng(0).gamma(5, size=(200, 2)), vb.Spec((), (), ())).sample(10, progressbar=False)
-print(gc.isenabled(), {"arviz", "matplotlib"} & set(sys.modules))
-print(sys.modules["nutpie.sample"].arviz.from_dict is __import__("arviz").from_dict)
+print([name for name in callers if name.startswith("vmem_bayes")])
+arviz = sys.modules["nutpie.sample"].arviz
+print(arviz is sys.modules["arviz"], type(arviz) is types.ModuleType)
 """
-    assert python(program).stdout == "True set()\nTrue\n"
+    assert python(program).stdout == "[]\nTrue True\n"
+
+
+def test_the_caches_key_covers_all_that_kernels_import():
+    """Constants are compiled in, so a change to any of these modules must outdate the machine code."""
+    for path in (PACKAGE / "kernels").rglob("*.py"):
+        for parts, _ in imports(path):
+            assert parts[0] != "vmem_bayes" or parts[1] in sources.FOLDERS, f"{path.name} imports {parts[1]}"
 
 
 @pytest.mark.parametrize("name", vb.__all__)

@@ -3,9 +3,8 @@
 Names are imported when first used, so that importing the package costs nothing.
 """
 
+from importlib import import_module as _load
 from typing import TYPE_CHECKING, Any
-
-from vmem_bayes.support.imports import load as _load
 
 __version__ = "0.1.0"
 

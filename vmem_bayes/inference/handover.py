@@ -19,7 +19,6 @@ from vmem_bayes.inference.modes import laplace
 from vmem_bayes.kernels import callbacks
 from vmem_bayes.kernels.jit import c_function
 from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.support import imports
 
 _KNOWN_VERSION = "0.16."
 _UNUSED_FIELDS = (
@@ -87,7 +86,8 @@ def _through_c(posterior: Whitened) -> Any:
 
     None if it is unsafe.
     """
-    nutpie = imports.nutpie()
+    import nutpie
+
     size = types.int64
     vector = types.CPointer(types.float64)
     log_density = c_function(callbacks.log_density, posterior.target, size, vector, vector, vector)

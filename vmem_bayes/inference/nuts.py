@@ -15,7 +15,6 @@ import xarray as xr
 from vmem_bayes.inference.handover import for_nutpie
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parameters.table import ParameterTable
-from vmem_bayes.support import imports
 from vmem_bayes.support.arguments import check_count, check_share
 
 BY_DRAW = ("chain", "draw")
@@ -134,8 +133,10 @@ def sample_chains(
 
     Ctrl-C after the warm-up returns what has been drawn.
     """
+    import nutpie  # It loads ArviZ and Matplotlib, which a point estimate does without.
+
     start = partial(
-        imports.nutpie().sample,
+        nutpie.sample,
         for_nutpie(objective),
         draws=draws * stride,
         tune=settings["tune"],

@@ -15,7 +15,6 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 from vmem_bayes.kernels.jit.borrowing import borrow_arguments
-from vmem_bayes.support.imports import collection_paused
 
 KERNELS: dict[str, Any] = {}
 """Every kernel's dispatcher, by its full name."""
@@ -122,9 +121,5 @@ def pipeline(function: Callable[..., Any], code: type[_Code]) -> type:
             ]
             borrow_arguments(passes)
             return [passes]
-
-        def compile_extra(self, function: Callable[..., Any]) -> Any:
-            with collection_paused():
-                return super().compile_extra(function)
 
     return Pipeline

@@ -17,7 +17,7 @@ _INTERNALS = {
         "JITCodeLibrary._optimize_final_module",
         "JITCodeLibrary.add_linking_library",
     ],
-    "numba.core.compiler": ["Compiler.compile_extra", "Compiler.define_pipelines"],
+    "numba.core.compiler": ["Compiler.define_pipelines"],
     "numba.core.compiler_machinery": ["register_pass"],
     "numba.core.cpu": ["CPUTargetOptions._nrt"],
     "numba.core.dispatcher": ["Dispatcher._compile_for_args", "Dispatcher.get_call_template"],

@@ -1,5 +1,7 @@
 """Segments and threads give what one pass through the whole sample gives."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from vmem_bayes.kernels import density, likelihood, posterior
 from vmem_bayes.parameters import long_samples
 from vmem_bayes.parameters.given import flat_from
 from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.support.threads import usable_cores
 
 ROWS = long_samples.FEWEST_ROWS + 777
 EYE = np.eye(2)
@@ -82,12 +85,17 @@ def test_the_posterior_is_the_kernels_and_no_digit_depends_on_the_cores(linear, 
     u = objective.unconstrain(objective.theta(flat_from(linear.table, simulation.ASYMMETRIC)))
     found = {}
     for cores in (1, 3):
-        monkeypatch.setattr(long_samples, "_usable_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(long_samples, "usable_cores", lambda cores=cores: cores)
         found[cores] = np.hstack(objective.log_posterior(u, 1.0))
     np.testing.assert_array_equal(found[1], found[3])
     expected = np.hstack(posterior.log_posterior(u, *objective.arguments, 1.0))
     np.testing.assert_allclose(found[1], expected, rtol=1e-10)
     assert objective.log_posterior(u + 50, 1.0)[0] == -np.inf
+
+
+def test_a_worker_uses_no_core_but_its_own():
+    with ThreadPoolExecutor(1) as threads:
+        assert threads.submit(usable_cores).result() == 1
 
 
 def test_a_negative_mean_in_a_late_segment_gives_minus_infinity(rows):

@@ -1,18 +1,14 @@
 """The likelihood of a long sample, with its segments shared among the cores."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from vmem_bayes.kernels import likelihood
 from vmem_bayes.kernels.arrays import KernelData, Structure
+from vmem_bayes.support.threads import usable_cores
 
 FEWEST_ROWS = 4 * likelihood.SEGMENT_ROWS
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def log_likelihood(
@@ -32,7 +28,7 @@ def log_likelihood(
             )
 
         with ThreadPoolExecutor() as threads:
-            helpers = [threads.submit(take_segments) for _ in range(_usable_cores() - 1)]
+            helpers = [threads.submit(take_segments) for _ in range(usable_cores() - 1)]
             if all([take_segments(), *(helper.result() for helper in helpers)]):
                 gradients.sum(axis=0, out=gradient)
                 return pointwise

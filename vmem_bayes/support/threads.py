@@ -1,10 +1,12 @@
-"""Keep BLAS to one thread while the package computes.
+"""How many threads the package uses.
 
-On matrices this small its threads only fight each other and the sampler's, and their number would change the
-last digits of a result from one executor to the next.
+BLAS is kept to one while the package computes. On matrices this small its threads only fight each other and
+the sampler's, and their number would change the last digits of a result from one executor to the next.
 """
 
 import functools
+import multiprocessing
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +16,13 @@ from threadpoolctl import LibController, ThreadpoolController
 _lock = threading.Lock()
 _counts_before: list[int] = []
 _users = 0
+
+
+def usable_cores() -> int:
+    """Those that the process may run on. A worker, be it a thread or a process, has only its own."""
+    if multiprocessing.parent_process() or threading.current_thread() is not threading.main_thread():
+        return 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @functools.cache

@@ -30,6 +30,8 @@ def execute(arguments: Namespace) -> int:
         note(
             "No file was given, so this is the IBM example: volatility in percent a year, volume in millions."
         )
+    if arguments.negative_share != "half":
+        note("The component model takes its returns from the sample, so --negative-share changes nothing.")
     assets = _read(arguments)
     plan = make_plan(assets, arguments)
     if len(assets) > 1:
@@ -104,7 +106,6 @@ def _forecast_one(asset: Modelled, plan: Plan, arguments: Namespace) -> bool:
         plan.spec,
         returns=asset.returns,
         seasonal=plan.seasonal,
-        negative_share=arguments.negative_share,
         calendar=plan.calendar,
     )
     check_request(model.table.training, plan.horizon, PATHS, plan.dates)
@@ -125,8 +126,6 @@ def _forecast_one(asset: Modelled, plan: Plan, arguments: Namespace) -> bool:
 
 def _forecast_panel(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace) -> dict[str, Modelled]:
     """Returns the assets that could be estimated."""
-    if arguments.negative_share != "half":
-        raise SpecError("--negative-share is for one asset. Choose it with --symbol.")
     panel = Panel(
         {symbol: asset.series for symbol, asset in assets.items()},
         plan.spec,

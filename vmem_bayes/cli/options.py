@@ -83,7 +83,7 @@ def _add_sampling(command: argparse.ArgumentParser, marginals: str, calendar: st
         "--negative-share",
         choices=["half", "sample"],
         default="half",
-        help="the share of negative returns that the model expects (default: half)",
+        help="the share of negative returns that the paper's models expect (default: half)",
     )
     add("--calendar", help=f"a market's calendar, such as XNYS, XLON, 24/5 or 24/7 (default: {calendar})")
     add("--dates", type=_names, help="the dates or times to forecast, separated by commas")

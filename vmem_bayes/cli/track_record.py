@@ -89,7 +89,6 @@ def _run(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace, held_
         plan.spec,
         "map",
         seasonal=plan.seasonal,
-        negative_share=arguments.negative_share,
         calendar=plan.calendar,
         market=several,
         pool=several,

@@ -248,6 +248,11 @@ def test_days_that_arrive_in_any_parts_give_the_same_result_even_across_a_save(a
     assert_same_days(found, at_once)
 
 
+def test_one_day_in_a_long_table_is_told_apart_by_the_assets_names(assets, result):
+    day = {name: table[400:401] for name, table in assets.items()}
+    assert_same_days(result.append(pd.concat(day, names=["unique_id"]).reset_index()), result.append(day))
+
+
 def test_the_return_of_your_own_market_is_that_of_all_the_parts():
     stocks = {name: vb.datasets.load(name)[["volatility", "return"]][-300:] for name in ("ibm", "msft")}
     index = vb.datasets.load("aapl")["volatility"][-300:]

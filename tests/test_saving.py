@@ -76,7 +76,10 @@ def test_errors_that_were_saved_wrong_are_computed_anew_under_the_files_own_prio
     pd.testing.assert_frame_equal(loaded.summary(), again.summary(), rtol=1e-4)
     loaded.save(tmp_path / "again.nc")
     pd.testing.assert_frame_equal(vb.load(tmp_path / "again.nc").summary(), loaded.summary())
-    for fit in vb.load(saved.FIXTURES / "format2" / "panel" / "panel.nc").values():
+    panel = vb.load(saved.FIXTURES / "format2" / "panel" / "panel.nc")
+    assert "errors are too small" in repr(panel)
+    assert "errors are too small" not in repr(panel.refit(progressbar=False))
+    for fit in panel.values():
         pd.testing.assert_frame_equal(fit.summary(), fit.model.fit("map").summary(), rtol=1e-4)
 
 

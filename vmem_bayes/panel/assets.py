@@ -118,7 +118,7 @@ def with_market(
         return rows, definition
     beside = market.beside(rows)
     if objection := _objection(beside[:known], len(rows.names)):
-        warn(f"{objection}. It is modelled without one. To give it a market, add other assets.", DataWarning)
+        warn(f"{objection}. It is modelled without one. It needs a market of other assets.", DataWarning)
         return rows, definition
     # With one series a specification loses its copula, which is needed to join it to the market.
     spec = replace(resolve(definition.spec, rows), copula=as_spec(definition.spec).copula)

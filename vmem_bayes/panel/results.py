@@ -178,7 +178,7 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         -------
         PanelResult
         """
-        tables = by_asset(tables)
+        tables = by_asset(tables, known=self)
         report = Report()
         k = len(self._names)
         new = {}
@@ -274,4 +274,14 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         failed = (
             [f"{len(self._report.failures):,} failure(s); see .failures"] if self._report.failures else []
         )
-        return [f"Component models of {len(self):,} assets with {format_names(self._names)}", *failed]
+        heading = [f"Component models of {len(self):,} assets with {format_names(self._names)}", *failed]
+        if self._pool and self._market and self._pools_the_market():
+            heading.append(
+                "Its priors count the market once for each asset, so errors are too small: use refit()"
+            )
+        return heading
+
+    def _pools_the_market(self) -> bool:
+        """Whether its priors were learnt as in format 2, which pooled the market's own equation too."""
+        assert self._pool and self._market
+        return any(f"phi[{name}]" in self._pool.priors.index for name in self._market.series)

@@ -1,6 +1,6 @@
 """Many assets' tables, from a dict, from one long table, or from one with two levels of columns."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -27,7 +27,15 @@ def of_asset(what: str, given: Any, asset: Hashable, assets: Mapping[Hashable, A
     return given
 
 
-def by_asset(tables: Any) -> dict[Hashable, Any]:
+def _column_of_assets(table: pd.DataFrame, known: Collection[Hashable]) -> Hashable | None:
+    """A day's new rows are too few to show it by their shape, but it names assets that are known."""
+    if (found := symbol_column(table)) is not None:
+        return found
+    labels = table.select_dtypes(exclude=["float", "datetime", "datetimetz"])
+    return next((name for name, column in labels.items() if column.isin(list(known)).mean() > 0.5), None)
+
+
+def by_asset(tables: Any, known: Collection[Hashable] = ()) -> dict[Hashable, Any]:
     if isinstance(tables, Mapping) and not is_xarray(tables):
         return dict(tables)
     table = to_pandas(tables, "tables")
@@ -35,7 +43,7 @@ def by_asset(tables: Any) -> dict[Hashable, Any]:
         return {asset: table[asset].dropna(how="all") for asset in table.columns.unique(0)}
     if isinstance(table, pd.DataFrame):
         table = table.reset_index() if table.index.nlevels > 1 else table
-        if (found := symbol_column(table)) is not None:
+        if (found := _column_of_assets(table, known)) is not None:
             if (unnamed := table[found].isna()).any():
                 raise DataError(
                     f"Column {found!r} is empty in {unnamed.sum():,} row(s). Name their asset, or drop them."

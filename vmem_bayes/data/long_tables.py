@@ -8,6 +8,7 @@ import pandas as pd
 from vmem_bayes.data.frames import date_column
 from vmem_bayes.data.labels import is_dated, parse_dates
 from vmem_bayes.data.prices.names import role_of
+from vmem_bayes.errors import DataError
 
 SYMBOL_NAMES = ("symbol", "ticker", "asset")
 TRADES_ADVICE = "The rows seem to be trades. Make daily series from them in Python, with daily_from_trades."
@@ -53,6 +54,17 @@ def symbol_column(table: pd.DataFrame) -> Hashable | None:
         table = table.set_index(dates)
     stamps = parse_dates(table.index)
     return column_that_parts_rows(table, stamps) if is_dated(stamps) and table.columns.is_unique else None
+
+
+def rows_by_asset(table: pd.DataFrame, column: Hashable) -> dict[Hashable, pd.DataFrame]:
+    """Each asset's rows, without the column that names it."""
+    if (unnamed := table[column].isna()).any():
+        raise DataError(
+            f"Column {column!r} is empty in {unnamed.sum():,} row(s). Name their asset, or drop them."
+        )
+    return {
+        asset: rows.drop(columns=column) for asset, rows in table.groupby(column, observed=True, sort=False)
+    }
 
 
 def are_events(table: pd.DataFrame) -> bool:

@@ -17,7 +17,6 @@ summed over blocks of dates.
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -27,6 +26,7 @@ from vmem_bayes.data.labels import all_labels
 from vmem_bayes.errors import SpecError, collected_warnings
 from vmem_bayes.inference.derivatives import Derivatives
 from vmem_bayes.inference.modes import laplace
+from vmem_bayes.panel.hierarchy import Hierarchy, Site, learn_hierarchy
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parameters.priors import prior_of
 from vmem_bayes.parameters.table import ParameterTable
@@ -37,10 +37,6 @@ from vmem_bayes.support.executors import Runner
 from vmem_bayes.support.threads import one_blas_thread
 
 ROUNDS = 2
-SPREAD_SHARE = 1 / 3
-SPREAD_WEIGHT = 2.0
-"""The prior guess at τ as a share of s₀, and how many assets that guess counts for."""
-_EM_STEPS = 60
 _FURTHEST_PEAK = 5.0
 """How many of the prior's standard deviations a site is trusted to reach from the mode."""
 _DATE_BLOCKS = 100
@@ -58,18 +54,6 @@ _SLOPES: dict[str, Callable[[float], float]] = {
     "LogitNormal": lambda value: value * (1 - value),
 }
 """Of a parameter in its Normal scale, as functions of the parameter."""
-
-
-@dataclass(frozen=True)
-class Site:
-    """What one asset's data say of its pooled parameters: a log-likelihood of shift′v − ½ v′ precision v."""
-
-    labels: list[str]
-    precision: np.ndarray
-    shift: np.ndarray
-    mode: np.ndarray
-    scores: np.ndarray | None = None
-    """By parameter and block of dates, what those rows add to the error of `shift`."""
 
 
 @dataclass(frozen=True)
@@ -221,100 +205,6 @@ def site_from(
     return Site(labels, precision, precision @ mode + slope / prior_sd, mode)
 
 
-def _positive_part(symmetric: np.ndarray) -> np.ndarray:
-    """Without its negative eigenvalues, once each variable is on its own scale."""
-    scale = np.sqrt(np.abs(np.diag(symmetric)) + 1e-12)
-    sizes, axes = np.linalg.eigh(symmetric / np.outer(scale, scale))
-    return axes * np.maximum(sizes, 0) @ axes.T * np.outer(scale, scale)
-
-
-class _Hierarchy:
-    """The posterior of the centres and of every asset's parameters, given the spreads."""
-
-    def __init__(self, sites: list[Site], defaults: Mapping[str, Prior], variances: np.ndarray) -> None:
-        labels = pd.Index(list(defaults))
-        default_mean, default_sd = np.array([prior.numbers for prior in defaults.values()]).T
-        self.sites = sites
-        self.places = [labels.get_indexer(site.labels) for site in sites]
-        self.variances = variances
-        self.conditional = [
-            np.linalg.inv(site.precision + np.diag(1 / variances[at]))
-            for site, at in zip(sites, self.places, strict=True)
-        ]
-        precision = np.diag(1 / default_sd**2)
-        shift = default_mean / default_sd**2
-        for site, at, covariance in zip(sites, self.places, self.conditional, strict=True):
-            passed_on = covariance / variances[at, None]
-            precision[np.ix_(at, at)] += passed_on @ site.precision
-            shift[at] += passed_on @ site.shift
-        self.centre_covariance = np.linalg.inv(precision)
-        self.centre = self.centre_covariance @ shift
-
-    def estimates(self, i: int) -> np.ndarray:
-        at = self.places[i]
-        return self.conditional[i] @ (self.sites[i].shift + self.centre[at] / self.variances[at])
-
-    @cached_property
-    def common_covariance(self) -> np.ndarray:
-        """What the covariances between different assets' errors add to `centre_covariance`."""
-        summed = np.zeros((len(self.centre), 1))
-        within_assets = np.zeros(self.centre_covariance.shape)
-        for site, at, covariance in zip(self.sites, self.places, self.conditional, strict=True):
-            if site.scores is not None:
-                passed_on = covariance / self.variances[at, None]
-                moves_of_centre = self.centre_covariance[:, at] @ passed_on @ site.scores
-                summed = summed + moves_of_centre
-                within_assets += moves_of_centre @ moves_of_centre.T
-        return _positive_part(summed @ summed.T - within_assets)
-
-    @cached_property
-    def spreads(self) -> np.ndarray:
-        """The learnt priors' sd. It includes the uncertainty of the centre."""
-        return np.sqrt(self.variances + np.diag(self.centre_covariance + self.common_covariance))
-
-    def missed_covariance(self, i: int) -> pd.DataFrame:
-        """What a fit under the learnt priors leaves out of the covariance of asset i's estimates.
-
-        Those priors are independent of one another and of the asset's data. The centres' errors are neither.
-        An error that all assets share is not shrunk at all, since the centre has it too.
-        """
-        site = self.sites[i]
-        block = np.ix_(self.places[i], self.places[i])
-        prior_precision = self.spreads[self.places[i]] ** -2.0
-        from_prior = np.linalg.inv(site.precision + np.diag(prior_precision)) * prior_precision
-        from_data = np.eye(len(from_prior)) - from_prior
-        independent, common = self.centre_covariance[block], self.common_covariance[block]
-        in_the_spreads = np.diag(np.diag(independent + common))
-        missed = from_prior @ (independent - in_the_spreads) @ from_prior.T
-        missed += common - from_data @ common @ from_data.T
-        return pd.DataFrame(_positive_part(missed), site.labels, site.labels)
-
-    def squared_gaps(self) -> np.ndarray:
-        """Σ_i E[(v_i − m)²]."""
-        total = np.zeros(len(self.centre))
-        for i, at in enumerate(self.places):
-            through_centre = self.conditional[i] @ self.sites[i].precision
-            uncertain = np.sum(
-                through_centre @ self.centre_covariance[np.ix_(at, at)] * through_centre, axis=1
-            )
-            total[at] += (self.estimates(i) - self.centre[at]) ** 2 + np.diag(self.conditional[i]) + uncertain
-        return total
-
-
-@one_blas_thread()
-def _learn(sites: list[Site], defaults: Mapping[str, Prior]) -> _Hierarchy:
-    guess = np.array([SPREAD_SHARE * prior.numbers[1] for prior in defaults.values()]) ** 2
-    hierarchy = _Hierarchy(sites, defaults, guess)
-    assets = np.bincount(np.concatenate(hierarchy.places), minlength=len(guess))
-    for _ in range(_EM_STEPS):
-        variances = (hierarchy.squared_gaps() + SPREAD_WEIGHT * guess) / (assets + SPREAD_WEIGHT)
-        settled = np.abs(np.log(variances / hierarchy.variances)).max() < 0.01
-        hierarchy = _Hierarchy(sites, defaults, variances)
-        if settled:
-            break
-    return hierarchy
-
-
 def learn_pool(tables: Mapping[Hashable, ParameterTable], runner: Runner) -> Pool | None:
     """An asset that cannot be fitted is left out. None if none can be."""
     defaults = _median_priors(map(pooled_priors, tables.values()))
@@ -332,7 +222,7 @@ def learn_pool(tables: Mapping[Hashable, ParameterTable], runner: Runner) -> Poo
         if not sites:
             return None
         alone = sites | alone
-        hierarchy = _learn(list(sites.values()), defaults)
+        hierarchy = learn_hierarchy(list(sites.values()), defaults)
         numbers = zip(hierarchy.centre.tolist(), hierarchy.spreads.tolist(), strict=True)
         current = {
             label: Prior(prior.family, pair)
@@ -353,7 +243,7 @@ def on_own_scale(values: np.ndarray, families: pd.Series) -> np.ndarray:
 
 
 def _shrinkage(
-    hierarchy: _Hierarchy, alone: list[Site], assets: list[Hashable], families: pd.Series
+    hierarchy: Hierarchy, alone: list[Site], assets: list[Hashable], families: pd.Series
 ) -> pd.DataFrame:
     parts = []
     for i, (asset, site) in enumerate(zip(assets, alone, strict=True)):

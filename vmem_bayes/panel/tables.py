@@ -7,7 +7,7 @@ import pandas as pd
 
 from vmem_bayes.data.frames import date_column, is_pandas, is_xarray, to_pandas
 from vmem_bayes.data.labels import format_names
-from vmem_bayes.data.long_tables import symbol_column
+from vmem_bayes.data.long_tables import rows_by_asset, symbol_column
 from vmem_bayes.errors import DataError
 
 _RETURN_COLUMNS = ("return", "returns")
@@ -44,14 +44,7 @@ def by_asset(tables: Any, known: Collection[Hashable] = ()) -> dict[Hashable, An
     if isinstance(table, pd.DataFrame):
         table = table.reset_index() if table.index.nlevels > 1 else table
         if (found := _column_of_assets(table, known)) is not None:
-            if (unnamed := table[found].isna()).any():
-                raise DataError(
-                    f"Column {found!r} is empty in {unnamed.sum():,} row(s). Name their asset, or drop them."
-                )
-            return {
-                asset: rows.drop(columns=found)
-                for asset, rows in table.groupby(found, observed=True, sort=False)
-            }
+            return rows_by_asset(table, found)
     raise DataError(
         "Pass a dict of tables by asset, or one long table that names each row's asset in a column such as "
         "'symbol'."

@@ -8,8 +8,8 @@ several modes. So the prior stays Normal, and a regression in logs decides how w
 2. The regressor with the smallest Wald statistic gets its tight prior, and the regression is run again. This
    repeats until each that is left has a *plain* effect, significant at 0.01%.
 3. Each loading on those gets a scale that rises with the statistic toward the size of its estimate.
-   A leader takes over part of a series' own
-   persistence, so the priors on that and on its own loadings widen too.
+
+A leader takes over part of a series' own persistence, so the priors on its own loadings widen too.
 
 Logs are divided by their standard deviations, so nothing depends on the series' spreads.
 """

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from vmem_bayes.data.labels import format_date
-from vmem_bayes.data.long_tables import symbol_column
+from vmem_bayes.data.long_tables import rows_by_asset, symbol_column
 from vmem_bayes.data.prices.names import has_range, role_of
-from vmem_bayes.errors import DataError, DataWarning, remedy, warn
+from vmem_bayes.errors import DataWarning, remedy, warn
 
 _LONGEST_BREAK = pd.Timedelta(days=35)
 
@@ -27,14 +27,7 @@ def by_symbol(prices: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
     column = symbol_column(prices)
     if column is None or prices[column].nunique() < 2:
         return {None: prices}
-    if (unnamed := prices[column].isna()).any():
-        raise DataError(
-            f"Column {column!r} is empty in {unnamed.sum():,} row(s). Name their asset, or drop them."
-        )
-    return {
-        symbol: rows.drop(columns=column)
-        for symbol, rows in prices.groupby(column, observed=True, sort=False)
-    }
+    return rows_by_asset(prices, column)
 
 
 def _how_like_fields(names: pd.Index) -> tuple[bool, float, int]:

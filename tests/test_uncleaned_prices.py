@@ -31,7 +31,8 @@ def assert_same_series(found, expected=CLEAN):
 
 @pytest.mark.parametrize("row", [0, 100, -1])
 @pytest.mark.parametrize(
-    ("columns", "factor"), [(["High", "Close", "Adj Close"], 100), (["Low"], 0.01), (["Adj Close"], 0.01)]
+    ("columns", "factor"),
+    [(["High", "Close", "Adj Close"], 100), (["Low"], 0.01), (["Adj Close"], 0.01), (["Close"], 100)],
 )
 def test_a_price_in_the_wrong_unit_is_named_and_set_aside(columns, factor, row):
     prices = with_row(ADJUSTED, row, **ADJUSTED[columns].iloc[row] * factor)
@@ -131,6 +132,34 @@ def test_a_stated_return_shows_a_split_as_an_adjusted_close_would(stated):
     assert_same_series(vb.from_ohlcv(before_a_split(PRICES, 200, 2).assign(**stated)))
 
 
+@pytest.mark.parametrize("odd_rows", ["missing", "drop"])
+@pytest.mark.parametrize(
+    "stated",
+    [{"splitFactor": np.where(np.arange(len(PRICES)) == 200, 2.0, 1)}, {"RET": PRICES["Close"].pct_change()}],
+)
+def test_a_stated_split_outlives_its_own_bad_row(stated, odd_rows):
+    with collected_warnings():
+        found = vb.from_ohlcv(
+            with_row(before_a_split(PRICES, 200, 2).assign(**stated), 200, High=1), odd_rows=odd_rows
+        )
+        assert_same_series(found, vb.from_ohlcv(with_row(PRICES, 200, High=1), odd_rows=odd_rows))
+
+
+@pytest.mark.parametrize("row", [1, 2, -3, -2, -1])
+def test_a_reverse_split_at_either_end_is_no_misprint(row):
+    raw = before_a_split(PRICES, row, 0.02)
+    assert_same_series(vb.from_ohlcv(raw, splits={day(row): 0.02}))
+    assert_same_series(vb.from_ohlcv(raw.assign(**{"Adj Close": PRICES["Close"]})))
+
+
+def test_a_run_of_rows_in_another_unit_is_missing_and_no_split():
+    prices = PRICES.copy()
+    prices.iloc[100:108, :4] *= 100
+    with pytest.warns(DataWarning, match=f"8 row.* as missing.*times off.*{day(100)}"):
+        series = vb.from_ohlcv(prices, odd_rows="missing")
+    assert_same_series(series.dropna(), CLEAN.drop(PRICES.index[100:109]).dropna())
+
+
 def test_a_stated_split_that_is_already_applied_is_not_applied_again():
     listed = np.where(np.arange(len(PRICES)) == 200, 4.0, 0.0)
     assert_same_series(vb.from_ohlcv(PRICES.assign(**{"Stock Splits": listed})))
@@ -208,6 +237,12 @@ def test_many_assets_are_converted_whatever_names_them(column, symbols, form, tm
     for symbol, own in tables.items():
         assert_same_series(series[series["symbol"].astype(str) == str(symbol)], vb.from_ohlcv(own))
     assert "2 assets with 'volatility', 'volume'" in repr(vb.Panel(series.rename(columns={"symbol": column})))
+
+
+def test_a_ticker_without_prices_is_named_and_left_out():
+    wide = pd.concat({"A": PRICES, "FAILED": PRICES * np.nan, "B": 2 * PRICES}, axis=1).swaplevel(axis=1)
+    with pytest.warns(DataWarning, match="Left out 'FAILED'"):
+        assert set(vb.from_ohlcv(wide)["symbol"]) == {"A", "B"}
 
 
 def test_a_fault_in_one_of_many_assets_names_it():

@@ -107,7 +107,7 @@ def from_ohlcv(
     prices = to_pandas(prices, "prices")
     if not isinstance(prices, pd.DataFrame):
         raise DataError("from_ohlcv takes a DataFrame of prices. Read a file with read_table first.")
-    if prices.empty:
+    if prices.empty or prices.isna().all(axis=None):
         raise DataError("prices is empty.")
     convert = partial(
         series_from_prices,

@@ -14,6 +14,8 @@ ABSURD_FACTOR = 30.0
 _SUSPECT_FACTOR = 4.0
 _SUSPECT_TIMES_USUAL = 8.0
 _NEIGHBOURS = 7
+_LONGEST_RUN = 0.1
+"""As a share of the rows."""
 
 _RECENT_ROWS = 20
 _RARELY = 0.005
@@ -26,12 +28,31 @@ def _distances(values: pd.DataFrame) -> pd.DataFrame:
     """How far, in logs, each price is from the median of its neighbours. A lasting step has no distance."""
     prices = values.drop(columns="volume", errors="ignore")
     logs = np.log(prices.where(prices > 0))
-    return (logs - logs.rolling(_NEIGHBOURS, center=True, min_periods=3).median()).abs()
+    medians = logs.rolling(_NEIGHBOURS, center=True, min_periods=3).quantile(0.5, interpolation="nearest")
+    distances = (logs - medians).abs()
+
+    # At either end a step cannot be told from a spike. A whole row that moves there may follow a split.
+    is_far = distances > np.log(_SUSPECT_FACTOR)
+    may_be_split = is_far.drop(columns="adjusted_close", errors="ignore").all(axis=1)
+    if "adjusted_close" in is_far:
+        may_be_split &= ~is_far["adjusted_close"]
+    may_be_split.iloc[_NEIGHBOURS // 2 : -(_NEIGHBOURS // 2)] = False
+    return distances.mask(may_be_split, 0.0, axis=0)
+
+
+def _in_another_unit(close: pd.Series) -> pd.Series:
+    """A short run of rows between an absurd jump and the jump back, which is too long to be a spike."""
+    moves = np.log(close.dropna()).diff().reindex(close.index)
+    is_away = moves.where(moves.abs() > np.log(ABSURD_FACTOR), 0.0).cumsum().abs() > np.log(_SUSPECT_FACTOR)
+    comes_back = not is_away.iloc[-1] and is_away.mean() < _LONGEST_RUN
+    return is_away & close.notna() & comes_back
 
 
 def absurd_prices(values: pd.DataFrame) -> pd.DataFrame:
     """By row and role, whether a price is a spike that no market makes."""
-    return _distances(values) > np.log(ABSURD_FACTOR)
+    is_absurd = _distances(values) > np.log(ABSURD_FACTOR)
+    is_absurd["close"] |= _in_another_unit(values["close"])
+    return is_absurd
 
 
 def warn_of_spikes(values: pd.DataFrame, names: Mapping[str, Hashable]) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 from vmem_bayes.data.labels import format_date
 from vmem_bayes.data.long_tables import rows_by_asset, symbol_column
 from vmem_bayes.data.prices.names import has_range, role_of
+from vmem_bayes.data.tables.cells import listing
 from vmem_bayes.errors import DataWarning, remedy, warn
 
 _LONGEST_BREAK = pd.Timedelta(days=35)
@@ -22,7 +23,10 @@ def by_symbol(prices: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
         symbols = prices.columns.unique(level)
         if len(symbols) == 1:
             return {None: prices.droplevel(level, axis=1)}
-        return {symbol: prices.xs(symbol, axis=1, level=level).dropna(how="all") for symbol in symbols}
+        tables = {symbol: prices.xs(symbol, axis=1, level=level).dropna(how="all") for symbol in symbols}
+        if empty := [symbol for symbol, table in tables.items() if table.empty]:
+            warn(f"Left out {listing(empty)}, whose columns are empty.", DataWarning)
+        return {symbol: table for symbol, table in tables.items() if not table.empty}
     prices = prices.reset_index() if prices.index.nlevels > 1 else prices
     column = symbol_column(prices)
     if column is None or prices[column].nunique() < 2:

@@ -105,7 +105,9 @@ class Sieve:
         values = values.assign(**{role: values[role].replace(0.0, np.nan) for role in quotes})
         values = self.without_repeats(values)
         closes = values.filter(["close", "adjusted_close"])
-        values = self._drop(values, closes.isna().any(axis=1), "with no closing price, as on a holiday")
+        values = self._drop(
+            values, closes.isna().any(axis=1), "with no closing price or no adjusted one, as on a holiday"
+        )
         values = self._without_revisions(values)
         if (shared := values.index.duplicated(keep=False)).any():
             rivals = values[shared].groupby(level=0).nunique(dropna=False).gt(1).sum()

@@ -30,19 +30,20 @@ class Stated(NamedTuple):
     """The columns that were used."""
 
 
-def _column(prices: pd.DataFrame, keys: Sequence[str], dates: pd.Index) -> pd.Series | None:
-    """Cells that are no numbers, such as CRSP's codes, are missing."""
+def _column(prices: pd.DataFrame, keys: Sequence[str]) -> pd.Series | None:
+    """With one value for each date. Cells that are no numbers, such as CRSP's codes, are missing."""
     found = [name for wanted in keys for name in prices if key(name) == wanted]
     if not found or not isinstance(column := prices[found[0]], pd.Series):
         return None
-    numbers = pd.to_numeric(column[~column.index.duplicated()], errors="coerce").astype(float).reindex(dates)
-    return numbers.where(np.isfinite(numbers)) if numbers.notna().any() else None
+    numbers = pd.to_numeric(column, errors="coerce").astype(float)
+    numbers = numbers.where(np.isfinite(numbers)).groupby(level=0, sort=False).first()
+    return numbers if numbers.notna().any() else None
 
 
-def _cumulative(factors: pd.Series | None) -> pd.Series | None:
+def _cumulative(factors: pd.Series | None, dates: pd.Index) -> pd.Series | None:
     if factors is None or not (factors > 0).any():
         return None
-    factors = factors.where(factors > 0).ffill().bfill()
+    factors = factors.where(factors > 0).ffill().bfill()[dates]
     return factors / factors.iloc[-1]
 
 
@@ -59,10 +60,17 @@ def _are_unapplied(factors: pd.Series, close: pd.Series) -> bool:
     return bool(np.sum(np.log(close / factors).diff() ** 2) < np.sum(np.log(close).diff() ** 2))
 
 
+def _since_previous(log_returns: pd.Series, dates: pd.Index) -> pd.Series:
+    """Summed from each of these dates to the next, so that a row that was set aside loses nothing."""
+    sums = log_returns.fillna(0.0).cumsum()[dates].diff()
+    return sums.where(log_returns.isna().cumsum()[dates].diff() == 0)
+
+
 def _with_returns(adjusted: pd.Series, stated: pd.Series) -> pd.Series | None:
     """`adjusted`, made to follow the returns. None if they are not those of these prices, in any unit."""
     moves = np.log(adjusted).diff()
     readings = [np.log1p(stated.where(stated > -1)), stated, np.log1p(stated.where(stated > -100) / 100)]
+    readings = [_since_previous(reading, adjusted.index) for reading in readings]
     gaps = min(
         ((reading - moves) for reading in readings),
         key=lambda gap: np.nan_to_num(gap.abs().median(), nan=1.0),
@@ -78,9 +86,9 @@ def stated_adjustments(prices: pd.DataFrame, close: pd.Series) -> Stated:
     """`close` has one row for each date."""
     close = close.dropna()
     dates = close.index
-    ratios = _from_ratios(_column(prices, _SPLIT_RATIOS, dates))
+    ratios = _cumulative(_from_ratios(_column(prices, _SPLIT_RATIOS)), dates)
     of_prices, of_shares = (
-        _cumulative(_column(prices, keys, dates)) for keys in (_PRICE_FACTORS, _SHARE_FACTORS)
+        _cumulative(_column(prices, keys), dates) for keys in (_PRICE_FACTORS, _SHARE_FACTORS)
     )
     given = [factors for factors in (of_prices, of_shares, ratios) if factors is not None]
 
@@ -90,7 +98,7 @@ def stated_adjustments(prices: pd.DataFrame, close: pd.Series) -> Stated:
         share_factors = given[0] if of_shares is None else of_shares
         adjusted = close / given[0] if (given[0] != 1).any() else None
         used = [given[0].name, share_factors.name]
-    if (returns := _column(prices, _RETURNS, dates)) is not None:
+    if (returns := _column(prices, _RETURNS)) is not None:
         following = _with_returns(close if adjusted is None else adjusted, returns)
         if following is not None:
             adjusted = following

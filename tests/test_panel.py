@@ -361,3 +361,11 @@ def test_prices_are_never_modelled_in_silence():
     for levels in (prices["A"][["Close", "Volume"]], closes):
         with pytest.warns(DataWarning, match="price levels"):
             vb.VMEM(levels, "C-T")
+
+
+def test_a_row_that_comes_after_its_date_was_estimated_on_waits_for_the_next_refit(assets):
+    three = {name: assets[name][:200] for name in ("asset 0", "asset 1", "asset 2")}
+    early = vb.Panel(three | {"asset 2": three["asset 2"][:-1]}, SPEC, pool=False).fit(**QUIET)
+    with pytest.warns(PanelWarning, match="late rows do not enter the market until refit"):
+        late = early.append({"asset 2": three["asset 2"][-1:]})
+    assert_same_days(late.refit(**QUIET), vb.Panel(three, SPEC, pool=False).fit(**QUIET))

@@ -241,9 +241,9 @@ def backtest(
         first_origin = one.rows.index[one.origins[0] - 1]
         notes += [(one.asset, one.model, first_origin, message) for message in outcome.warnings]
     if all(outcome.joint["fallback"].all() for outcome in scored):
-        raise DataError(
-            f"Every window failed. The first: {failures[0][-1] if failures else 'there are no assets.'}"
-        )
+        of_models = [failure for failure in failures if candidates.get(failure[1])] or failures
+        first_reason = of_models[0][-1] if of_models else "there are no assets."
+        raise DataError(f"Every window failed. The first: {first_reason}")
     _report(failures, notes)
     columns = ["asset", "model", "origin", "message"]
     return Backtest(

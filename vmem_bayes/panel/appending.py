@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from vmem_bayes.data.labels import all_labels, is_dated
+from vmem_bayes.data.labels import all_labels, format_date, is_dated
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.zeros import check_zeros
-from vmem_bayes.errors import DataError
+from vmem_bayes.errors import DataError, DataWarning, warn
 from vmem_bayes.panel.market import Market
 from vmem_bayes.parts.marginals import MARGINALS
 from vmem_bayes.results.base import Result, with_history
@@ -25,6 +25,32 @@ def check_density(result: Result, new: Observations) -> None:
     """Refuse rows that the asset's model cannot produce, before they can reach the market."""
     marginals = result.forecaster.table.law.marginals[: len(new.names)]
     check_zeros(new, marginals, [MARGINALS[name].zeros for name in marginals])
+
+
+def warn_if_late(market: Market | None, new: Observations) -> None:
+    """Rows for dates that other assets were estimated on cannot change the market there."""
+    if market and market.settled and new.index[0] <= market.series.index[market.settled.rows - 1]:
+        warn(
+            f"The panel was estimated with the market of {format_date(new.index[0])}, so this asset's late "
+            "rows do not enter the market until refit().",
+            DataWarning,
+        )
+
+
+def all_rows(
+    results: Mapping[Hashable, Result], market: Market | None, k: int
+) -> tuple[dict[Hashable, Observations], Market | None]:
+    """Each asset's rows for a new estimation, and the market from all that is known now."""
+    rows = {asset: result.forecaster.history.rows for asset, result in results.items()}
+    if market is None or not market.assets:
+        return rows, market
+    own = {asset: own_rows(result, k) for asset, result in results.items()}
+    if len(own) < 2:  # The others failed, and only the market remembers them.
+        return rows, market.recomputed(own, settle=True)
+    market = Market.of(own)
+    return {
+        asset: market.beside(own[asset]) if len(rows[asset].names) > k else own[asset] for asset in own
+    }, market
 
 
 def appended_rows(results: Mapping[Hashable, Result], k: int) -> dict[Hashable, Observations]:

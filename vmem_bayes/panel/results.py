@@ -13,11 +13,13 @@ from vmem_bayes.data.observations import read_new_rows
 from vmem_bayes.errors import DataError, SpecError
 from vmem_bayes.panel import saving
 from vmem_bayes.panel.appending import (
+    all_rows,
     appended_rows,
     brought_up_to_date,
     check_density,
     market_after,
     own_rows,
+    warn_if_late,
 )
 from vmem_bayes.panel.estimation import estimate_assets
 from vmem_bayes.panel.market import Market
@@ -189,6 +191,7 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
                 given = series_and_returns(tables, asset, returns)
                 rows = read_new_rows(own_rows(self[asset], k), *given, None, None, gaps=True)
                 check_density(self[asset], rows)
+                warn_if_late(self._market, rows)
                 new[asset] = rows
         report.check_survivors(new)
         extended = market_after(self._market, appended_rows(self._results, k), new, market)
@@ -219,18 +222,16 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         estimator, settings = next(iter(self.values())).estimator
         pooled = () if self._pool is None else self._pool.priors.index
         report = Report(list(self._report.failures))
+        rows, market = all_rows(self._results, self._market, len(self._names))
         tables = {}
         for asset, result in self.items():
             definition = result.forecaster.table.definition
             given = {key: prior for key, prior in definition.priors.items() if key not in pooled}
             with report.of(asset):
-                tables[asset] = build_table(result.forecaster.history.rows, replace(definition, priors=given))
+                tables[asset] = build_table(rows[asset], replace(definition, priors=given))
         results, pool = estimate_assets(
             tables, estimator, settings | options, bool(self._pool), runner, report
         )
-        market = self._market
-        if market and market.assets:
-            market = market.recomputed(appended_rows(self._results, len(self._names)), settle=True)
         return PanelResult(results, self._names, market, pool, report)
 
     def plot(self, parameter: str | None = None) -> "Figure":

@@ -37,7 +37,8 @@ def for_sampler(
     has_rates = len(beta) == 1 and not (beta[0] & off_diagonal).any()
 
     pivot, moved = _moved_entries(masks.get("alpha", no_lags), unbounded)
-    if group_size * lags > _LARGEST_COMPANION:
+    # With cross effects in β the prior already keeps far from the walls, so a shift would only cost time.
+    if group_size * lags > _LARGEST_COMPANION or (beta & off_diagonal).any():
         moved = []
     scaled_entries = np.bincount([equation for _, (_, equation, _) in moved], minlength=k)
 

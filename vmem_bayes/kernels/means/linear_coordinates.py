@@ -12,7 +12,7 @@ itself has a funnel toward β = 1. With b the diagonal of B, the *rates*:
 - the own effect at one lag of α, the *pivot*, makes the row's sum in A its coordinate times the rate;
 - `stationary_shift` then moves the pivot so that the process is stationary.
 
-With cross effects in β or several lags of it, b need not be positive, and the rates are 1.
+Unless β has exactly one lag, the rates are 1.
 """
 
 import numpy as np

@@ -83,7 +83,7 @@ CASES = {
     "linear, pseudo": (partial(linear, method="pseudo"), 400),
     "linear, GMM": (partial(linear, method="gmm"), 400),
     "linear, NUTS": (partial(linear, method="nuts"), 100),
-    "component, ML": (partial(component, method="ml"), 100),
+    "component, ML": (partial(component, method="ml"), 20),  # Each takes many seconds.
     "component, MAP": (partial(component, method="map"), 400),
     "component, MAP, Hessian": (partial(component, method="map", cov="hessian"), 100),
     "component, MAP, outer product": (partial(component, method="map", cov="opg"), 100),
@@ -118,6 +118,6 @@ if __name__ == "__main__":
             if case.startswith(tuple(sys.argv[1:]) or ""):
                 by_rows = {}
                 for rows in (250, 1000):
-                    runs = executor.map(partial(replication, case, rows), range(count), chunksize=5)
+                    runs = executor.map(partial(replication, case, rows), range(count))
                     by_rows[rows] = summary(pd.DataFrame([fit for run in runs for fit in run]))
                 show(case, pd.DataFrame.from_dict(by_rows, orient="index"))

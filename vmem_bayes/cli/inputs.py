@@ -110,8 +110,6 @@ def choose_series(table: pd.DataFrame, arguments: Namespace) -> Modelled:
     """The series to model and the returns. Prices supply volatility and returns."""
     columns = _asked_for(arguments)
     notes: list[str] = []
-    if not _uses_prices(table.columns, arguments):
-        table = _without_repeats(table, arguments)
     used = []
     if _uses_prices(table.columns, arguments):
         derived = _from_prices(table, arguments)
@@ -122,6 +120,8 @@ def choose_series(table: pd.DataFrame, arguments: Namespace) -> Modelled:
             notes.append(f"The file has its own {format_names(own)}, so that is used and not the prices'.")
         table = _joined(table, derived.drop(columns=own))
         table.loc[derived.isna().all(axis=1).to_numpy(), table.dtypes == "float64"] = np.nan
+    else:
+        table = _without_repeats(table, arguments)
 
     returns = _returns_among(table.columns, arguments)
     if not columns:

@@ -131,7 +131,7 @@ class Backtest(Displayed):
 
     def _choices(self, score: str, series: Hashable, horizon: int | None) -> dict[str, Hashable]:
         check_count("horizon", 1 if horizon is None else horizon)
-        given: dict[str, Hashable] = {"horizon": horizon}
+        given: dict[str, Hashable] = {"horizon": self._horizon(horizon)}
         if score not in JOINT_SCORES:
             given["series"] = None if series is None else plain_name(series)
         return {name: self.scores[name].iloc[0] if value is None else value for name, value in given.items()}

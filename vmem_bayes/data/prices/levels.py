@@ -46,11 +46,14 @@ def _is_plainly_a_price(column: pd.Series) -> bool:
     """Without a price's name it must also stray far, which a calm but persistent series does not."""
     if not looks_like_prices(column):
         return False
+    if _has_a_prices_name(column.name):
+        return True
     logs = _logs(column)
-    if not _has_a_prices_name(column.name) and (np.diff(logs) >= 0).all():
+    changes = np.diff(logs)
+    if (changes >= 0).all():
         return False  # A price also falls.
     wandering = max(_LEAST_WANDERING, _WANDERING_PER_ROW * len(logs))
-    return _has_a_prices_name(column.name) or bool(np.var(logs) > wandering * np.var(np.diff(logs)))
+    return bool(np.var(logs) > wandering * np.var(changes))
 
 
 def _problem(names: list[Hashable]) -> str:

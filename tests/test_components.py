@@ -257,7 +257,6 @@ def test_scores_and_pictures_skip_gaps(drawn):
         (lambda model: model.fit(targeting=True), "no targeting=True"),
         (lambda model: model.sample(targeting=True), "no targeting=True"),
         (lambda model: model.fit("gmm"), "takes 'ml' or 'map'"),
-        (lambda model: vb.VMEM(model.data, "C-T", negative_share="sample"), "Leave negative_share out"),
         (lambda model: vb.ComponentSpec(9), "at most 5"),
     ],
 )

@@ -67,7 +67,7 @@ def test_no_module_reaches_into_anothers_private_attributes():
                 and re.match("_[a-z]", node.attr)
                 and path.parent.name != "jit"
             ):
-                own = ast.unparse(node.value) in ("self", "cls") or node.attr == "_replace"
+                own = ast.unparse(node.value) in ("self", "cls") or node.attr in ("_replace", "_asdict")
                 assert own, f"{path.name} uses {ast.unparse(node)}"
 
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 import pandas as pd
 
+from vmem_bayes.data.frames import TableLike
 from vmem_bayes.data.labels import format_date, format_names
-from vmem_bayes.data.observations import read_rows
+from vmem_bayes.data.observations import Covariates, read_rows
 from vmem_bayes.data.prices.levels import warn_of_price_levels
 from vmem_bayes.data.trends import Trend
 from vmem_bayes.data.zeros import warn_of_shared_zeros
@@ -25,8 +26,10 @@ from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.parameters.given import flat_from
 from vmem_bayes.parameters.laws import ResampledLaw
 from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.parameters.options import NegativeShare, Seasonal, options_among
 from vmem_bayes.parameters.priors import in_force
 from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parts.means import SpecLike
 from vmem_bayes.parts.priors import Prior
 from vmem_bayes.results import FitResult, PointResult, Posterior, Result
 from vmem_bayes.results.posterior import AUTOMATIC_LOG_LIKELIHOOD
@@ -43,6 +46,7 @@ from vmem_bayes.support.limits import check_limit
 
 if TYPE_CHECKING:
     import pymc as pm
+    import xarray as xr
 
 
 class VMEM:
@@ -72,12 +76,15 @@ class VMEM:
     negative_share
         The share of negative returns or signs that the model expects. ``"half"`` is the paper's convention,
         and ``"sample"`` takes each series' share in the data, which suits series with many zero returns.
+        The component model always takes the sample's.
     calendar
         A market's name in `exchange_calendars`, such as ``"XNYS"`` or ``"24/7"``. Forecasts then carry their
         dates, and the component model gets effects for weekdays and for events such as early closes.
     hold
         Parameters to keep at given values, in the data's units, such as ``{"nu": 8}``. A key is a name in
         `params` or a label in a summary. They are not estimated or counted, and `params` shows them.
+    **others
+        Any option that a copy of the package adds to these.
 
     References
     ----------
@@ -99,29 +106,23 @@ class VMEM:
 
     def __init__(
         self,
-        data: Any,
-        spec: Any = "A-T",
+        data: TableLike,
+        spec: SpecLike = "A-T",
         *,
-        returns: Any = None,
-        signs: Any = None,
+        returns: TableLike | None = None,
+        signs: TableLike | None = None,
         trend: Trend = None,
         priors: Mapping[str, Any] | None = None,
-        exog: Any = None,
-        seasonal: Literal["time_of_day", "weekday"] | None = None,
-        negative_share: Literal["half", "sample"] = "half",
+        exog: TableLike | None = None,
+        seasonal: Seasonal = None,
+        negative_share: NegativeShare = "half",
         calendar: str | None = None,
-        hold: Mapping[str, Any] | None = None,
+        hold: Mapping[Hashable, Any] | None = None,
+        **others: Any,
     ) -> None:
-        definition = Definition(
-            spec,
-            trend,
-            seasonal,
-            {} if priors is None else priors,
-            negative_share,
-            calendar,
-            {} if hold is None else hold,
-        )
-        rows = read_rows(data, returns, signs, exog, ties=definition.takes_ties, gaps=definition.takes_gaps)
+        definition = Definition(spec, **options_among(locals(), others))
+        covariates = Covariates(returns, signs, exog)
+        rows = read_rows(data, covariates, ties=definition.takes_ties, gaps=definition.takes_gaps)
         self.table = build_table(rows, definition)
         warn_of_price_levels(rows.frame())
 
@@ -177,7 +178,7 @@ class VMEM:
         warn_of_shared_zeros(self.table.training.rows)
         return self.table
 
-    def _targeted(self, targeting: Any) -> bool:
+    def _targeted(self, targeting: bool) -> bool:
         """Whether to target the means. A model that has none to target refuses only if it was asked to."""
         if not check_flag("targeting", targeting) or self.table.block_of_kind("joint"):
             return bool(targeting)
@@ -194,7 +195,7 @@ class VMEM:
         targeting: bool = TRUE_BY_DEFAULT,
         cov: Literal["robust", "hessian", "opg"] | None = "robust",
         nu_from: Literal["profile", "tail"] = "profile",
-        start: Any = None,
+        start: Result | Mapping[Hashable, Any] | pd.Series | None = None,
     ) -> FitResult:
         """A point estimate. No starting values are needed, and nothing is random.
 
@@ -377,7 +378,7 @@ class VMEM:
         )
         return build(objective, *laplace(objective))
 
-    def from_idata(self, idata: Any, constants: Mapping[Hashable, Any] | None = None) -> Posterior:
+    def from_idata(self, idata: "xr.DataTree", constants: Mapping[Hashable, Any] | None = None) -> Posterior:
         """A result from draws that PyMC made, which then forecasts and saves like any other.
 
         Parameters

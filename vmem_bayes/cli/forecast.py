@@ -101,13 +101,7 @@ def _describe(series: pd.DataFrame, plan: Plan, of: str = "") -> None:
 
 def _forecast_one(asset: Modelled, plan: Plan, arguments: Namespace) -> bool:
     """Returns whether sampling ran to its end."""
-    model = VMEM(
-        asset.series,
-        plan.spec,
-        returns=asset.returns,
-        seasonal=plan.seasonal,
-        calendar=plan.calendar,
-    )
+    model = VMEM(asset.series, plan.spec, returns=asset.returns, **plan.options)
     check_request(model.table.training, plan.horizon, PATHS, plan.dates)
     targets = targets_in(arguments, _FILES)
     if gaps := int(asset.series.isna().sum().sum()):
@@ -130,8 +124,7 @@ def _forecast_panel(assets: Mapping[str, Modelled], plan: Plan, arguments: Names
         {symbol: asset.series for symbol, asset in assets.items()},
         plan.spec,
         returns={symbol: asset.returns for symbol, asset in assets.items()},
-        calendar=plan.calendar,
-        seasonal=plan.seasonal,
+        **plan.options,
     )
     targets = targets_in(arguments, _FILES)
     note(f"The {len(assets):,} symbols share a market factor and their priors (--symbol takes one).")

@@ -1,10 +1,12 @@
 """What can be typed. An option has the name of the Python argument that it stands for."""
 
 import argparse
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, Literal
 
 from vmem_bayes import __version__
+from vmem_bayes.parameters.options import OPTIONS, options_among
 
 
 def _names(text: str) -> list[str]:
@@ -64,28 +66,22 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_trend(command: argparse.ArgumentParser, default: str) -> None:
-    command.add_argument(
-        "--trend",
-        choices=["spline", "moving_average", "none"],
-        default=default,
-        help=f"a slow trend to divide out (default: {default})",
-    )
+def _add_option(add: Callable[..., object], name: str, default: str | None, described: str = "") -> None:
+    """One of a model's options. `described` says what a default of None leads to."""
+    option = OPTIONS[name]
+    choices = [word or "none" for word in option.choices] or None
+    help = f"{option.help} (default: {default or described or 'none'})"
+    add(f"--{name.replace('_', '-')}", choices=choices, default=default, help=help)
 
 
-def _add_sampling(command: argparse.ArgumentParser, marginals: str, calendar: str) -> None:
+def _add_sampling(command: argparse.ArgumentParser, marginals: str, guessed: Collection[str] = ()) -> None:
     add = command.add_argument_group("the model and the forecast").add_argument
     add(
         "--marginals", type=_names, help=f"the errors' distribution, or one per series (default: {marginals})"
     )
-    add("--seasonal", choices=["time_of_day", "weekday", "none"], help="a seasonal factor to divide out")
-    add(
-        "--negative-share",
-        choices=["half", "sample"],
-        default="half",
-        help="the share of negative returns that the paper's models expect (default: half)",
-    )
-    add("--calendar", help=f"a market's calendar, such as XNYS, XLON, 24/5 or 24/7 (default: {calendar})")
+    for name, option in OPTIONS.items():
+        if option.help:
+            _add_option(add, name, option.default, "from the dates" if name in guessed else "")
     add("--dates", type=_names, help="the dates or times to forecast, separated by commas")
     add("--horizon", type=int, default=10, help="steps to forecast (default: 10)")
     add("--draws", type=int, default=1000, help="posterior draws in each chain (default: 1000)")
@@ -116,7 +112,9 @@ def parser() -> argparse.ArgumentParser:
             "--overwrite", action="store_true", help="replace results that are already there"
         )
 
-    _add_sampling(forecast, marginals="gb2, or zero_gb2 for a series with zeros", calendar="from the dates")
+    _add_sampling(
+        forecast, marginals="gb2, or zero_gb2 for a series with zeros", guessed=("calendar", "seasonal")
+    )
     forecast.add_argument(
         "--backtest",
         action=argparse.BooleanOptionalAction,
@@ -124,12 +122,11 @@ def parser() -> argparse.ArgumentParser:
         help="whether to compare the model with two regressions over the last year (default: yes)",
     )
 
-    _add_sampling(run, marginals="gamma", calendar="none")
-    _add_trend(run, "none")
+    _add_sampling(run, marginals="gamma")
     run.add_argument("--model", default="A-T", help="D, A, AB or C, then -I, -N or -T (default: A-T)")
     run.set_defaults(marginals=["gamma"])
 
-    _add_trend(replicate, "spline")
+    _add_option(replicate.add_argument, "trend", "spline")
     replicate.add_argument(
         "--split", required=True, help="the date of the first held-out row, or the number of rows before it"
     )
@@ -139,3 +136,8 @@ def parser() -> argparse.ArgumentParser:
 def unless_none(text: str | None) -> Any:
     """An option's value as Python takes it."""
     return None if text == "none" else text
+
+
+def model_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The options that were typed, or their defaults, as `VMEM` takes them."""
+    return {name: unless_none(text) for name, text in options_among(vars(arguments)).items()}

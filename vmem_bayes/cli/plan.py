@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from vmem_bayes.cli.inputs import Modelled
-from vmem_bayes.cli.options import unless_none
+from vmem_bayes.cli.options import model_options, unless_none
 from vmem_bayes.cli.outputs import note
 from vmem_bayes.data.labels import all_labels, format_names
 from vmem_bayes.data.prices.markets import guess_calendar
@@ -20,8 +20,8 @@ class Plan(NamedTuple):
     spacing: Spacing
     index: pd.Index
     """The labels that any asset has."""
-    calendar: str | None
-    seasonal: Any
+    options: dict[str, Any]
+    """The model's."""
     horizon: int
     dates: Any
     """The dates to forecast, unless the calendar gives them."""
@@ -51,7 +51,8 @@ def make_plan(assets: Mapping[str, Modelled], arguments: Namespace) -> Plan:
         seasonal = "time_of_day"
         note("There are several rows a day, so the usual pattern over the day is divided out (--seasonal).")
     spec = ComponentSpec(marginals=_marginals(pd.concat(tables), arguments.marginals))
-    return Plan(spec, spacing, index, calendar, seasonal, horizon, dates)
+    options = model_options(arguments) | {"calendar": calendar, "seasonal": seasonal}
+    return Plan(spec, spacing, index, options, horizon, dates)
 
 
 def _marginals(series: pd.DataFrame, given: list[str] | None) -> str | list[str]:

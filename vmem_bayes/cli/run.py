@@ -4,10 +4,10 @@ from argparse import Namespace
 from dataclasses import replace
 
 from vmem_bayes.cli.inputs import read_one_asset
-from vmem_bayes.cli.options import unless_none
+from vmem_bayes.cli.options import model_options
 from vmem_bayes.cli.outputs import note, show, targets_in
 from vmem_bayes.cli.sampling import PATHS, check_sampling, sampling_options
-from vmem_bayes.data.observations import read_rows
+from vmem_bayes.data.observations import Covariates, read_rows
 from vmem_bayes.forecasting.future import check_request
 from vmem_bayes.model import VMEM
 from vmem_bayes.parts.means import resolve
@@ -20,16 +20,9 @@ def execute(arguments: Namespace) -> int:
     """Fit, sample, forecast and save. After Ctrl-C it saves what was drawn and exits with 130."""
     series, returns, notes = read_one_asset(arguments)
     marginals = arguments.marginals[0] if len(arguments.marginals) == 1 else arguments.marginals
-    rows = read_rows(series, returns, None, None, ties=True, gaps=True)
-    model = VMEM(
-        series,
-        replace(resolve(arguments.model, rows), marginals=marginals),
-        returns=returns,
-        trend=unless_none(arguments.trend),
-        seasonal=unless_none(arguments.seasonal),
-        negative_share=arguments.negative_share,
-        calendar=unless_none(arguments.calendar),
-    )
+    rows = read_rows(series, Covariates(returns), ties=True, gaps=True)
+    spec = replace(resolve(arguments.model, rows), marginals=marginals)
+    model = VMEM(series, spec, returns=returns, **model_options(arguments))
     horizon = len(arguments.dates) if arguments.dates else arguments.horizon
     check_request(model.table.training, horizon, PATHS, arguments.dates)
     check_sampling(arguments)

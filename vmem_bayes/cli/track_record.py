@@ -13,9 +13,9 @@ from vmem_bayes.cli.plan import Plan
 from vmem_bayes.data.labels import format_date
 from vmem_bayes.errors import VMEMError, collected_warnings
 from vmem_bayes.evaluation.backtesting import backtest
+from vmem_bayes.evaluation.candidate import Candidate
 from vmem_bayes.evaluation.comparison import Backtest
 from vmem_bayes.evaluation.hypotheses import mean_loss_test
-from vmem_bayes.evaluation.windows import Candidate
 
 _MODEL = "C-T"
 _BASELINES = ("HAR", "log-VHAR")
@@ -46,7 +46,7 @@ def track_record(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespac
         "HAR regresses a series on its last value and its last 5- and 22-row means. log-VHAR does so in "
         "logs, on all the series.",
     ]
-    if plan.seasonal:
+    if plan.options["seasonal"]:
         lines.append("Both get the same seasonal factor as the model.")
     unfitted = run.unfitted_baselines(1)
     for name, scores in run.scores.groupby("series", sort=False):
@@ -85,14 +85,7 @@ def _rows_held_out(plan: Plan) -> int:
 
 def _run(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace, held_out: int) -> Backtest:
     several = len(assets) > 1
-    candidate = Candidate(
-        plan.spec,
-        "map",
-        seasonal=plan.seasonal,
-        calendar=plan.calendar,
-        market=several,
-        pool=several,
-    )
+    candidate = Candidate(plan.spec, "map", market=several, pool=several, **plan.options)
     series = {symbol: asset.series for symbol, asset in assets.items()}
     returns = {symbol: asset.returns for symbol, asset in assets.items()}
     return backtest(

@@ -2,13 +2,23 @@
 
 import datetime
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.labels import DATE_NAMES, are_numbered_dates
 from vmem_bayes.errors import DataError
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from narwhals.typing import IntoFrame, IntoSeries
+    from numpy.typing import ArrayLike
+
+type TableLike = (
+    pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray | IntoFrame | IntoSeries | Mapping | ArrayLike
+)
+"""What `to_pandas` takes."""
 
 
 def is_pandas(data: Any) -> bool:

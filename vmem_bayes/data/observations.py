@@ -2,13 +2,13 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from vmem_bayes.data import checks
-from vmem_bayes.data.frames import date_column, is_pandas, to_pandas
+from vmem_bayes.data.frames import TableLike, date_column, is_pandas, to_pandas
 from vmem_bayes.data.inputs import Input, by_name, matched, read_input
 from vmem_bayes.data.labels import (
     are_automatic,
@@ -61,29 +61,30 @@ class Observations:
         return replace(self, index=self.index.append(new.index), **parts)
 
 
+class Covariates(NamedTuple):
+    """What a user passed beside the series, as yet unchecked."""
+
+    returns: TableLike | None = None
+    signs: TableLike | None = None
+    exog: TableLike | None = None
+
+
 def read_rows(
-    data: Any, returns: Any, signs: Any, exog: Any, *, ties: bool = False, gaps: bool = False
+    data: TableLike, covariates: Covariates, *, ties: bool = False, gaps: bool = False
 ) -> Observations:
     """Check and align what a user passed.
 
     With `ties`, rows may share a time stamp, and with `gaps` values may be NaN.
     """
-    kind, moves, regressors = _companions(returns, signs, exog, ties)
+    kind, moves, regressors = _read_covariates(covariates, ties)
     return _aligned(read_input(data, "data", "x", ties=ties), kind, moves, regressors, None, gaps)
 
 
 def read_new_rows(
-    after: Observations,
-    data: Any,
-    returns: Any,
-    signs: Any,
-    exog: Any,
-    *,
-    ties: bool = False,
-    gaps: bool = False,
+    after: Observations, data: TableLike, covariates: Covariates, *, ties: bool = False, gaps: bool = False
 ) -> Observations:
     """Rows that follow a sample, and must be of its kind."""
-    kind, moves, regressors = _companions(returns, signs, exog, ties)
+    kind, moves, regressors = _read_covariates(covariates, ties)
     given = read_input(_new_table(data, after), "new_data", "x", ties=ties)
     given = replace(given, frame=by_name(given.frame, after.names, "new_data", given.has_names))
     if kind != after.sign_kind:
@@ -112,10 +113,9 @@ def read_new_rows(
     return _aligned(given, kind, moves, regressors, after, gaps)
 
 
-def _companions(
-    returns: Any, signs: Any, exog: Any, ties: bool
-) -> tuple[str | None, Input | None, Input | None]:
+def _read_covariates(covariates: Covariates, ties: bool) -> tuple[str | None, Input | None, Input | None]:
     """Whether there are returns or signs, those, and the regressors."""
+    returns, signs, exog = covariates
     if returns is not None and signs is not None:
         raise SpecError("Pass returns= or signs=, not both.")
     regressors = None if exog is None else read_input(exog, "exog", "exog", ties=ties)

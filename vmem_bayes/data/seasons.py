@@ -9,9 +9,7 @@ import pandas as pd
 from vmem_bayes.data.checks import refuse_cells
 from vmem_bayes.data.labels import as_dates, format_date
 from vmem_bayes.errors import DataError, option, remedy
-from vmem_bayes.support.arguments import check_choice
 
-SEASONS = (None, "time_of_day", "weekday")
 _ROWS_PER_BIN = 200
 _BINS = (13, 78)
 _BARS_PER_BIN = 2
@@ -47,7 +45,6 @@ class Season:
 
 def fit_season(frame: pd.DataFrame, kind: str | None) -> Season | None:
     """A factor for each weekday, for each bar of a regular grid, or else for bins of the time of day."""
-    check_choice("seasonal", kind, SEASONS)
     if kind is None:
         return None
     position = _position(frame.index, kind)

@@ -14,7 +14,6 @@ from vmem_bayes.data.inputs import by_name
 from vmem_bayes.data.labels import are_automatic, format_names
 from vmem_bayes.errors import DataError, DataWarning, option, warn
 
-NEGATIVE_SHARES = ("half", "sample")
 MEAN_SIGN = {"returns": 0.5, "signs": 0.0, None: 0.0}
 """E[s] when half of the moves are negative, by how they were given."""
 

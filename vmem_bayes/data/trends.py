@@ -7,7 +7,7 @@ import pandas as pd
 
 from vmem_bayes.data.checks import refuse_cells
 from vmem_bayes.errors import DataError, option
-from vmem_bayes.support.arguments import check_choice, check_count
+from vmem_bayes.support.arguments import check_count
 from vmem_bayes.support.threads import one_blas_thread
 
 _RANK = 10
@@ -34,11 +34,6 @@ class MovingAverage:
 
 
 Trend = str | MovingAverage | None
-
-
-def check_trend(trend: Trend) -> None:
-    if not isinstance(trend, MovingAverage):
-        check_choice("trend", trend, [None, "spline", "moving_average"])
 
 
 def _cubic_kernel(points: np.ndarray, knots: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -94,7 +89,6 @@ def spline(logs: np.ndarray) -> np.ndarray:
 
 def fit_trend(frame: pd.DataFrame, trend: Trend) -> np.ndarray:
     """The trend of each column, in its units, or ones."""
-    check_trend(trend)
     if trend is None:
         return np.ones(frame.shape)
     logs = np.log(frame.where(frame > 0))

@@ -2,27 +2,28 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import is_dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.frames import is_xarray
+from vmem_bayes.data.frames import TableLike, is_xarray
 from vmem_bayes.data.labels import format_names, plain_name, rows_before
-from vmem_bayes.data.observations import Observations, read_rows
+from vmem_bayes.data.observations import Covariates, Observations, read_rows
 from vmem_bayes.data.prices.levels import warn_of_price_levels
 from vmem_bayes.errors import BacktestWarning, DataError, SpecError, VMEMError, warn
 from vmem_bayes.evaluation.baselines import BASELINES
+from vmem_bayes.evaluation.candidate import Candidate
 from vmem_bayes.evaluation.comparison import Backtest
 from vmem_bayes.evaluation.sharing import Sharing
-from vmem_bayes.evaluation.windows import Candidate, Scored, Window, run_window
+from vmem_bayes.evaluation.windows import Scored, Window, run_window
 from vmem_bayes.forecasting.paths import check_size
-from vmem_bayes.panel.tables import of_asset
+from vmem_bayes.panel.tables import covariates_of
+from vmem_bayes.parts.means import SpecLike
 from vmem_bayes.support.arguments import as_counts, check_choice, check_count, check_kind, seeds_by_name
-from vmem_bayes.support.executors import Runner
+from vmem_bayes.support.executors import ExecutorLike, Runner
 
-Model = Any
-"""A label, a specification or a `Candidate`."""
+type Model = SpecLike | Candidate
 
 
 def _candidates(
@@ -105,20 +106,20 @@ def _report(failures: list[tuple[Any, ...]], notes: list[tuple[Any, ...]]) -> No
 
 
 def backtest(
-    data: Any,
+    data: TableLike,
     models: Model | Sequence[str] | Mapping[str, Model] = "A-T",
     *,
-    start: Any,
-    returns: Any = None,
-    signs: Any = None,
-    exog: Any = None,
+    start: Hashable,
+    returns: TableLike | None = None,
+    signs: TableLike | None = None,
+    exog: TableLike | None = None,
     known_ahead: bool | str | Sequence[Hashable] | None = None,
     horizons: int | Sequence[int] = 1,
     refit_every: int = 20,
     window: int | None = None,
     baselines: Sequence[str] = ("HAR", "random walk"),
     draws: int = 1000,
-    executor: Any = None,
+    executor: ExecutorLike | None = None,
     random_seed: int | None = None,
     progressbar: bool = True,
 ) -> Backtest:
@@ -180,6 +181,7 @@ def backtest(
     seed_of = seeds_by_name(random_seed)
     runner = Runner.of(executor, progressbar)
     by_asset = isinstance(data, Mapping) and not is_xarray(data)
+    tables = cast(Mapping[Hashable, TableLike], data if by_asset else {"": data})
     definitions = [candidate.definition for candidate in candidates.values() if candidate]
     ties = any(definition.takes_ties for definition in definitions)
     gaps = any(definition.takes_gaps for definition in definitions)
@@ -196,13 +198,12 @@ def backtest(
         raise SpecError(
             "market= and pool= draw on other assets, so pass the data as a dict of tables by asset."
         )
+    covariates = Covariates(returns, signs, exog)
     assets: dict[Hashable, Observations] = {}
 
-    def windows_of(asset: Hashable, table: Any) -> Iterator[Window]:
-        beside = {"returns": returns, "signs": signs, "exog": exog}
-        if by_asset:
-            beside = {what: of_asset(what, given, asset, data) for what, given in beside.items()}
-        rows = assets[asset] = read_rows(table, **beside, ties=ties, gaps=gaps)
+    def windows_of(asset: Hashable, table: TableLike) -> Iterator[Window]:
+        own = covariates_of(asset, covariates, tables) if by_asset else covariates
+        rows = assets[asset] = read_rows(table, own, ties=ties, gaps=gaps)
         warn_of_price_levels(rows.frame())
         frozen = _not_known_ahead(rows.exog_names, known_ahead)
         first = rows_before(rows.index, start)
@@ -224,7 +225,7 @@ def backtest(
 
     windows: list[Window] = []
     failures: list[tuple[Any, ...]] = []
-    for asset, table in data.items() if by_asset else [("", data)]:
+    for asset, table in tables.items():
         try:
             windows += list(windows_of(asset, table))
         except VMEMError as error:

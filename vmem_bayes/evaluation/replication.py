@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.labels import rows_before
-from vmem_bayes.data.observations import Observations, read_rows
+from vmem_bayes.data.observations import Covariates, Observations, read_rows
 from vmem_bayes.data.trends import Trend, fit_trend
 from vmem_bayes.errors import DataError
 from vmem_bayes.evaluation.hypotheses import causality_test, diebold_mariano, ljung_box
@@ -150,7 +150,7 @@ def replicate(data: Any, returns: Any, split: Any, *, trend: Trend = "spline") -
     ----------
     Cipollini, Engle and Gallo, *Copula-based Specification of vector MEMs*, arXiv:1604.01338.
     """
-    rows = read_rows(data, returns, None, None)
+    rows = read_rows(data, Covariates(returns))
     known = rows_before(rows.index, split)
     if len(rows.names) < 2 or returns is None or len(rows) - known < 4:
         raise DataError("The paper's study needs two or more series, returns, and at least 4 held-out rows.")

@@ -14,7 +14,7 @@ from vmem_bayes.parameters.building import build_table
 from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.support.arguments import check_choice, check_count, check_flag, check_kind
 from vmem_bayes.support.display import Displayed
-from vmem_bayes.support.executors import Runner
+from vmem_bayes.support.executors import ExecutorLike, Runner
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,7 +72,7 @@ def rolling_spillovers(
     horizon: int = 10,
     spread: bool = True,
     method: Literal["map", "ml"] = "map",
-    executor: Any = None,
+    executor: ExecutorLike | None = None,
     progressbar: bool = True,
 ) -> RollingSpillovers:
     """The spillover index and the net spillovers on moving windows, as in Diebold and Yilmaz (2012).

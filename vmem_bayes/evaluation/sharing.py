@@ -9,7 +9,8 @@ import pandas as pd
 from vmem_bayes.data.labels import all_labels
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.errors import VMEMError, collected_warnings
-from vmem_bayes.evaluation.windows import Candidate, Window
+from vmem_bayes.evaluation.candidate import Candidate
+from vmem_bayes.evaluation.windows import Window
 from vmem_bayes.panel.assets import like, market_for, most_usual, with_market
 from vmem_bayes.panel.market import Market
 from vmem_bayes.panel.pooling import Pool, learn_pool

@@ -1,91 +1,28 @@
 """One unit of a backtest: fit one model to one window, forecast from the origins after it, and score."""
 
 import contextlib
-import inspect
-from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.calendars import check_calendar
 from vmem_bayes.data.observations import Observations
-from vmem_bayes.data.trends import Trend
-from vmem_bayes.errors import DataError, DataWarning, SpecError, VMEMError, collected_warnings, warn
+from vmem_bayes.errors import DataError, DataWarning, VMEMError, collected_warnings, warn
 from vmem_bayes.evaluation.baselines import BASELINES, sample_mean, with_seasons
+from vmem_bayes.evaluation.candidate import Candidate
 from vmem_bayes.evaluation.outlook import Outlook, from_forecaster
 from vmem_bayes.evaluation.scoring import Scores, score, tables
-from vmem_bayes.inference.estimate import METHODS
 from vmem_bayes.model import VMEM
-from vmem_bayes.panel.assets import check_sharing, is_flag
 from vmem_bayes.panel.pooling import Pool
 from vmem_bayes.parameters.building import build_table
 from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.results import Result
-from vmem_bayes.support.arguments import check_choice, check_flag, check_kind
 from vmem_bayes.support.threads import one_blas_thread
 
 _ESTIMATION, _PATHS, _PITS, _FALLBACK = range(4)
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A model for a backtest, and how to estimate it.
-
-    Parameters
-    ----------
-    spec, trend, seasonal, priors, negative_share, calendar, hold
-        As for `VMEM`.
-    method
-        One of `fit`'s, or ``"nuts"``.
-    options
-        Further arguments for `fit` or `sample`.
-    market, pool
-        As for `Panel`, in a backtest over a dict of assets. Both are made from earlier rows alone.
-    """
-
-    spec: Any = "A-T"
-    method: str = "ml"
-    trend: Trend = None
-    seasonal: str | None = None
-    priors: Mapping[str, Any] | None = None
-    options: Mapping[str, Any] = field(default_factory=dict)
-    negative_share: str = "half"
-    calendar: str | None = None
-    market: Any = False
-    pool: bool = False
-    hold: Mapping[str, Any] | None = None
-
-    def __post_init__(self) -> None:
-        check_choice("method", self.method, [*METHODS, "nuts"])
-        _ = self.definition  # Making it checks the rest.
-        check_calendar(self.calendar)
-        if check_flag("pool", self.pool) and self.method not in ("map", "nuts"):
-            raise SpecError("pool=True learns priors, so it needs method='map' or 'nuts'.")
-        if self.shares:
-            check_sharing(self.spec)
-        check_kind("options", self.options, Mapping, "a dict of arguments for fit or sample")
-        estimator = VMEM.sample if self.method == "nuts" else VMEM.fit
-        for name in self.options:
-            check_choice(
-                f"option for {self.method!r}", name, list(inspect.signature(estimator).parameters)[1:]
-            )
-
-    @property
-    def shares(self) -> bool:
-        """Whether it draws on other assets."""
-        return self.pool or not is_flag(self.market) or bool(self.market)
-
-    @property
-    def definition(self) -> Definition:
-        """For the package's own use: the arguments of `VMEM`."""
-        priors = {} if self.priors is None else self.priors
-        hold = {} if self.hold is None else self.hold
-        return Definition(
-            self.spec, self.trend, self.seasonal, priors, self.negative_share, self.calendar, hold
-        )
 
 
 @dataclass(frozen=True)

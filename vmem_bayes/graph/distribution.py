@@ -15,7 +15,7 @@ from pytensor.graph.basic import Variable
 from vmem_bayes.data.inputs import as_frame
 from vmem_bayes.data.labelled import by_label
 from vmem_bayes.data.labels import format_names
-from vmem_bayes.data.observations import Observations, read_rows
+from vmem_bayes.data.observations import Covariates, Observations, read_rows
 from vmem_bayes.errors import DataError, SpecError
 from vmem_bayes.graph import ops
 from vmem_bayes.graph.ops import Tensor
@@ -114,7 +114,7 @@ def _read(observed: Any, arguments: dict[str, Any], gaps: bool) -> tuple[Observa
     beside = [arguments.pop(key, None) for key in ("returns", "signs", "exog")]
     if any(isinstance(data, Variable) for data in (observed, *beside)):
         raise SpecError(f"The data must be tables or arrays, and cannot be pm.Data. {NEW_DATA}")
-    rows = read_rows(observed, *beside, gaps=gaps)
+    rows = read_rows(observed, Covariates(*beside), gaps=gaps)
     return rows, {key: _in_order(key, value, rows) for key, value in arguments.items()}
 
 
@@ -184,5 +184,5 @@ class TableDistribution:
         """
         if len(shape) < 2:
             raise SpecError("shape needs the numbers of rows and of series, such as shape=(500, 2).")
-        rows = read_rows(np.ones(tuple(shape[-2:])), returns, signs, exog)
+        rows = read_rows(np.ones(tuple(shape[-2:])), Covariates(returns, signs, exog))
         return series(*cls.parts(rows, False, **parameters), tuple(shape[:-2]) or None)

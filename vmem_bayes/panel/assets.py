@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.labels import comparable, format_names, is_dated
+from vmem_bayes.data.labels import comparable, format_date, format_names, is_dated
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.errors import DataError, DataWarning, SpecError, remedy, warn
 from vmem_bayes.panel.market import Market
@@ -47,6 +47,12 @@ def market_for(market: Any, assets: Mapping[Hashable, Observations]) -> Market |
 
 def _check_pairing(indexes: Mapping[str, pd.Index]) -> None:
     """A market pairs rows by their labels. Refuse labels that only count each table's own rows."""
+    for name, index in indexes.items():
+        if index.has_duplicates:
+            raise DataError(
+                f"{format_date(index[index.duplicated()][0])} occurs more than once in {name}, and a market "
+                "pairs the assets' rows by their time stamps. Merge the repeats, or use market=False."
+            )
     (first, usual), *others = indexes.items()
     if is_dated(usual) or not others:
         return

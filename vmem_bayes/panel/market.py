@@ -17,10 +17,10 @@ import pandas as pd
 from vmem_bayes.data.checks import check_values
 from vmem_bayes.data.inputs import Input, by_name, matched, read_input
 from vmem_bayes.data.labels import all_labels, format_names, in_order
-from vmem_bayes.data.observations import Observations
+from vmem_bayes.data.observations import Covariates, Observations
 from vmem_bayes.data.prices.levels import warn_of_price_levels
 from vmem_bayes.errors import DataError
-from vmem_bayes.panel.tables import series_and_returns
+from vmem_bayes.panel.tables import series_and_covariates
 
 _OFFSET_RATE = 0.05
 _ROWS_TO_JOIN = 10
@@ -66,7 +66,7 @@ class Market:
     @classmethod
     def given(cls, table: Any, assets: Mapping[Hashable, Observations]) -> "Market":
         """The user's own: one positive column, or one for each series, and perhaps one of returns."""
-        series, returns = series_and_returns({"market": table}, "market", None)
+        series, (returns, _, _) = series_and_covariates({"market": table}, "market", Covariates())
         given = read_input(series, "market", "x")
         frame = given.frame
         check_values(frame, gaps=True)

@@ -4,21 +4,24 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
-from vmem_bayes.data.calendars import check_calendar
+from vmem_bayes.data.frames import TableLike
 from vmem_bayes.data.labels import format_names
-from vmem_bayes.data.observations import Observations, read_rows
+from vmem_bayes.data.observations import Covariates, Observations, read_rows
 from vmem_bayes.data.prices.levels import refuse_price_levels
+from vmem_bayes.data.trends import Trend
 from vmem_bayes.errors import DataError
 from vmem_bayes.panel.assets import check_sharing, like, market_for, most_usual, with_market
 from vmem_bayes.panel.estimation import estimate_assets
 from vmem_bayes.panel.reports import Report
 from vmem_bayes.panel.results import PanelResult
-from vmem_bayes.panel.tables import by_asset, series_and_returns
+from vmem_bayes.panel.tables import by_asset, series_and_covariates
 from vmem_bayes.parameters.building import build_table
 from vmem_bayes.parameters.definition import Definition
+from vmem_bayes.parameters.options import NegativeShare, Seasonal, options_among
 from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parts.means import SpecLike
 from vmem_bayes.support.arguments import check_choice, check_count, check_flag
-from vmem_bayes.support.executors import Runner
+from vmem_bayes.support.executors import ExecutorLike, Runner
 
 
 class Panel:
@@ -44,8 +47,10 @@ class Panel:
         one column, or one for each series.
     pool
         Whether coefficients and shapes share priors that are learnt from the panel.
-    priors, seasonal
-        As for `VMEM`. A parameter whose prior you give is not pooled.
+    signs, exog
+        As for `VMEM`: a dict by asset, a table with a column for each, or one table for all.
+    priors, seasonal, trend, negative_share, hold, **others
+        As for `VMEM`. A parameter that you hold, or whose prior you give, is not pooled.
 
     Examples
     --------
@@ -57,41 +62,47 @@ class Panel:
 
     def __init__(
         self,
-        tables: Any,
-        spec: Any = "C-T",
+        tables: TableLike,
+        spec: SpecLike = "C-T",
         *,
-        returns: Any = None,
+        returns: TableLike | None = None,
         calendar: str | Mapping[Hashable, str] | None = None,
-        market: Any = True,
+        market: bool | TableLike = True,
         pool: bool = True,
         priors: Mapping[str, Any] | None = None,
-        seasonal: Literal["time_of_day", "weekday"] | None = None,
+        seasonal: Seasonal = None,
+        signs: TableLike | None = None,
+        exog: TableLike | None = None,
+        trend: Trend = None,
+        negative_share: NegativeShare = "half",
+        hold: Mapping[Hashable, Any] | None = None,
+        **others: Any,
     ) -> None:
+        options = options_among(locals(), others)
+        calendars = options.pop("calendar") if isinstance(calendar, Mapping) else None
         check_sharing(spec)
+        definition = Definition(spec, **options)
         self._pool = check_flag("pool", pool)
         self._report = Report()
-        definition = Definition(spec, None, seasonal, {} if priors is None else priors)
-        if not isinstance(calendar, Mapping):
-            check_calendar(calendar)
-        assets = self._read(by_asset(tables), returns)
+        assets = self._read(by_asset(tables), Covariates(returns, signs, exog), definition.takes_ties)
         self._names = next(iter(assets.values())).names
         self._market = market_for(market, assets)
         self._tables: dict[Hashable, ParameterTable] = {}
         for asset, rows in assets.items():
             with self._report.of(asset):
-                if isinstance(calendar, Mapping) and asset not in calendar:
+                if calendars is not None and asset not in calendars:
                     raise DataError("calendar has no entry for it. Give it one for each asset.")
-                own = replace(
-                    definition, calendar=calendar[asset] if isinstance(calendar, Mapping) else calendar
-                )
+                own = definition if calendars is None else replace(definition, calendar=calendars[asset])
                 self._tables[asset] = build_table(*with_market(rows, own, self._market))
         self._report.check_survivors(self._tables)
 
-    def _read(self, tables: Mapping[Hashable, Any], returns: Any) -> dict[Hashable, Observations]:
+    def _read(
+        self, tables: Mapping[Hashable, Any], covariates: Covariates, ties: bool
+    ) -> dict[Hashable, Observations]:
         read = {}
         for asset in tables:
             with self._report.of(asset):
-                rows = read_rows(*series_and_returns(tables, asset, returns), None, None, gaps=True)
+                rows = read_rows(*series_and_covariates(tables, asset, covariates), ties=ties, gaps=True)
                 refuse_price_levels(rows.frame())
                 read[asset] = rows
         self._report.check_survivors(read)
@@ -107,7 +118,7 @@ class Panel:
         method: Literal["map", "ml"] = "map",
         *,
         cov: Literal["robust", "hessian", "opg"] | None = "robust",
-        executor: Any = None,
+        executor: ExecutorLike | None = None,
         progressbar: bool = True,
     ) -> PanelResult:
         """A point estimate for each asset.
@@ -144,7 +155,7 @@ class Panel:
         random_seed: int | None = None,
         tune: int | None = None,
         target_accept: float | None = None,
-        executor: Any = None,
+        executor: ExecutorLike | None = None,
         progressbar: bool = True,
     ) -> PanelResult:
         """Each asset's posterior, under the priors that are learnt from all.

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from vmem_bayes.data.frames import TableLike
 from vmem_bayes.data.labels import format_names
-from vmem_bayes.data.observations import read_new_rows
+from vmem_bayes.data.observations import Covariates, read_new_rows
 from vmem_bayes.errors import DataError, SpecError
+from vmem_bayes.forecasting.forecast import Forecast
 from vmem_bayes.panel import saving
 from vmem_bayes.panel.appending import (
     all_rows,
@@ -25,12 +27,12 @@ from vmem_bayes.panel.estimation import estimate_assets
 from vmem_bayes.panel.market import Market
 from vmem_bayes.panel.pooling import Pool, on_own_scale
 from vmem_bayes.panel.reports import Report
-from vmem_bayes.panel.tables import by_asset, series_and_returns
+from vmem_bayes.panel.tables import by_asset, covariates_of, series_and_covariates
 from vmem_bayes.parameters.building import build_table
 from vmem_bayes.results import Result, archive
 from vmem_bayes.support.arguments import check_count, seeds_by_name
 from vmem_bayes.support.display import Displayed
-from vmem_bayes.support.executors import Runner
+from vmem_bayes.support.executors import ExecutorLike, Runner
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -114,7 +116,8 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         quantiles: Sequence[float] = (0.05, 0.5, 0.95),
         draws: int = 4000,
         random_seed: int | None = None,
-        dates: Any = None,
+        dates: TableLike | None = None,
+        exog: TableLike | None = None,
     ) -> pd.DataFrame:
         """Every asset's forecast in one tidy table.
 
@@ -128,6 +131,8 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
             The levels to give.
         draws, random_seed, dates
             As for `Result.forecast`.
+        exog
+            The regressors for each step, if the panel has any: a dict by asset, or one table for all.
 
         Returns
         -------
@@ -141,15 +146,18 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         parts = []
         for asset, result in self.items():
             with report.of(asset):
-                forecast = result.forecast(horizon, draws=draws, random_seed=seed_of(asset), dates=dates)
+                own = covariates_of(asset, Covariates(exog=exog), self)
+                forecast = result.forecast(
+                    horizon, draws=draws, random_seed=seed_of(asset), dates=dates, exog=own.exog
+                )
                 parts.append(self._tidy(asset, forecast, np.atleast_1d(quantiles)))
         report.check_survivors(parts)
         report.warn(where="")
         return pd.concat(parts, ignore_index=True)
 
-    def _tidy(self, asset: Hashable, forecast: Any, levels: np.ndarray) -> pd.DataFrame:
+    def _tidy(self, asset: Hashable, forecast: Forecast, levels: np.ndarray) -> pd.DataFrame:
         steps = len(forecast.mean)
-        quantiles = forecast.quantiles(levels)
+        quantiles = forecast.quantiles(levels.tolist())
         dates = {} if forecast.mean.index.name == "step" else {"date": forecast.mean.index}
         parts = []
         for name in self._names:
@@ -163,14 +171,22 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
             parts.append(pd.DataFrame(keys | dates | {"mean": forecast.mean[name].to_numpy()} | columns))
         return pd.concat(parts)
 
-    def append(self, tables: Any, *, returns: Any = None, market: Any = None) -> "PanelResult":
+    def append(
+        self,
+        tables: TableLike,
+        *,
+        returns: TableLike | None = None,
+        market: TableLike | None = None,
+        signs: TableLike | None = None,
+        exog: TableLike | None = None,
+    ) -> "PanelResult":
         """A copy that has also seen new rows. `refit` then estimates with them.
 
         A day may arrive in parts. The market on that day is computed anew from all that have come.
 
         Parameters
         ----------
-        tables, returns
+        tables, returns, signs, exog
             As for `Panel`. An asset without new rows keeps its origin, and so does one whose rows are
             refused.
         market
@@ -180,16 +196,17 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         -------
         PanelResult
         """
-        tables = by_asset(tables, known=self)
+        by_name = by_asset(tables, known=self)
         report = Report()
         k = len(self._names)
         new = {}
-        for asset in tables:
+        for asset in by_name:
             with report.of(asset):
                 if asset not in self:
                     raise DataError("It is not in this panel. Build a new Panel to add an asset.")
-                given = series_and_returns(tables, asset, returns)
-                rows = read_new_rows(own_rows(self[asset], k), *given, None, None, gaps=True)
+                given = series_and_covariates(by_name, asset, Covariates(returns, signs, exog))
+                ties = self[asset].forecaster.table.definition.takes_ties and self._market is None
+                rows = read_new_rows(own_rows(self[asset], k), *given, ties=ties, gaps=True)
                 check_density(self[asset], rows)
                 warn_if_late(self._market, rows)
                 new[asset] = rows
@@ -204,7 +221,9 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         whole.extend(report)
         return replace(self, _results=results, _market=extended, _report=whole)
 
-    def refit(self, *, executor: Any = None, progressbar: bool = True, **options: Any) -> "PanelResult":
+    def refit(
+        self, *, executor: ExecutorLike | None = None, progressbar: bool = True, **options: Any
+    ) -> "PanelResult":
         """Learn the priors and estimate each asset again on all the rows, appended ones included.
 
         Parameters

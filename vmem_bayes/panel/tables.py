@@ -8,12 +8,13 @@ import pandas as pd
 from vmem_bayes.data.frames import date_column, is_pandas, is_xarray, to_pandas
 from vmem_bayes.data.labels import format_names
 from vmem_bayes.data.long_tables import rows_by_asset, symbol_column
+from vmem_bayes.data.observations import Covariates
 from vmem_bayes.errors import DataError
 
 _RETURN_COLUMNS = ("return", "returns")
 
 
-def of_asset(what: str, given: Any, asset: Hashable, assets: Mapping[Hashable, Any]) -> Any:
+def _of_asset(what: str, given: Any, asset: Hashable, assets: Mapping[Hashable, Any]) -> Any:
     """An asset's own returns or regressors, from a dict, a table with a column for each, or one for all."""
     if isinstance(given, Mapping) and not is_xarray(given):
         if asset not in given:
@@ -25,6 +26,12 @@ def of_asset(what: str, given: Any, asset: Hashable, assets: Mapping[Hashable, A
         table = table if dates is None else table.set_index(dates)
         return table[asset] if is_pandas(given) or dates is not None else table[asset].to_numpy()
     return given
+
+
+def covariates_of(asset: Hashable, covariates: Covariates, assets: Mapping[Hashable, Any]) -> Covariates:
+    """An asset's own, of those that were given for all the `assets`."""
+    named = covariates._asdict()
+    return Covariates(*(_of_asset(what, given, asset, assets) for what, given in named.items()))
 
 
 def _column_of_assets(table: pd.DataFrame, known: Collection[Hashable]) -> Hashable | None:
@@ -51,18 +58,23 @@ def by_asset(tables: Any, known: Collection[Hashable] = ()) -> dict[Hashable, An
     )
 
 
-def series_and_returns(tables: Mapping[Hashable, Any], asset: Hashable, returns: Any) -> tuple[Any, Any]:
-    """`returns` may name a column of the asset's table.
+def series_and_covariates(
+    tables: Mapping[Hashable, Any], asset: Hashable, covariates: Covariates
+) -> tuple[Any, Covariates]:
+    """The returns may be the name of a column of the asset's table.
 
-    By default that is one called "return", if there is one.
+    Without returns or signs, they are any column called "return".
     """
-    if not (returns is None or isinstance(returns, str)):
-        return tables[asset], of_asset("returns", returns, asset, tables)
+    name = covariates.returns
+    is_in_the_table = isinstance(name, str) or (name is None and covariates.signs is None)
+    if not is_in_the_table:
+        return tables[asset], covariates_of(asset, covariates, tables)
+    own = covariates_of(asset, covariates._replace(returns=None), tables)
     table = to_pandas(tables[asset], "data")
     columns = list(table.columns) if isinstance(table, pd.DataFrame) else []
-    name = returns or next((name for name in columns if str(name).lower() in _RETURN_COLUMNS), None)
+    name = name or next((column for column in columns if str(column).lower() in _RETURN_COLUMNS), None)
     if name is None:
-        return tables[asset], None
+        return tables[asset], own
     if name not in columns:
         raise DataError(f"There is no column {name!r} of returns. The table has {format_names(columns)}.")
-    return table.drop(columns=name), table[name]
+    return table.drop(columns=name), own._replace(returns=table[name])

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmem_bayes.data.calendars import calendar_for, check_calendar
+from vmem_bayes.data.calendars import calendar_for
 from vmem_bayes.data.checks import refuse_gaps
 from vmem_bayes.data.labels import format_names
 from vmem_bayes.data.observations import Observations
@@ -25,7 +25,6 @@ def build_table(rows: Observations, definition: Definition) -> ParameterTable:
     definition = replace(definition, spec=resolve(definition.spec, rows))
     if not definition.takes_gaps:
         refuse_gaps(rows.frame())
-    check_calendar(definition.calendar)
     calendar = calendar_for(definition.calendar, rows.index)
     outline = ParameterTable(replace(definition, hold={}), replace(unscaled(rows), calendar=calendar))
     _check_size(outline)

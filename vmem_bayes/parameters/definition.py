@@ -1,39 +1,39 @@
 """Everything that defines a model apart from its data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, is_dataclass
 from typing import Any
 
 import pandas as pd
 
-from vmem_bayes.data.seasons import SEASONS
-from vmem_bayes.data.signs import NEGATIVE_SHARES
-from vmem_bayes.data.trends import Trend, check_trend
+from vmem_bayes.parameters.options import OPTIONS, Option, Options
 from vmem_bayes.parts.means import MEANS, mean_name
 from vmem_bayes.support.arguments import check_choice, check_kind
 
 
+def _checked(name: str, option: Option, value: Any) -> Any:
+    if option.example:
+        value = {} if value is None else value
+        check_kind(name, value, Mapping | pd.Series, f"a dict such as {option.example}")
+    is_an_object = option.restore and is_dataclass(value)  # Such as a MovingAverage, which checks itself.
+    if option.choices and not is_an_object:
+        check_choice(name, value, option.choices)
+    if option.check:
+        option.check(value)
+    return value
+
+
 @dataclass(frozen=True)
-class Definition:
-    """The arguments of `VMEM` that are not data. Whatever estimates a model again starts from these."""
+class Definition(Options):
+    """A specification with its options. Whatever estimates a model again starts from these."""
 
     spec: Any
-    trend: Trend = None
-    seasonal: str | None = None
-    priors: Mapping[str, Any] = field(default_factory=dict)
-    """Only those that replace a default."""
-    negative_share: str = "half"
-    calendar: str | None = None
-    hold: Mapping[str, Any] = field(default_factory=dict)
-    """Once the model is built, a number in the data's units for each label."""
+    """A label, or the specification of any mean in `MEANS`."""
 
     def __post_init__(self) -> None:
         mean_name(self.spec)
-        check_trend(self.trend)
-        check_choice("seasonal", self.seasonal, SEASONS)
-        check_kind("priors", self.priors, Mapping, "a dict such as {'nu': pm.Uniform.dist(3, 50)}")
-        check_kind("hold", self.hold, Mapping | pd.Series, "a dict such as {'nu': 8}")
-        check_choice("negative_share", self.negative_share, NEGATIVE_SHARES)
+        for name, option in OPTIONS.items():
+            object.__setattr__(self, name, _checked(name, option, getattr(self, name)))
 
     @property
     def takes_ties(self) -> bool:
@@ -43,3 +43,18 @@ class Definition:
     @property
     def takes_gaps(self) -> bool:
         return MEANS[mean_name(self.spec)].takes_gaps
+
+
+def header_entries(definition: Definition) -> dict[str, Any]:
+    """The definition of a built model, as a saved file holds it."""
+    return {"mean": mean_name(definition.spec), **asdict(definition)}
+
+
+def definition_from(header: Mapping[str, Any]) -> Definition:
+    """An option that a file does not know has its default."""
+    options = {
+        name: option.restore(header[name]) if option.restore else header[name]
+        for name, option in OPTIONS.items()
+        if name in header
+    }
+    return Definition(MEANS[header["mean"]].spec_type(**header["spec"]), **options)

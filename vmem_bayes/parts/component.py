@@ -193,11 +193,7 @@ class ComponentMean(Mean):
         return f"{spec.components} component(s), {loadings} loadings, {spec.copula} copula, {marginals}"
 
     def check_data(self, negative_share: str) -> None:
-        if negative_share != "half":
-            raise SpecError(
-                "The component model always takes its returns as they are in the sample. Leave "
-                "negative_share out."
-            )
+        """It always takes the returns as they are in the sample."""
         rows = self.training.rows
         if rows.sign_kind:
             warn_of_lopsided_signs(rows.moves, rows.sign_kind, "sample")

@@ -9,10 +9,15 @@ from typing import Any
 from vmem_bayes.data.observations import Observations
 from vmem_bayes.parts.choices import marginal_names, ordered
 from vmem_bayes.parts.component import ComponentMean
+from vmem_bayes.parts.component_spec import ComponentSpec
 from vmem_bayes.parts.linear import LinearMean
 from vmem_bayes.parts.market import MarketMean
 from vmem_bayes.parts.protocols import Mean
+from vmem_bayes.parts.spec import Spec
 from vmem_bayes.support.arguments import check_choice
+
+type SpecLike = str | Spec | ComponentSpec
+"""A label or a specification."""
 
 MEANS: dict[str, type[Mean]] = {"linear": LinearMean, "component": ComponentMean, "market": MarketMean}
 

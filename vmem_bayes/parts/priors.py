@@ -1,7 +1,9 @@
 """A prior as plain data, which can be saved, printed and handed to the kernels."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -61,3 +63,8 @@ def normal(mean: float, sd: float) -> Prior:
 
 def lognormal(median: float, sd_of_log: float) -> Prior:
     return Prior("LogNormal", (math.log(median), sd_of_log))
+
+
+def priors_from_saved(saved: Mapping[str, Any]) -> dict[str, Prior]:
+    """JSON turns their numbers into lists."""
+    return {key: Prior(**prior | {"numbers": tuple(prior["numbers"])}) for key, prior in saved.items()}

@@ -7,7 +7,6 @@ result comes back to the last digit and does not depend on how a later version f
 import json
 import os
 import uuid
-from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Final
@@ -22,15 +21,13 @@ from vmem_bayes.data.observations import Observations
 from vmem_bayes.data.scaled import ScaledData
 from vmem_bayes.data.seasons import Season
 from vmem_bayes.data.signs import MEAN_SIGN
-from vmem_bayes.data.trends import MovingAverage
 from vmem_bayes.errors import FileFormatError
 from vmem_bayes.forecasting.forecaster import Forecaster
-from vmem_bayes.parameters.definition import Definition
+from vmem_bayes.parameters.definition import definition_from, header_entries
 from vmem_bayes.parameters.laws import LAWS, CopulaLaw, ResampledLaw
 from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.parts.blocks import Block
-from vmem_bayes.parts.means import MEANS, mean_name
-from vmem_bayes.parts.priors import Prior
+from vmem_bayes.parts.priors import priors_from_saved
 from vmem_bayes.support.arguments import as_path, check_flag
 from vmem_bayes.support.limits import check_limit
 
@@ -119,7 +116,7 @@ def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> ScaledData:
         arrays.get("exog_mean", none),
         arrays.get("exog_sd", none),
         arrays["mean_sign"],
-        _calendar_from(group, header["calendar"]),
+        _calendar_from(group, header.get("calendar")),
     )
 
 
@@ -144,38 +141,6 @@ def _flats_from(group: xr.Dataset, table: ParameterTable) -> np.ndarray:
     return table.pack(held, np.tile(table.blank(), (group.sizes["vector"], 1)))
 
 
-def _definition_entries(definition: Definition) -> dict[str, Any]:
-    return {
-        "mean": mean_name(definition.spec),
-        "spec": asdict(definition.spec),
-        "trend": asdict(definition.trend)
-        if isinstance(definition.trend, MovingAverage)
-        else definition.trend,
-        "seasonal": definition.seasonal,
-        "calendar": definition.calendar,
-        "negative_share": definition.negative_share,
-        "hold": definition.hold,
-        "priors": _prior_entries(definition.priors),
-    }
-
-
-def _prior_entries(priors: Mapping[str, Prior]) -> dict[str, Any]:
-    return {key: asdict(prior) for key, prior in priors.items()}
-
-
-def _priors_from(entries: dict[str, Any]) -> dict[str, Prior]:
-    return {key: Prior(**prior | {"numbers": tuple(prior["numbers"])}) for key, prior in entries.items()}
-
-
-def _definition_from(header: dict[str, Any]) -> Definition:
-    spec = MEANS[header["mean"]].spec_type(**header["spec"])
-    trend = MovingAverage(**header["trend"]) if isinstance(header["trend"], dict) else header["trend"]
-    priors = _priors_from(header["priors"])
-    return Definition(
-        spec, trend, header["seasonal"], priors, header["negative_share"], header["calendar"], header["hold"]
-    )
-
-
 def header_from(tree: xr.DataTree) -> dict[str, Any]:
     """With the entries that earlier formats lack. Before format 3 no prior was learnt from the sample."""
     header = json.loads(tree["vmem_bayes"].attrs["header"])
@@ -183,9 +148,6 @@ def header_from(tree: xr.DataTree) -> dict[str, Any]:
     return {
         "mean": "linear",
         "law": law.name,
-        "negative_share": "half",
-        "calendar": None,
-        "hold": {},
         "sampler": {},
         "foreign": False,
         "learnt_priors": {},
@@ -197,8 +159,8 @@ def result_groups(forecaster: Forecaster, header: dict[str, Any]) -> dict[str, x
     rows = forecaster.history.rows
     labels, about_index = index_parts(rows.index)
     header = header | {
-        **_definition_entries(forecaster.table.definition),
-        "learnt_priors": _prior_entries(forecaster.table.learnt_priors),
+        **header_entries(forecaster.table.definition),
+        "learnt_priors": {label: asdict(prior) for label, prior in forecaster.table.learnt_priors.items()},
         "series": rows.names,
         "exog": rows.exog_names,
         "signs": rows.sign_kind,
@@ -252,10 +214,10 @@ def read(path: Path) -> xr.DataTree:
 def forecaster_from(tree: xr.DataTree, header: dict[str, Any]) -> Forecaster:
     history = _sample_from(tree["vmem_bayes/sample"].to_dataset(), header)
     table = ParameterTable(
-        _definition_from(header),
+        definition_from(header),
         history.first(header["estimated_on"]),
         LAWS[header["law"]],
-        _priors_from(header["learnt_priors"]),
+        priors_from_saved(header["learnt_priors"]),
     )
     flats = _flats_from(tree["vmem_bayes/parameters"].to_dataset(), table)
     return Forecaster(table, flats, history)

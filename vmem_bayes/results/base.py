@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from vmem_bayes.data.frames import TableLike
 from vmem_bayes.data.labels import format_date
-from vmem_bayes.data.observations import read_new_rows
+from vmem_bayes.data.observations import Covariates, read_new_rows
 from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting import components, future, prediction, responses
 from vmem_bayes.forecasting.forecast import Forecast
@@ -140,8 +141,8 @@ class Result(Displayed):
         *,
         draws: int = 4000,
         random_seed: Seed = None,
-        dates: Any = None,
-        exog: Any = None,
+        dates: TableLike | None = None,
+        exog: TableLike | None = None,
     ) -> Forecast:
         """The joint distribution of the next `horizon` rows.
 
@@ -177,7 +178,12 @@ class Result(Displayed):
         return future.forecast(self.forecaster, horizon, draws, dates, exog, generator(random_seed))
 
     def simulate(
-        self, n: int | None = None, *, random_seed: Seed = None, dates: Any = None, exog: Any = None
+        self,
+        n: int | None = None,
+        *,
+        random_seed: Seed = None,
+        dates: TableLike | None = None,
+        exog: TableLike | None = None,
     ) -> pd.DataFrame:
         """One path that continues the sample. A posterior uses one draw of the parameters.
 
@@ -200,7 +206,14 @@ class Result(Displayed):
         n = len(self.forecaster.history.rows) if n is None else n
         return future.simulate(self.forecaster, n, dates, exog, generator(random_seed))
 
-    def append(self, new_data: Any, *, returns: Any = None, signs: Any = None, exog: Any = None) -> Self:
+    def append(
+        self,
+        new_data: TableLike,
+        *,
+        returns: TableLike | None = None,
+        signs: TableLike | None = None,
+        exog: TableLike | None = None,
+    ) -> Self:
         """A copy that has also seen new rows, and forecasts from their end. `refit` then estimates with them.
 
         Parameters
@@ -217,7 +230,9 @@ class Result(Displayed):
         """
         definition = self.model.table.definition
         allowed = {"ties": definition.takes_ties, "gaps": definition.takes_gaps}
-        rows = read_new_rows(self.forecaster.history.rows, new_data, returns, signs, exog, **allowed)
+        rows = read_new_rows(
+            self.forecaster.history.rows, new_data, Covariates(returns, signs, exog), **allowed
+        )
         self.forecaster.table.law.check(rows)
         return with_history(self, self.forecaster.extended(rows))
 
@@ -258,11 +273,11 @@ class Result(Displayed):
 
     def predict(
         self,
-        new_data: Any,
+        new_data: TableLike,
         *,
-        returns: Any = None,
-        signs: Any = None,
-        exog: Any = None,
+        returns: TableLike | None = None,
+        signs: TableLike | None = None,
+        exog: TableLike | None = None,
         random_seed: Seed = None,
     ) -> prediction.Prediction:
         """One-step forecasts through the rows that follow the sample, with the parameters as they are.

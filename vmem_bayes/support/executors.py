@@ -1,9 +1,9 @@
 """Run independent jobs here or on an executor, with a progress bar."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from rich.console import Console
 from rich.progress import track
@@ -12,13 +12,20 @@ from vmem_bayes.errors import SpecError
 from vmem_bayes.support.arguments import check_flag
 
 
+class DaskClient(Protocol):
+    def get_executor(self) -> Executor: ...
+
+
+type ExecutorLike = Executor | DaskClient
+
+
 @dataclass(frozen=True)
 class Runner:
-    executor: Any
+    executor: Executor | None
     progressbar: bool
 
     @classmethod
-    def of(cls, executor: Any, progressbar: Any) -> "Runner":
+    def of(cls, executor: Any, progressbar: bool) -> "Runner":
         """From a user's arguments."""
         executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
         if not (executor is None or hasattr(executor, "submit")):

@@ -324,7 +324,7 @@ def test_chains_run_again_only_as_their_trouble_asks(correlation, diverges, runs
         diverging = np.full((4, 4000), diverges and len(seen) == 1)
         return Chains(theta, xr.Dataset({"diverging": (("chain", "draw"), diverging)}), False, settings)
 
-    until_mixed(run, {"target_accept": 0.85})
+    until_mixed(run, {"target_accept": 0.85}, has_ridges=True)
     assert [accept for accept, _ in seen] == [accept for accept, _ in runs]
     assert [stride for _, stride in seen] == pytest.approx([stride for _, stride in runs], rel=0.25)
 

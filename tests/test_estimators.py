@@ -177,6 +177,8 @@ def test_advice_leaves_out_what_is_already_in_use():
     durations = np.random.default_rng(1).uniform(0.01, 1, 20_000)
     with collected_warnings() as messages:
         vb.VMEM(durations, "C-T").fit("map")
-        warn_of_trouble(pd.Series({"divergences": 1, "largest r_hat": 1, "smallest ess_bulk": 999}), 0.999)
+        warn_of_trouble(
+            pd.Series({"divergences": 1, "largest r_hat": 1, "smallest ess_bulk": 999}), 0.999, None
+        )
     assert len(messages) == 2
     assert not re.search("method='map'|trend|target_accept", " ".join(messages))

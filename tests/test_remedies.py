@@ -167,7 +167,7 @@ def test_the_samplers_remedies_reach_the_sampler(attempt):
     trouble = {"divergences": 3, "largest r_hat": 1.2, "smallest ess_bulk": 9}
     places = {"largest r_hat at": "nu", "smallest ess_bulk at": "nu"}
     with under_command([]), collected_warnings() as messages:
-        warn_of_trouble(pd.Series(trouble | places))
+        warn_of_trouble(pd.Series(trouble | places), 0.85, None)
     save(PRICES)
     follow(attempt, "forecast", "--target-accept 0.99 --draws {5000}", messages[0])
     assert attempt.options["target_accept"] == 0.99

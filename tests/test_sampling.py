@@ -151,7 +151,7 @@ def test_targeting_holds_the_means(model):
 
 
 def test_trouble_is_put_in_plain_words(model):
-    with pytest.warns(SamplingWarning, match="diverged.*chains disagree about.*worth only"):
+    with pytest.warns(SamplingWarning, match="diverged.*chains disagree about.*effective sample size of"):
         model.sample(30, target_accept=0.02, **QUIET)
 
 

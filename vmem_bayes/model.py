@@ -301,7 +301,7 @@ class VMEM:
             With both left alone, the chains run again after a few divergences, or if the component model's
             mix badly.
         cores
-            How many chains run at once. By default all do.
+            How many chains run at once. By default, one on each core that the process may use.
         progressbar
             Whether to show the chains' progress.
         log_likelihood

@@ -43,7 +43,7 @@ def _advice_on_divergences(target_accept: float, trend: Trend) -> str:
     return f"{', or '.join(remedies)}."
 
 
-def warn_of_trouble(found: pd.Series, target_accept: float = 0.0, trend: Trend = None) -> None:
+def warn_of_trouble(found: pd.Series, target_accept: float, trend: Trend) -> None:
     troubles = []
     more_draws = remedy("take more draws.", "take more draws with --draws.")
     if found["divergences"]:
@@ -58,8 +58,8 @@ def warn_of_trouble(found: pd.Series, target_accept: float = 0.0, trend: Trend =
         )
     if not found["smallest ess_bulk"] >= MIN_ESS:
         troubles.append(
-            f"The draws of {found['smallest ess_bulk at']} are worth only {found['smallest ess_bulk']:.0f} "
-            f"independent ones (wanted {MIN_ESS}): {more_draws}"
+            f"The effective sample size of {found['smallest ess_bulk at']} is only "
+            f"{found['smallest ess_bulk']:.0f} (wanted {MIN_ESS}): {more_draws}"
         )
     if troubles:
         warn(" ".join(troubles), SamplingWarning)

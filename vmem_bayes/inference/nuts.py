@@ -9,13 +9,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 import xarray as xr
 
 from vmem_bayes.inference.handover import for_nutpie
 from vmem_bayes.parameters.objective import Objective
 from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.support.arguments import check_count, check_share
+from vmem_bayes.support.threads import usable_cores
 
 BY_DRAW = ("chain", "draw")
 
@@ -85,25 +85,14 @@ def _trace(start: Callable[[], Any]) -> Any:
         finished.set()
 
 
-def _complete_part(trace: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """θ and the statistics, by chain and draw, after the warm-up.
-
-    If some chains were cut short, it takes the chains and the length that keep most draws.
-    """
-    chains = []
-    for draws, statistics in zip(*trace.get_arrow_trace(), strict=True):
-        table = pa.table(statistics).append_column("theta", pa.table(draws)["theta"])
-        chains.append(table.slice(int(table["tuning"].to_numpy().sum())))
-    lengths = np.array([len(table) for table in chains])
-    if not lengths.any():
+def _complete_part(trace: xr.DataTree) -> xr.Dataset:
+    """θ and the statistics. After Ctrl-C, it takes the chains and the length that keep most draws."""
+    statistics = trace["sample_stats"].to_dataset() if "sample_stats" in trace else xr.Dataset()
+    if "logp" not in statistics or not (lengths := statistics["logp"].count("draw").to_numpy()).any():
         raise KeyboardInterrupt
     length = max(lengths, key=lambda n: n * (lengths >= n).sum())
-    kept = [table.slice(0, length) for table in chains if len(table) >= length]
-    theta = np.array([table["theta"].combine_chunks().flatten().to_numpy() for table in kept])
-    columns = {
-        ours: np.array([table[name].to_numpy() for table in kept]) for name, ours in _STATISTICS.items()
-    }
-    return theta.reshape(len(kept), length, -1), columns
+    both = statistics[list(_STATISTICS)].rename(_STATISTICS).assign(theta=trace["posterior"]["theta"])
+    return both.isel(chain=lengths >= length, draw=slice(length))
 
 
 def sampler_settings(table: ParameterTable, tune: Any, target_accept: Any, cores: Any) -> dict[str, Any]:
@@ -141,16 +130,16 @@ def sample_chains(
         draws=draws * stride,
         tune=settings["tune"],
         chains=chains,
-        # Side by side even on fewer cores, so that Ctrl-C finds them equally long.
-        cores=settings["cores"] or chains,
+        cores=settings["cores"] or min(chains, usable_cores()),
         seed=int(rng.integers(2**63)),
         target_accept=settings["target_accept"],
         progress_bar=progressbar,
         save_warmup=False,
         blocking=False,
-        return_raw_trace=True,
     )
-    theta, statistics = _complete_part(_trace(start))
+    complete = _complete_part(_trace(start))
+    theta = complete["theta"].to_numpy()
+    statistics = {name: complete[name].to_numpy() for name in _STATISTICS.values()}
     kept = np.arange(0, theta.shape[1], stride)
     columns = {name: values[:, kept] for name, values in statistics.items()}
     # A kept draw answers for the work and the divergences of those that are dropped after it.

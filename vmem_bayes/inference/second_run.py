@@ -37,7 +37,7 @@ def were_chosen_for_the_user(settings: dict[str, Any], table: ParameterTable) ->
 
 
 def until_mixed(
-    run: Callable[[dict[str, Any], int], Chains], settings: dict[str, Any], has_ridges: bool = True
+    run: Callable[[dict[str, Any], int], Chains], settings: dict[str, Any], has_ridges: bool
 ) -> Chains:
     """`run` takes the sampler's settings and the stride between the draws that it keeps.
 

@@ -5,10 +5,7 @@ The two share nothing but the cache on disk. If the second is late or fails, the
 
 import atexit
 import contextlib
-import gc
 import json
-import multiprocessing
-import os
 import subprocess
 import sys
 
@@ -37,7 +34,6 @@ _started: list[subprocess.Popen[bytes]] = []
 
 def compile_ahead(mean: int, copula: int) -> None:
     """In the order in which a fit and a forecast reach them. They are about half of the work."""
-    gc.disable()  # This process ends before its garbage matters.
     if copula != INDEPENDENT:
         jit.compile_part("copula_log_density", copula)
     for name in ("log_prior", "adjoint", "pull_back_constrain", "pull_back_complete"):
@@ -54,9 +50,8 @@ def compile_ahead(mean: int, copula: int) -> None:
 
 
 def start_if_compiling(st: Structure) -> None:
-    """Once, and not in the workers of a pool, whose cores are taken."""
-    has_a_core = (os.cpu_count() or 1) > 1 and multiprocessing.parent_process() is None
-    if _started or not (jit.is_filling_the_cache() and has_a_core) or getattr(sys, "frozen", False):
+    """Once. The caller must have a core to spare."""
+    if _started or not (jit.is_filling_the_cache()) or getattr(sys, "frozen", False):
         return
     job = json.dumps([list(map(str, sys.path)), st.mean, st.copula])
     quiet = subprocess.DEVNULL

@@ -27,8 +27,9 @@ def log_likelihood(
                 for s in waiting
             )
 
-        with ThreadPoolExecutor() as threads:
-            helpers = [threads.submit(take_segments) for _ in range(usable_cores() - 1)]
+        cores = usable_cores()
+        with ThreadPoolExecutor(cores) as threads:
+            helpers = [threads.submit(take_segments) for _ in range(cores - 1)]
             if all([take_segments(), *(helper.result() for helper in helpers)]):
                 gradients.sum(axis=0, out=gradient)
                 return pointwise

@@ -24,6 +24,7 @@ from vmem_bayes.parts.marginals import MARGINALS, SHAPE_SLOTS
 from vmem_bayes.parts.means import MEANS, mean_name
 from vmem_bayes.parts.priors import Prior
 from vmem_bayes.parts.protocols import Arrays, Mean
+from vmem_bayes.support.threads import usable_cores
 
 
 class Entry(NamedTuple):
@@ -206,7 +207,8 @@ class ParameterTable:
     @cached_property
     def data(self) -> KernelData:
         data = self.arrange(self.training)
-        second_core.start_if_compiling(self.structure)
+        if usable_cores() > 1:
+            second_core.start_if_compiling(self.structure)
         return data
 
     def unpack(self, flats: np.ndarray) -> Arrays:

@@ -73,7 +73,6 @@ def test_a_download_gives_a_dated_forecast_and_a_track_record(tmp_path, capsys):
 def test_weekly_rows_without_volume_are_forecast_week_by_week(capsys):
     prices = made_up_prices(100, "W-MON").drop(columns="Volume")
     output, notes = forecast(prices, capsys, "--negative-share", "sample")
-    assert "--negative-share changes nothing" in notes
     table = saved_forecast()
     assert list(pd.to_datetime(table.index) - prices.index[-1]) == list(pd.to_timedelta([7, 14, 21], "D"))
     assert list(table.columns.unique(0)) == ["volatility"]

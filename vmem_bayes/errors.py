@@ -112,10 +112,19 @@ def remedy(python: str, command: str) -> str:
     return python if _command_options.get() is None else command
 
 
+def with_kind(kind: type, message: object) -> str:
+    """A message as tables of failures and warnings hold it."""
+    return f"{kind.__name__}: {message}"
+
+
+def without_kind(message: str) -> str:
+    return message.partition(": ")[2] or message
+
+
 def warn(message: str, category: type[VMEMWarning]) -> None:
     """Warn at the first line outside this package."""
     if (collected := _collected.get()) is not None:
-        collected.append(f"{category.__name__}: {message}")
+        collected.append(with_kind(category, message))
     else:
         warnings.warn(message, category, skip_file_prefixes=_OURS, stacklevel=2)
 

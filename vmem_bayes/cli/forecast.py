@@ -12,7 +12,7 @@ from vmem_bayes.cli.sampling import PATHS, check_sampling, sampling_options
 from vmem_bayes.cli.track_record import track_record
 from vmem_bayes.data.labels import format_date, format_names
 from vmem_bayes.data.tables.cells import listing
-from vmem_bayes.errors import DataError, SpecError, VMEMError, collected_warnings
+from vmem_bayes.errors import DataError, SpecError, VMEMError, collected_warnings, without_kind
 from vmem_bayes.forecasting.future import check_request
 from vmem_bayes.model import VMEM
 from vmem_bayes.panel.model import Panel
@@ -30,8 +30,6 @@ def execute(arguments: Namespace) -> int:
         note(
             "No file was given, so this is the IBM example: volatility in percent a year, volume in millions."
         )
-    if arguments.negative_share != "half":
-        note("The component model takes its returns from the sample, so --negative-share changes nothing.")
     assets = _read(arguments)
     plan = make_plan(assets, arguments)
     if len(assets) > 1:
@@ -89,7 +87,7 @@ def _alike(assets: Mapping[str, Modelled]) -> dict[str, Modelled]:
 def _report(messages: Iterable[tuple[str, str]], verb: str = "") -> None:
     """Show assets' gathered messages, each of which starts with the name of its class."""
     for symbol, message in messages:
-        note(f"warning: {symbol}{verb}: {message.partition(': ')[2]}")
+        note(f"warning: {symbol}{verb}: {without_kind(message)}")
 
 
 def _describe(series: pd.DataFrame, plan: Plan, of: str = "") -> None:

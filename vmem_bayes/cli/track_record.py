@@ -11,7 +11,7 @@ import pandas as pd
 from vmem_bayes.cli.inputs import Modelled
 from vmem_bayes.cli.plan import Plan
 from vmem_bayes.data.labels import format_date
-from vmem_bayes.errors import VMEMError, collected_warnings
+from vmem_bayes.errors import VMEMError, collected_warnings, without_kind
 from vmem_bayes.evaluation.backtesting import backtest
 from vmem_bayes.evaluation.candidate import Candidate
 from vmem_bayes.evaluation.comparison import Backtest
@@ -63,7 +63,7 @@ def track_record(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespac
             f"{len(others)} estimation(s) failed, and HAR stood in where it could. The first: {first}"
         )
     if len(run.warnings):
-        first = run.warnings["message"].iloc[0].partition(": ")[2]
+        first = without_kind(run.warnings["message"].iloc[0])
         lines.append(f"The test's estimations gave {len(run.warnings)} warning(s). The first: {first}")
     return lines
 
@@ -71,7 +71,7 @@ def track_record(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespac
 def _first_failure(run: Backtest, model: str) -> str:
     """Its reason, without the name of the error's class."""
     message = run.failures.loc[run.failures["model"] == model, "message"].iloc[0]
-    return str(message.partition(": ")[2] or message)
+    return without_kind(message)
 
 
 def _rows_held_out(plan: Plan) -> int:
@@ -126,5 +126,5 @@ def _verdict(name: str, scores: pd.DataFrame, baselines: list[str]) -> list[str]
             f"That {chance} ({p_text})."
         )
     pits = scores.loc[scores["model"] == _MODEL, "pit"]
-    held = ((pits - 0.5).abs() <= _LEVEL / 2).mean()
-    return [*lines, f"  {name}: the {_LEVEL:.0%} intervals held {held:.0%} of the outcomes."]
+    coverage = ((pits - 0.5).abs() <= _LEVEL / 2).mean()
+    return [*lines, f"  {name}: the {_LEVEL:.0%} intervals held {coverage:.0%} of the outcomes."]

@@ -27,7 +27,16 @@ from vmem_bayes.data.prices.splits import (
 from vmem_bayes.data.prices.stated import Stated, stated_adjustments
 from vmem_bayes.data.tables.cells import listing, tidy
 from vmem_bayes.data.tables.dates import is_date
-from vmem_bayes.errors import DataError, DataWarning, SpecError, collected_warnings, option, remedy, warn
+from vmem_bayes.errors import (
+    DataError,
+    DataWarning,
+    SpecError,
+    collected_warnings,
+    option,
+    remedy,
+    warn,
+    without_kind,
+)
 from vmem_bayes.support.arguments import check_choice, check_kind, check_number
 
 _DATES = ("date", "datetime", "timestamp", "time", "trade_date")
@@ -141,7 +150,7 @@ def _long_table(
         except DataError as error:
             raise DataError(f"{symbol}: {error}") from None
         for message in messages:
-            warn(f"{symbol}: {message.partition(': ')[2]}", DataWarning)
+            warn(f"{symbol}: {without_kind(message)}", DataWarning)
     table = pd.concat(series, names=["symbol"]).reset_index("symbol")
     topics = next(iter(series.values())).attrs
     table.attrs = {topic: {symbol: own.attrs[topic] for symbol, own in series.items()} for topic in topics}

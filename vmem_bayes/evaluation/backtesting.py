@@ -11,7 +11,7 @@ from vmem_bayes.data.frames import TableLike, is_xarray
 from vmem_bayes.data.labels import format_names, plain_name, rows_before
 from vmem_bayes.data.observations import Covariates, Observations, read_rows
 from vmem_bayes.data.prices.levels import warn_of_price_levels
-from vmem_bayes.errors import BacktestWarning, DataError, SpecError, VMEMError, warn
+from vmem_bayes.errors import BacktestWarning, DataError, SpecError, VMEMError, warn, with_kind
 from vmem_bayes.evaluation.baselines import BASELINES
 from vmem_bayes.evaluation.candidate import Candidate
 from vmem_bayes.evaluation.comparison import Backtest
@@ -231,7 +231,7 @@ def backtest(
         except VMEMError as error:
             if not by_asset:
                 raise
-            failures.append((asset, "", None, f"{type(error).__name__}: {error}"))
+            failures.append((asset, "", None, with_kind(type(error), error)))
 
     windows = _with_sharing(windows, assets, window, refit_every, runner)
     scored = _scored(windows, runner)

@@ -17,7 +17,7 @@ from vmem_bayes.model import VMEM
 from vmem_bayes.parts.spec import TERMS
 from vmem_bayes.results import FitResult
 from vmem_bayes.support.display import table_text
-from vmem_bayes.support.export import latex
+from vmem_bayes.support.export import latex_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +49,7 @@ class Replication:
         -------
         str
         """
-        return "\n".join(latex(table, CAPTIONS[name]) for name, table in self.tables.items())
+        return "\n".join(latex_table(table, CAPTIONS[name]) for name, table in self.tables.items())
 
     def plot(self) -> "Figure":
         """Each series with its trend, beside the detrended series.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.observations import Observations
-from vmem_bayes.errors import DataError, DataWarning, VMEMError, collected_warnings, warn
+from vmem_bayes.errors import DataError, DataWarning, VMEMError, collected_warnings, warn, with_kind
 from vmem_bayes.evaluation.baselines import BASELINES, sample_mean, with_seasons
 from vmem_bayes.evaluation.candidate import Candidate
 from vmem_bayes.evaluation.outlook import Outlook, from_forecaster
@@ -144,6 +144,6 @@ def run_window(window: Window) -> Scored:
     by_series, joint = tables(window.rows, window.origins, scores, labels)
     failure = None
     if joint["fallback"].any():
-        reason = f"{type(error).__name__}: {error}" if error else "Its forecast of the mean is not positive."
+        reason = with_kind(type(error), error) if error else "Its forecast of the mean is not positive."
         failure = joint["origin"][joint["fallback"]].min(), reason
     return Scored(by_series, joint, [*window.warnings, *warnings], failure)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from vmem_bayes.data.labels import format_names
-from vmem_bayes.errors import DataError, PanelWarning, VMEMError, collected_warnings, warn
+from vmem_bayes.errors import DataError, PanelWarning, VMEMError, collected_warnings, warn, with_kind
 
 _NAMED = 5
 
@@ -26,7 +26,7 @@ class Report:
         self.warnings += [(asset, message) for message in messages]
 
     def fail(self, asset: Hashable, error: BaseException) -> None:
-        self.failures.append((asset, f"{type(error).__name__}: {error}"))
+        self.failures.append((asset, with_kind(type(error), error)))
 
     def copy(self) -> "Report":
         return Report(list(self.failures), list(self.warnings))

@@ -20,7 +20,8 @@ from vmem_bayes.parameters.building import build_table
 from vmem_bayes.parameters.table import Entry, pick
 from vmem_bayes.results import archive
 from vmem_bayes.support.arguments import Seed, check_count, check_share, generator
-from vmem_bayes.support.display import Displayed, latex
+from vmem_bayes.support.display import Displayed
+from vmem_bayes.support.export import latex_tabular
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -386,7 +387,7 @@ class Result(Displayed):
         str
             A `tabular`, which needs the package booktabs.
         """
-        return latex(self.summary())
+        return latex_tabular(self.summary())
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = True) -> None:
         """Write one netCDF file that `load` restores. It appears whole or not at all.

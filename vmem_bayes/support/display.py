@@ -8,13 +8,6 @@ import numpy as np
 import pandas as pd
 
 _MOST_ROWS = 70
-_LATEX = {letter: f"\\{letter}" for letter in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": "$<$",
-    ">": "$>$",
-}
 
 
 def number(value: float) -> str:
@@ -34,23 +27,10 @@ def p_value(value: float) -> str:
     return "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
-def _formats(table: pd.DataFrame) -> dict[str, Any]:
+def formats(table: pd.DataFrame) -> dict[str, Any]:
     """The options with which pandas prints a table in the package's style."""
     p_values = {name: p_value for name in table.columns if str(name).endswith("p_value")}
     return {"float_format": number, "formatters": p_values, "na_rep": ""}
-
-
-def latex(table: pd.DataFrame) -> str:
-    def escaped(text: Any) -> str:
-        return "".join(_LATEX.get(letter, letter) for letter in str(text))
-
-    formats = _formats(table)["formatters"]
-    rows = [[table.index.name or "", *table.columns]]
-    for label, row in table.iterrows():
-        rows.append([label, *(formats.get(name, number)(value) for name, value in row.items())])
-    header, *body = (" & ".join(map(escaped, row)) + r" \\" for row in rows)
-    opening = rf"\begin{{tabular}}{{l{'r' * table.shape[1]}}}"
-    return "\n".join([opening, r"\toprule", header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])
 
 
 def product_index(levels: Mapping[Hashable, Any]) -> pd.MultiIndex:
@@ -60,7 +40,7 @@ def product_index(levels: Mapping[Hashable, Any]) -> pd.MultiIndex:
 
 
 def table_text(table: pd.DataFrame, most_rows: int | None = None) -> str:
-    return table.to_string(**_formats(table), max_rows=most_rows, min_rows=most_rows and 20)
+    return table.to_string(**formats(table), max_rows=most_rows, min_rows=most_rows and 20)
 
 
 class Displayed:
@@ -78,7 +58,7 @@ class Displayed:
     def _repr_html_(self) -> str:
         first, *rest = map(html.escape, self.heading())
         summary = self.summary()
-        table = summary.to_html(**_formats(summary), max_rows=_MOST_ROWS, border=0)
+        table = summary.to_html(**formats(summary), max_rows=_MOST_ROWS, border=0)
         heading = "<br>".join([f"<b>{first}</b>", *rest])
         # The classes keep MathJax from reading a pair of dollar signs in names as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{heading}</p>{table}</div>'

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import vmem_bayes as vb
-from vmem_bayes.data import calendars
-from vmem_bayes.data.events import CalendarTerms
+from vmem_bayes.data.time import calendars
+from vmem_bayes.data.time.calendar_effects import CalendarTerms
 from vmem_bayes.errors import DataError, DataWarning, SpecError
 
 CONSTANT = vb.Spec((), (), ())

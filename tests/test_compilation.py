@@ -13,9 +13,9 @@ from numba.core.runtime import _nrt_python, rtsys
 
 import vmem_bayes as vb
 from tests.test_package import PACKAGE, python
-from vmem_bayes.inference.starts import plain_starts
+from vmem_bayes.inference.optimise.starts import plain_starts
 from vmem_bayes.kernels.jit.linking import KERNELS
-from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.likelihood.objective import Objective
 
 FIRST_KERNEL = """
 import numpy as np

@@ -17,11 +17,11 @@ from tests.benchmarks.common import panel, table
 from tests.test_forecasts import assert_mean_within_error
 from tests.test_likelihood import differences, law_parameters
 from tests.test_sampling import QUIET, assert_sampled_well
-from vmem_bayes.data import surprises
+from vmem_bayes.data.scaling import standardised_returns
 from vmem_bayes.errors import DataError, HeavyTailWarning, LimitError, SpecError
-from vmem_bayes.inference.nuts import Chains
-from vmem_bayes.inference.second_run import until_mixed
-from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.inference.sampling.nuts import Chains
+from vmem_bayes.inference.sampling.retries import until_mixed
+from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.parts.copulas import COPULAS
 from vmem_bayes.parts.marginals import MARGINALS
 
@@ -332,6 +332,6 @@ def test_chains_run_again_only_as_their_trouble_asks(correlation, diverges, runs
 def test_returns_that_would_overflow_are_refused_and_shorter_runs_give_their_surprises_back():
     earlier, wanted = np.ones((2000, 1)), np.tile([[2.0], [-2.0]], (4000, 1))
     with pytest.raises(LimitError, match=r"after 6,1\d\d rows"):  # ln(1 + 3 (1 − 2^(−1/20))) = 0.0973 a row.
-        surprises.returns_from(wanted, earlier)
-    returns = np.vstack([earlier, surprises.returns_from(wanted[:5000], earlier)])
-    np.testing.assert_allclose(surprises.standardised(returns)[2000:], wanted[:5000])
+        standardised_returns.returns_from(wanted, earlier)
+    returns = np.vstack([earlier, standardised_returns.returns_from(wanted[:5000], earlier)])
+    np.testing.assert_allclose(standardised_returns.standardised(returns)[2000:], wanted[:5000])

@@ -5,13 +5,13 @@ import pytest
 
 import vmem_bayes as vb
 from tests import simulation
-from vmem_bayes.inference.covariance import step_sizes
-from vmem_bayes.inference.derivatives import Derivatives
-from vmem_bayes.inference.elliptical import EllipticalTerms
-from vmem_bayes.inference.modes import laplace
-from vmem_bayes.inference.optimiser import hessian, jacobian
-from vmem_bayes.inference.starts import plain_starts
-from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.inference.covariance.derivatives import Derivatives
+from vmem_bayes.inference.covariance.elliptical import EllipticalTerms
+from vmem_bayes.inference.covariance.sandwich import step_sizes
+from vmem_bayes.inference.optimise.modes import laplace
+from vmem_bayes.inference.optimise.optimiser import hessian, jacobian
+from vmem_bayes.inference.optimise.starts import plain_starts
+from vmem_bayes.likelihood.objective import Objective
 
 K = 8
 DIAGONAL = vb.Spec(("diagonal",), ("diagonal",), ("diagonal",), "t")

@@ -13,8 +13,8 @@ from tests import referee, simulation
 from tests.benchmarks import coverage
 from tests.benchmarks import standard_errors as study
 from vmem_bayes.errors import SpecError, collected_warnings
-from vmem_bayes.inference import ranks
-from vmem_bayes.inference.diagnostics import warn_of_trouble
+from vmem_bayes.inference.estimators import ranks
+from vmem_bayes.inference.sampling.diagnostics import warn_of_trouble
 
 
 def test_the_concentrated_likelihood_is_close_to_ml_and_has_the_papers_r(drawn):

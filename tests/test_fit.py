@@ -11,7 +11,7 @@ import vmem_bayes as vb
 from tests import referee, simulation
 from tests.benchmarks.common import jnj_2007, table
 from vmem_bayes.errors import BoundaryWarning, ConvergenceWarning, SpecError
-from vmem_bayes.inference import optimiser
+from vmem_bayes.inference.optimise import optimiser
 
 MEM = {"alpha": ("full",), "gamma": (), "beta": ("full",)}
 

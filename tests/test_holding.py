@@ -125,7 +125,7 @@ def test_a_start_is_one_more_start(model, fit, drawn):
 
 
 def test_a_start_is_climbed_from_and_wins_if_it_leads_higher(model, fit, monkeypatch):
-    from vmem_bayes.inference import modes
+    from vmem_bayes.inference.optimise import modes
 
     def stalled(objective, function, **options):
         u = modes.plain_starts(objective)[0]

@@ -9,7 +9,7 @@ from scipy import special, stats
 import vmem_bayes as vb
 from tests import referee, simulation
 from vmem_bayes.errors import NegativeMeanWarning, SpecError
-from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.parts.copulas import COPULAS
 from vmem_bayes.parts.marginals import MARGINALS, marginal_blocks
 

@@ -8,9 +8,9 @@ import pytest
 import vmem_bayes as vb
 from tests import referee, simulation
 from vmem_bayes.kernels import density, likelihood, posterior
-from vmem_bayes.parameters import long_samples
-from vmem_bayes.parameters.given import flat_from
-from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.likelihood import long_samples
+from vmem_bayes.likelihood.objective import Objective
+from vmem_bayes.parameters.user_values import flat_from
 from vmem_bayes.support.threads import usable_cores
 
 ROWS = long_samples.FEWEST_ROWS + 777

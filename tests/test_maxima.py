@@ -12,8 +12,8 @@ from tests.benchmarks import maxima
 from tests.benchmarks.common import table
 from tests.test_likelihood import differences
 from vmem_bayes.errors import BoundaryWarning, collected_warnings
-from vmem_bayes.inference.edges import barrier
-from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.inference.optimise.boundary import barrier
+from vmem_bayes.likelihood.objective import Objective
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy import signal
 
-from vmem_bayes.inference.mixing import mixing
+from vmem_bayes.inference.sampling.mixing import mixing
 
 AXES = {"chain_axis": 0, "draw_axis": 1}
 

@@ -20,7 +20,7 @@ LAYERS = [
     {"model", "results"},
     {"inference", "forecasting"},
     {"graph"},
-    {"parameters"},
+    {"parameters", "likelihood"},
     {"kernels"},
     {"parts", "datasets"},
     {"data", "errors", "support"},

@@ -13,7 +13,7 @@ import vmem_bayes as vb
 from tests import simulation
 from tests.clusters import losing_a_worker
 from tests.downloads import made_up_prices
-from vmem_bayes.data.observations import Covariates, read_rows
+from vmem_bayes.data.inputs.observations import Covariates, read_rows
 from vmem_bayes.errors import DataError, DataWarning, PanelWarning, SpecError
 from vmem_bayes.panel.market import Market
 from vmem_bayes.panel.pooling import site_from

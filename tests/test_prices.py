@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 import vmem_bayes as vb
 from tests.downloads import before_a_split, made_up_prices, parkinson, with_row
 from vmem_bayes.data.prices.levels import looks_like_prices
-from vmem_bayes.data.prices.markets import guess_calendar
-from vmem_bayes.data.prices.spacing import dates_after, spacing_of
+from vmem_bayes.data.time.exchanges import guess_calendar
+from vmem_bayes.data.time.spacing import dates_after, spacing_of
 from vmem_bayes.errors import DataError, DataWarning, FileFormatError, SpecError
 
 PRICES = made_up_prices()

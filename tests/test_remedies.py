@@ -12,7 +12,7 @@ import vmem_bayes as vb
 from tests.downloads import before_a_split, made_up_prices, with_row
 from vmem_bayes.cli import main
 from vmem_bayes.errors import collected_warnings, option, under_command
-from vmem_bayes.inference.diagnostics import warn_of_trouble
+from vmem_bayes.inference.sampling.diagnostics import warn_of_trouble
 
 pytestmark = pytest.mark.filterwarnings("always::vmem_bayes.errors.VMEMWarning")
 PRICES = made_up_prices()

@@ -6,7 +6,7 @@ import pytest
 
 import vmem_bayes as vb
 from tests import simulation
-from vmem_bayes.data.trends import fit_trend
+from vmem_bayes.data.scaling.trends import fit_trend
 
 
 @pytest.fixture(scope="module")

@@ -8,11 +8,11 @@ import xarray as xr
 
 import vmem_bayes as vb
 from tests import simulation
-from vmem_bayes.inference.modes import laplace
-from vmem_bayes.inference.nuts import Chains
-from vmem_bayes.inference.optimiser import jacobian
-from vmem_bayes.inference.second_run import until_mixed
-from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.inference.optimise.modes import laplace
+from vmem_bayes.inference.optimise.optimiser import jacobian
+from vmem_bayes.inference.sampling.nuts import Chains
+from vmem_bayes.inference.sampling.retries import until_mixed
+from vmem_bayes.likelihood.objective import Objective
 
 QUIET = {"random_seed": 0, "progressbar": False, "log_likelihood": False}
 MODELS = {

@@ -19,10 +19,10 @@ from tests import simulation
 from tests.benchmarks.common import table
 from tests.test_likelihood import differences
 from vmem_bayes.errors import SamplingWarning, SpecError
-from vmem_bayes.inference import handover
-from vmem_bayes.inference.modes import laplace
+from vmem_bayes.inference.optimise.modes import laplace
+from vmem_bayes.inference.sampling import nutpie_model
 from vmem_bayes.kernels.prior import draw_prior, log_prior
-from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.results import posterior as posterior_module
 
 QUIET = {"random_seed": 0, "progressbar": False}
@@ -48,22 +48,22 @@ def test_the_posterior_matches_quadrature():
 def test_the_samplers_c_functions_give_what_python_does(model):
     objective = Objective(model.table, False, {})
     centre, factor = laplace(objective)
-    whitened = handover.Whitened(objective, centre, factor)
+    whitened = nutpie_model.Whitened(objective, centre, factor)
     w = np.random.default_rng(0).normal(scale=0.1, size=len(centre))
     expected = differences(lambda v: objective.log_posterior(centre + factor @ v, 1.0)[0], w)
     np.testing.assert_allclose(whitened.log_density(w)[1], expected, rtol=1e-6, atol=1e-6)
-    assert type(handover._through_c(whitened)).__name__ == "CompiledPyMCModel"
+    assert type(nutpie_model._through_c(whitened)).__name__ == "CompiledPyMCModel"
 
 
 @pytest.mark.parametrize("fault", ["version", "fields", "disagreement"])
 def test_the_public_route_reaches_the_same_posterior(model, posterior, fault, monkeypatch, capsys):
-    handover._explain.cache_clear()
+    nutpie_model._explain.cache_clear()
     if fault == "version":
         monkeypatch.setattr(nutpie, "__version__", "0.17.0")
     elif fault == "fields":
-        monkeypatch.setattr(handover, "_UNUSED_FIELDS", ())
+        monkeypatch.setattr(nutpie_model, "_UNUSED_FIELDS", ())
     else:
-        monkeypatch.setattr(handover, "_call", lambda *arguments: 0)
+        monkeypatch.setattr(nutpie_model, "_call", lambda *arguments: 0)
     found, expected = model.sample(**QUIET).summary(), posterior.summary()
     assert "chains run through Python" in capsys.readouterr().err
     error = expected["sd"] * np.sqrt(1 / found["ess_bulk"] + 1 / expected["ess_bulk"])

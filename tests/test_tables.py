@@ -12,7 +12,7 @@ import pytest
 import xlwt
 from pandas.testing import assert_frame_equal
 
-from vmem_bayes.data.tables import align, bulk, read_table
+from vmem_bayes.data.files import align, bulk, read_table
 from vmem_bayes.errors import DataError, DataWarning, FileFormatError, LimitError, collected_warnings
 from vmem_bayes.support.limits import LIMITS
 
@@ -500,5 +500,5 @@ def test_a_clean_long_file_takes_the_short_cut(separator, line_end):
 
 
 def test_reading_needs_no_sampler():
-    code = "import sys, vmem_bayes.data.tables; sys.exit('pymc' in sys.modules or 'numba' in sys.modules)"
+    code = "import sys, vmem_bayes.data.files; sys.exit('pymc' in sys.modules or 'numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

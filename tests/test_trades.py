@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from vmem_bayes.data import realized
-from vmem_bayes.data.trades import clean_trades, daily_from_trades
+from vmem_bayes.data.trades import realized
+from vmem_bayes.data.trades.daily import clean_trades, daily_from_trades
 from vmem_bayes.errors import DataError, DataWarning, SpecError
 
 SECONDS = 23_400  # from 09:30 to 16:00
@@ -256,7 +256,7 @@ def test_bad_options(trades, option, values):
 
 
 def test_importing_needs_no_compiler_or_sampler():
-    code = "import sys, vmem_bayes.data.trades; print(*sys.modules)"
+    code = "import sys, vmem_bayes.data.trades.daily; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"pymc", "numba", "vmem_bayes.kernels"} & set(modules.split())
 

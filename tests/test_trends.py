@@ -8,7 +8,7 @@ from scipy import optimize
 import vmem_bayes as vb
 from tests import simulation
 from tests.benchmarks.common import jnj_2007, table
-from vmem_bayes.data.trends import fit_trend
+from vmem_bayes.data.scaling.trends import fit_trend
 from vmem_bayes.errors import DataError
 
 CONSTANT = vb.Spec((), (), ())

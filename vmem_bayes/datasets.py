@@ -8,7 +8,7 @@ from importlib.resources import files
 
 import pandas as pd
 
-from vmem_bayes.data.ohlcv import from_ohlcv
+from vmem_bayes.data.prices.ohlcv import from_ohlcv
 from vmem_bayes.support.arguments import check_choice
 
 NAMES = ("ibm", "msft", "aapl")

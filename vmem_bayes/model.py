@@ -7,28 +7,28 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.frames import TableLike
-from vmem_bayes.data.labels import format_date, format_names
-from vmem_bayes.data.observations import Covariates, read_rows
+from vmem_bayes.data.inputs.frames import TableLike
+from vmem_bayes.data.inputs.labels import format_date, format_names
+from vmem_bayes.data.inputs.observations import Covariates, read_rows
+from vmem_bayes.data.inputs.zeros import warn_of_shared_zeros
 from vmem_bayes.data.prices.levels import warn_of_price_levels
-from vmem_bayes.data.trends import Trend
-from vmem_bayes.data.zeros import warn_of_shared_zeros
+from vmem_bayes.data.scaling.trends import Trend
 from vmem_bayes.errors import DataWarning, NegativeMeanWarning, SamplingWarning, SpecError, warn
 from vmem_bayes.forecasting.forecaster import Forecaster
-from vmem_bayes.inference.diagnostics import warn_of_trouble
-from vmem_bayes.inference.estimate import METHODS, estimate
-from vmem_bayes.inference.modes import laplace
-from vmem_bayes.inference.nuts import Chains, sample_chains, sampler_settings
-from vmem_bayes.inference.second_run import until_mixed
-from vmem_bayes.inference.traces import read_trace
+from vmem_bayes.inference.estimators.estimate import METHODS, estimate
+from vmem_bayes.inference.optimise.modes import laplace
+from vmem_bayes.inference.sampling.diagnostics import warn_of_trouble
+from vmem_bayes.inference.sampling.nuts import Chains, sample_chains, sampler_settings
+from vmem_bayes.inference.sampling.retries import until_mixed
+from vmem_bayes.inference.sampling.traces import read_trace
+from vmem_bayes.likelihood.laws import ResampledLaw
+from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.parameters.building import build_table
 from vmem_bayes.parameters.definition import Definition
-from vmem_bayes.parameters.given import flat_from
-from vmem_bayes.parameters.laws import ResampledLaw
-from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.parameters.layout import ParameterTable
 from vmem_bayes.parameters.options import NegativeShare, Seasonal, options_among
 from vmem_bayes.parameters.priors import in_force
-from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parameters.user_values import flat_from
 from vmem_bayes.parts.means import SpecLike
 from vmem_bayes.parts.priors import Prior
 from vmem_bayes.results import FitResult, PointResult, Posterior, Result

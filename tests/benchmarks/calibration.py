@@ -15,8 +15,8 @@ from tests import simulation
 from tests.benchmarks.common import pool, show
 from vmem_bayes.errors import collected_warnings
 from vmem_bayes.kernels.prior import draw_prior
-from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.parameters.table import pick
+from vmem_bayes.likelihood.objective import Objective
+from vmem_bayes.parameters.layout import pick
 
 ROWS, KEPT = 500, 99
 

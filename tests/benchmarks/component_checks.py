@@ -13,8 +13,8 @@ from tests.benchmarks.common import PANELS, panel, pool, show, table
 from tests.benchmarks.forecasts import study_assets
 from vmem_bayes.errors import collected_warnings
 from vmem_bayes.kernels.prior import draw_prior
-from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.parameters.table import pick
+from vmem_bayes.likelihood.objective import Objective
+from vmem_bayes.parameters.layout import pick
 
 ROWS, REPLICATIONS = 300, 300
 

@@ -16,7 +16,7 @@ from tests import simulation
 from tests.benchmarks.common import PANELS, panel, pool, show
 from tests.benchmarks.forecasts import OPTIONS, first_origin
 from vmem_bayes.errors import collected_warnings
-from vmem_bayes.evaluation.baselines import har
+from vmem_bayes.evaluation.backtests.baselines import har
 
 SHORT_HISTORY = 60
 

@@ -34,11 +34,11 @@ def ab_t():
 
 def direct_gradient():
     """The one job that has no public form."""
-    from vmem_bayes.inference.modes import laplace
+    from vmem_bayes.inference.optimise.modes import laplace
 
     model = ab_t()
     if hasattr(model, "table"):
-        objective = importlib.import_module("vmem_bayes.parameters.objective").Objective(
+        objective = importlib.import_module("vmem_bayes.likelihood.objective").Objective(
             model.table, False, {}
         )
     else:

@@ -15,7 +15,7 @@ import pandas as pd
 import vmem_bayes as vb
 from tests import simulation
 from tests.benchmarks.common import best_times, show
-from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.likelihood.objective import Objective
 
 CORES = sorted(os.sched_getaffinity(0))
 DIAGONAL = vb.ComponentSpec(loadings="diagonal")

@@ -15,8 +15,8 @@ from scipy import special
 import vmem_bayes as vb
 from tests import simulation
 from tests.benchmarks.common import best_times, graph_step, show, table
-from vmem_bayes.inference.modes import laplace
-from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.inference.optimise.modes import laplace
+from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.parts.marginals import MARGINALS
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from vmem_bayes.data.trades import clean_trades, daily_from_trades
+from vmem_bayes.data.trades.daily import clean_trades, daily_from_trades
 
 SECONDS = 23_400  # from 09:30 to 16:00
 VOLATILITY = 20.0

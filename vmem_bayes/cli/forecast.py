@@ -10,8 +10,8 @@ from vmem_bayes.cli.outputs import note, show, targets_in
 from vmem_bayes.cli.plan import Plan, make_plan
 from vmem_bayes.cli.sampling import PATHS, check_sampling, sampling_options
 from vmem_bayes.cli.track_record import track_record
-from vmem_bayes.data.labels import format_date, format_names
-from vmem_bayes.data.tables.cells import listing
+from vmem_bayes.data.files.cells import listing
+from vmem_bayes.data.inputs.labels import format_date, format_names
 from vmem_bayes.errors import DataError, SpecError, VMEMError, collected_warnings, without_kind
 from vmem_bayes.forecasting.future import check_request
 from vmem_bayes.model import VMEM

@@ -10,17 +10,17 @@ import pandas as pd
 
 from vmem_bayes import datasets
 from vmem_bayes.cli.options import unless_none
-from vmem_bayes.data.labels import format_names
-from vmem_bayes.data.long_tables import TRADES_ADVICE, are_events
-from vmem_bayes.data.ohlcv import series_from_prices
+from vmem_bayes.data.files import align
+from vmem_bayes.data.files.cells import listing, tidy
+from vmem_bayes.data.files.reader import read_assets
+from vmem_bayes.data.inputs.labels import format_names
+from vmem_bayes.data.inputs.long_tables import TRADES_ADVICE, are_events
 from vmem_bayes.data.prices.assets import joined_if_renamed
 from vmem_bayes.data.prices.columns import ROLES
 from vmem_bayes.data.prices.levels import looks_like_prices
 from vmem_bayes.data.prices.names import has_range, role_of
+from vmem_bayes.data.prices.ohlcv import series_from_prices
 from vmem_bayes.data.prices.rows import Sieve
-from vmem_bayes.data.tables import align
-from vmem_bayes.data.tables.cells import listing, tidy
-from vmem_bayes.data.tables.reader import read_assets
 from vmem_bayes.errors import DataError, collected_warnings, option
 
 _RETURNS = ("return", "returns")

@@ -9,9 +9,9 @@ import pandas as pd
 from vmem_bayes.cli.inputs import Modelled
 from vmem_bayes.cli.options import model_options, unless_none
 from vmem_bayes.cli.outputs import note
-from vmem_bayes.data.labels import all_labels, format_names
-from vmem_bayes.data.prices.markets import guess_calendar
-from vmem_bayes.data.prices.spacing import Spacing, dates_after, spacing_of
+from vmem_bayes.data.inputs.labels import all_labels, format_names
+from vmem_bayes.data.time.exchanges import guess_calendar
+from vmem_bayes.data.time.spacing import Spacing, dates_after, spacing_of
 from vmem_bayes.parts.component_spec import ComponentSpec
 
 

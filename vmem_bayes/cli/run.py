@@ -7,7 +7,7 @@ from vmem_bayes.cli.inputs import read_one_asset
 from vmem_bayes.cli.options import model_options
 from vmem_bayes.cli.outputs import note, show, targets_in
 from vmem_bayes.cli.sampling import PATHS, check_sampling, sampling_options
-from vmem_bayes.data.observations import Covariates, read_rows
+from vmem_bayes.data.inputs.observations import Covariates, read_rows
 from vmem_bayes.forecasting.future import check_request
 from vmem_bayes.model import VMEM
 from vmem_bayes.parts.means import resolve

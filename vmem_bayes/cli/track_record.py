@@ -10,11 +10,11 @@ import pandas as pd
 
 from vmem_bayes.cli.inputs import Modelled
 from vmem_bayes.cli.plan import Plan
-from vmem_bayes.data.labels import format_date
+from vmem_bayes.data.inputs.labels import format_date
 from vmem_bayes.errors import VMEMError, collected_warnings, without_kind
-from vmem_bayes.evaluation.backtesting import backtest
-from vmem_bayes.evaluation.candidate import Candidate
-from vmem_bayes.evaluation.comparison import Backtest
+from vmem_bayes.evaluation.backtests.candidate import Candidate
+from vmem_bayes.evaluation.backtests.result import Backtest
+from vmem_bayes.evaluation.backtests.running import backtest
 from vmem_bayes.evaluation.hypotheses import mean_loss_test
 
 _MODEL = "C-T"

@@ -1,1 +1,1 @@
-"""Checked input, trends, readers and example data."""
+"""From files and tables to checked, dated and scaled series."""

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from vmem_bayes.data.checks import check_distinct, check_finite, refuse_cells
-from vmem_bayes.data.inputs import as_frame, matched, read_input
-from vmem_bayes.data.labels import format_names, in_order, is_dated, plain_name
+from vmem_bayes.data.inputs.checks import check_distinct, check_finite, refuse_cells
+from vmem_bayes.data.inputs.labels import format_names, in_order, is_dated, plain_name
+from vmem_bayes.data.inputs.matching import as_frame, matched, read_input
 from vmem_bayes.errors import ConvergenceWarning, DataError, SpecError, warn
 from vmem_bayes.evaluation.losses import LOSSES
 from vmem_bayes.results import FitResult, Posterior, Result

@@ -6,7 +6,7 @@ import arviz_stats
 import numpy as np
 import xarray as xr
 
-from vmem_bayes.data.observations import Observations
+from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting.prediction import log_densities
 from vmem_bayes.model import VMEM

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.labels import rows_before
-from vmem_bayes.data.observations import Covariates, Observations, read_rows
-from vmem_bayes.data.trends import Trend, fit_trend
+from vmem_bayes.data.inputs.labels import rows_before
+from vmem_bayes.data.inputs.observations import Covariates, Observations, read_rows
+from vmem_bayes.data.scaling.trends import Trend, fit_trend
 from vmem_bayes.errors import DataError
 from vmem_bayes.evaluation.hypotheses import causality_test, diebold_mariano, ljung_box
 from vmem_bayes.evaluation.losses import LOSSES

@@ -17,7 +17,7 @@ import numpy as np
 
 from vmem_bayes.errors import HeavyTailWarning, warn
 from vmem_bayes.forecasting.paths import Departures
-from vmem_bayes.parameters.laws import CopulaLaw
+from vmem_bayes.likelihood.laws import CopulaLaw
 from vmem_bayes.parts.marginals import MARGINALS
 
 _CELLS_AT_ONCE = 2_000_000

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vmem_bayes.data.frames import to_pandas
-from vmem_bayes.data.labels import format_date, format_names, plain_name
+from vmem_bayes.data.inputs.frames import to_pandas
+from vmem_bayes.data.inputs.labels import format_date, format_names, plain_name
 from vmem_bayes.errors import SpecError
 from vmem_bayes.support.arguments import percentiles
 from vmem_bayes.support.display import Displayed, product_index

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from vmem_bayes.data.observations import Observations
-from vmem_bayes.data.scaled import ScaledData
+from vmem_bayes.data.inputs.observations import Observations
+from vmem_bayes.data.scaling.scaled import ScaledData
 from vmem_bayes.kernels import likelihood, paths
 from vmem_bayes.kernels.arrays import KernelData
-from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parameters.layout import ParameterTable
 
 
 def evenly_spaced(count: int, most: int) -> np.ndarray:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vmem_bayes.data.ahead import future_dates, future_regressors
-from vmem_bayes.data.scaled import ScaledData
+from vmem_bayes.data.inputs.future import future_dates, future_regressors
+from vmem_bayes.data.scaling.scaled import ScaledData
 from vmem_bayes.errors import NegativeMeanWarning, collected_warnings, warn
 from vmem_bayes.forecasting.expectation import expected
 from vmem_bayes.forecasting.forecast import Forecast

@@ -10,7 +10,7 @@ from vmem_bayes.errors import NegativeMeanWarning, SpecError, warn
 from vmem_bayes.forecasting.forecaster import Forecaster, evenly_spaced
 from vmem_bayes.kernels import paths
 from vmem_bayes.kernels.arrays import KernelData
-from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parameters.layout import ParameterTable
 from vmem_bayes.support.limits import check_limit
 
 _STEPS_AT_ONCE = 11

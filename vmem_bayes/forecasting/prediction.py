@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.labels import format_date
+from vmem_bayes.data.inputs.labels import format_date
 from vmem_bayes.errors import NegativeMeanWarning, SpecError, warn
 from vmem_bayes.forecasting.forecaster import Forecaster, randomised
 from vmem_bayes.kernels.density import log_jacobian

@@ -12,7 +12,7 @@ import xarray as xr
 from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.forecasting.paths import Departures, check_size
-from vmem_bayes.parameters.laws import Law
+from vmem_bayes.likelihood.laws import Law
 from vmem_bayes.support.arguments import check_count, check_flag, check_number, percentiles
 from vmem_bayes.support.display import Displayed, product_index
 from vmem_bayes.support.limits import check_limit

@@ -12,15 +12,15 @@ import xarray as xr
 from pymc.distributions.dist_math import check_parameters
 from pytensor.graph.basic import Variable
 
-from vmem_bayes.data.inputs import as_frame
-from vmem_bayes.data.labelled import by_label
-from vmem_bayes.data.labels import format_names
-from vmem_bayes.data.observations import Covariates, Observations, read_rows
+from vmem_bayes.data.inputs.labels import format_names
+from vmem_bayes.data.inputs.matching import as_frame
+from vmem_bayes.data.inputs.observations import Covariates, Observations, read_rows
+from vmem_bayes.data.inputs.parameter_values import by_label
 from vmem_bayes.errors import DataError, SpecError
 from vmem_bayes.graph import ops
 from vmem_bayes.graph.ops import Tensor
 from vmem_bayes.graph.random_variables import series
-from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parameters.layout import ParameterTable
 from vmem_bayes.parts.marginals import MARGINALS
 
 NEW_DATA = (

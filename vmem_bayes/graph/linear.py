@@ -6,8 +6,8 @@ from typing import Any, cast
 import numpy as np
 import pytensor.tensor as pt
 
-from vmem_bayes.data.observations import Observations
-from vmem_bayes.data.scaled import unscaled
+from vmem_bayes.data.inputs.observations import Observations
+from vmem_bayes.data.scaling.scaled import unscaled
 from vmem_bayes.errors import SpecError
 from vmem_bayes.graph.distribution import (
     TableDistribution,
@@ -20,7 +20,7 @@ from vmem_bayes.graph.distribution import (
 from vmem_bayes.graph.ops import Tensor
 from vmem_bayes.graph.packing import flat_vector
 from vmem_bayes.parameters.definition import Definition
-from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parameters.layout import ParameterTable
 from vmem_bayes.parts.choices import ordered, read_marginals
 from vmem_bayes.parts.linear import LinearMean
 from vmem_bayes.parts.spec import Spec

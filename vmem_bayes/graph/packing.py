@@ -5,8 +5,8 @@ import pytensor.tensor as pt
 
 from vmem_bayes.graph.ops import Tensor
 from vmem_bayes.kernels.arrays import NOWHERE
-from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.likelihood.objective import Objective
+from vmem_bayes.parameters.layout import ParameterTable
 from vmem_bayes.parts.protocols import Arrays
 
 

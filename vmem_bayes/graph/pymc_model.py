@@ -7,14 +7,14 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from vmem_bayes.data.labels import time_coordinate
+from vmem_bayes.data.inputs.labels import time_coordinate
 from vmem_bayes.errors import SpecError
 from vmem_bayes.graph import ops, shortcut
 from vmem_bayes.graph.distribution import NEW_DATA, observed_values
 from vmem_bayes.graph.ops import Tensor
 from vmem_bayes.graph.packing import estimated_blocks, flat_vector
 from vmem_bayes.graph.random_variables import PriorRV, series, variable
-from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.parts.protocols import Arrays
 
 

@@ -20,7 +20,7 @@ from vmem_bayes.kernels import likelihood, paths, prior
 from vmem_bayes.kernels.arrays import CUBE, GENERATOR, INTEGERS, KERNEL_DATA, MATRIX, STRUCTURE, VECTOR
 from vmem_bayes.kernels.coordinates import COORDINATES
 from vmem_bayes.kernels.jit import Linked
-from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parameters.layout import ParameterTable
 
 _DRIVERS = types.float64[:, :, :, ::1]
 _IS_ADMISSIBLE = Linked(likelihood.is_admissible, VECTOR, STRUCTURE)

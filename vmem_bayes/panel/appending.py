@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from vmem_bayes.data.labels import all_labels, format_date, is_dated
-from vmem_bayes.data.observations import Observations
-from vmem_bayes.data.zeros import check_zeros
+from vmem_bayes.data.inputs.labels import all_labels, format_date, is_dated
+from vmem_bayes.data.inputs.observations import Observations
+from vmem_bayes.data.inputs.zeros import check_zeros
 from vmem_bayes.errors import DataError, DataWarning, warn
 from vmem_bayes.panel.market import Market
 from vmem_bayes.parts.marginals import MARGINALS

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.labels import comparable, format_date, format_names, is_dated
-from vmem_bayes.data.observations import Observations
+from vmem_bayes.data.inputs.labels import comparable, format_date, format_names, is_dated
+from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.errors import DataError, DataWarning, SpecError, remedy, warn
 from vmem_bayes.panel.market import Market
 from vmem_bayes.parameters.definition import Definition

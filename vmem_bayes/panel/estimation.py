@@ -6,7 +6,7 @@ from typing import Any
 from vmem_bayes.model import VMEM
 from vmem_bayes.panel.pooling import Pool, learn_pool
 from vmem_bayes.panel.reports import Report
-from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parameters.layout import ParameterTable
 from vmem_bayes.results import FitResult, Posterior, Result
 from vmem_bayes.support.arguments import seeds_by_name
 from vmem_bayes.support.executors import Runner

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.checks import check_values
-from vmem_bayes.data.inputs import Input, by_name, matched, read_input
-from vmem_bayes.data.labels import all_labels, format_names, in_order
-from vmem_bayes.data.observations import Covariates, Observations
+from vmem_bayes.data.inputs.checks import check_values
+from vmem_bayes.data.inputs.labels import all_labels, format_names, in_order
+from vmem_bayes.data.inputs.matching import Input, by_name, matched, read_input
+from vmem_bayes.data.inputs.observations import Covariates, Observations
 from vmem_bayes.data.prices.levels import warn_of_price_levels
 from vmem_bayes.errors import DataError
 from vmem_bayes.panel.tables import series_and_covariates

@@ -4,11 +4,11 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
-from vmem_bayes.data.frames import TableLike
-from vmem_bayes.data.labels import format_names
-from vmem_bayes.data.observations import Covariates, Observations, read_rows
+from vmem_bayes.data.inputs.frames import TableLike
+from vmem_bayes.data.inputs.labels import format_names
+from vmem_bayes.data.inputs.observations import Covariates, Observations, read_rows
 from vmem_bayes.data.prices.levels import refuse_price_levels
-from vmem_bayes.data.trends import Trend
+from vmem_bayes.data.scaling.trends import Trend
 from vmem_bayes.errors import DataError
 from vmem_bayes.panel.assets import check_sharing, like, market_for, most_usual, with_market
 from vmem_bayes.panel.estimation import estimate_assets
@@ -17,8 +17,8 @@ from vmem_bayes.panel.results import PanelResult
 from vmem_bayes.panel.tables import by_asset, series_and_covariates
 from vmem_bayes.parameters.building import build_table
 from vmem_bayes.parameters.definition import Definition
+from vmem_bayes.parameters.layout import ParameterTable
 from vmem_bayes.parameters.options import NegativeShare, Seasonal, options_among
-from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.parts.means import SpecLike
 from vmem_bayes.support.arguments import check_choice, check_count, check_flag
 from vmem_bayes.support.executors import ExecutorLike, Runner

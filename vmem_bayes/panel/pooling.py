@@ -22,14 +22,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from vmem_bayes.data.labels import all_labels
+from vmem_bayes.data.inputs.labels import all_labels
 from vmem_bayes.errors import SpecError, collected_warnings
-from vmem_bayes.inference.derivatives import Derivatives
-from vmem_bayes.inference.modes import laplace
+from vmem_bayes.inference.covariance.derivatives import Derivatives
+from vmem_bayes.inference.optimise.modes import laplace
+from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.panel.hierarchy import Hierarchy, Site, learn_hierarchy
-from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.parameters.layout import ParameterTable
 from vmem_bayes.parameters.priors import prior_of
-from vmem_bayes.parameters.table import ParameterTable
 from vmem_bayes.parts.market import MarketSpec
 from vmem_bayes.parts.priors import Prior, lognormal
 from vmem_bayes.results import FitResult

@@ -4,7 +4,7 @@ from collections.abc import Collection, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from vmem_bayes.data.labels import format_names
+from vmem_bayes.data.inputs.labels import format_names
 from vmem_bayes.errors import DataError, PanelWarning, VMEMError, collected_warnings, warn, with_kind
 
 _NAMED = 5

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.frames import TableLike
-from vmem_bayes.data.labels import format_names
-from vmem_bayes.data.observations import Covariates, read_new_rows
+from vmem_bayes.data.inputs.frames import TableLike
+from vmem_bayes.data.inputs.labels import format_names
+from vmem_bayes.data.inputs.observations import Covariates, read_new_rows
 from vmem_bayes.errors import DataError, SpecError
 from vmem_bayes.forecasting.forecast import Forecast
 from vmem_bayes.panel import saving

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from vmem_bayes.data.frames import date_column, is_pandas, is_xarray, to_pandas
-from vmem_bayes.data.labels import format_names
-from vmem_bayes.data.long_tables import rows_by_asset, symbol_column
-from vmem_bayes.data.observations import Covariates
+from vmem_bayes.data.inputs.frames import date_column, is_pandas, is_xarray, to_pandas
+from vmem_bayes.data.inputs.labels import format_names
+from vmem_bayes.data.inputs.long_tables import rows_by_asset, symbol_column
+from vmem_bayes.data.inputs.observations import Covariates
 from vmem_bayes.errors import DataError
 
 _RETURN_COLUMNS = ("return", "returns")

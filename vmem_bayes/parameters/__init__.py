@@ -1,1 +1,1 @@
-"""A model's parameters: their table, priors and given values, and the objective that they enter."""
+"""A model's parameters: its options, their layout, their priors, and values that users give."""

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmem_bayes.data.calendars import calendar_for
-from vmem_bayes.data.checks import refuse_gaps
-from vmem_bayes.data.labels import format_names
-from vmem_bayes.data.observations import Observations
-from vmem_bayes.data.scaled import prepare, unscaled
+from vmem_bayes.data.inputs.checks import refuse_gaps
+from vmem_bayes.data.inputs.labels import format_names
+from vmem_bayes.data.inputs.observations import Observations
+from vmem_bayes.data.scaling.scaled import prepare, unscaled
+from vmem_bayes.data.time.calendars import calendar_for
 from vmem_bayes.errors import DataError
 from vmem_bayes.parameters.definition import Definition
-from vmem_bayes.parameters.given import held_values
+from vmem_bayes.parameters.layout import ParameterTable
 from vmem_bayes.parameters.priors import declare
-from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parameters.user_values import held_values
 from vmem_bayes.parts.means import resolve
 from vmem_bayes.support.limits import check_limit
 from vmem_bayes.support.threads import one_blas_thread

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
-    from vmem_bayes.data.trends import Trend
+    from vmem_bayes.data.scaling.trends import Trend
 
 type Seasonal = Literal["time_of_day", "weekday"] | None
 type NegativeShare = Literal["half", "sample"]
@@ -36,13 +36,13 @@ def option(default: Any, **about: Any) -> Any:
 
 
 def _check_calendar(name: object) -> None:
-    from vmem_bayes.data.calendars import check_calendar
+    from vmem_bayes.data.time.calendars import check_calendar
 
     check_calendar(name)
 
 
 def _restore_trend(saved: Any) -> "Trend":
-    from vmem_bayes.data.trends import MovingAverage
+    from vmem_bayes.data.scaling.trends import MovingAverage
 
     return MovingAverage(**saved) if isinstance(saved, dict) else saved
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vmem_bayes.errors import SpecError
-from vmem_bayes.parameters.table import Entry, ParameterTable
+from vmem_bayes.parameters.layout import Entry, ParameterTable
 from vmem_bayes.parts.priors import Prior
 from vmem_bayes.support.arguments import check_choice
 

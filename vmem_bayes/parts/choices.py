@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.frames import is_xarray
-from vmem_bayes.data.labels import are_automatic, format_names, plain_name
+from vmem_bayes.data.inputs.frames import is_xarray
+from vmem_bayes.data.inputs.labels import are_automatic, format_names, plain_name
 from vmem_bayes.errors import SpecError
 from vmem_bayes.parts.marginals import MARGINALS
 from vmem_bayes.support.arguments import check_choice, check_kind

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from vmem_bayes.data import surprises
-from vmem_bayes.data.events import LARGE_EVENTS, WEEKDAYS, CalendarTerms
-from vmem_bayes.data.observations import Observations
-from vmem_bayes.data.scaled import ScaledData
-from vmem_bayes.data.signs import warn_of_lopsided_signs
+from vmem_bayes.data.inputs.observations import Observations
+from vmem_bayes.data.inputs.signs import warn_of_lopsided_signs
+from vmem_bayes.data.scaling import standardised_returns
+from vmem_bayes.data.scaling.scaled import ScaledData
+from vmem_bayes.data.time.calendar_effects import LARGE_EVENTS, WEEKDAYS, CalendarTerms
 from vmem_bayes.errors import SpecError
 from vmem_bayes.parts.blocks import At, Block, Parameter, by_series, where
 from vmem_bayes.parts.choices import as_mask, marginal_names, ordered
@@ -228,7 +228,7 @@ class ComponentMean(Mean):
     def drivers(self, history: ScaledData) -> np.ndarray:
         """u: the return over its own recent spread, or the sign."""
         rows = history.rows
-        return surprises.standardised(rows.moves) if rows.sign_kind == "returns" else rows.moves
+        return standardised_returns.standardised(rows.moves) if rows.sign_kind == "returns" else rows.moves
 
     @cached_property
     def _known_drivers(self) -> np.ndarray:
@@ -241,7 +241,7 @@ class ComponentMean(Mean):
 
     def moves(self, drivers: np.ndarray, history: ScaledData) -> np.ndarray:
         return (
-            surprises.returns_from(drivers, history.rows.moves)
+            standardised_returns.returns_from(drivers, history.rows.moves)
             if history.rows.sign_kind == "returns"
             else drivers
         )

@@ -13,10 +13,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from vmem_bayes.data.observations import Observations
-from vmem_bayes.data.signs import warn_of_lopsided_signs
+from vmem_bayes.data.inputs.observations import Observations
+from vmem_bayes.data.inputs.signs import warn_of_lopsided_signs
 from vmem_bayes.errors import SpecError
-from vmem_bayes.parts import companions, linear_tuning
+from vmem_bayes.parts import companion_matrix, linear_tuning
 from vmem_bayes.parts.blocks import At, Block, Parameter, by_series, where
 from vmem_bayes.parts.choices import marginal_names, ordered
 from vmem_bayes.parts.priors import FLAT, Prior, lognormal, normal
@@ -186,7 +186,7 @@ class LinearMean(Mean):
 
     def objection(self, held: Arrays) -> str | None:
         for what, terms in _RECURSIONS.items():
-            if (radius := companions.radius(self._impacts(held, terms))) >= 1 - 1e-11:
+            if (radius := companion_matrix.radius(self._impacts(held, terms))) >= 1 - 1e-11:
                 return f"The spectral radius of {what} is {radius:.6g}. It must be below 1."
         mean = self.from_kernels(held)["mean"] * self.training.level
         if mean.min() <= 0:
@@ -241,7 +241,7 @@ class LinearMean(Mean):
 
     def walls(self, held: Arrays) -> dict[str, float]:
         return {
-            f"the spectral radius of {what} is 1": 1 - companions.radius(self._impacts(held, terms))
+            f"the spectral radius of {what} is 1": 1 - companion_matrix.radius(self._impacts(held, terms))
             for what, terms in _RECURSIONS.items()
         }
 
@@ -250,7 +250,7 @@ class LinearMean(Mean):
         gradient = {term: np.zeros(mask.shape) for term, mask in self._masks.items()}
         for terms in _RECURSIONS.values():
             if lags := max(len(getattr(self.spec, term)) for term in terms):
-                height, d_impacts = companions.barrier(self._impacts(held, terms)[:lags])
+                height, d_impacts = companion_matrix.barrier(self._impacts(held, terms)[:lags])
                 value += height
                 for term in gradient.keys() & terms:
                     gradient[term] += self._share(term) * d_impacts[: len(gradient[term])]

@@ -6,7 +6,7 @@ An entry's position is its code in the kernels, and its key is its name in saved
 from dataclasses import replace
 from typing import Any
 
-from vmem_bayes.data.observations import Observations
+from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.parts.choices import marginal_names, ordered
 from vmem_bayes.parts.component import ComponentMean
 from vmem_bayes.parts.component_spec import ComponentSpec

@@ -12,9 +12,9 @@ from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.observations import Observations
-from vmem_bayes.data.scaled import ScaledData
-from vmem_bayes.data.signs import sign_variable, symmetric_signs
+from vmem_bayes.data.inputs.observations import Observations
+from vmem_bayes.data.inputs.signs import sign_variable, symmetric_signs
+from vmem_bayes.data.scaling.scaled import ScaledData
 from vmem_bayes.errors import SpecError
 from vmem_bayes.parts.blocks import At, Block, Parameter
 from vmem_bayes.parts.priors import Prior

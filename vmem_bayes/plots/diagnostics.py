@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from vmem_bayes.data.inputs import as_frame
+from vmem_bayes.data.inputs.matching import as_frame
 from vmem_bayes.errors import SpecError
 from vmem_bayes.plots.canvas import BLUE, GREY, ORANGE, grid, row_of, text, time_axis
 from vmem_bayes.plots.series import draw_mean

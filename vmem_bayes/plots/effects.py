@@ -10,7 +10,7 @@ from vmem_bayes.plots.canvas import BLUE, GREY, grid, text, time_axis
 from vmem_bayes.support.arguments import check_share
 
 if TYPE_CHECKING:
-    from vmem_bayes.evaluation.rolling import RollingSpillovers
+    from vmem_bayes.evaluation.rolling_spillovers import RollingSpillovers
     from vmem_bayes.forecasting.responses import ImpulseResponse, Spillovers
 
 

@@ -11,8 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from vmem_bayes.data.inputs import by_name, read_input
-from vmem_bayes.data.labels import comparable, format_date, format_names, in_order, is_dated, plain_name
+from vmem_bayes.data.inputs.labels import (
+    comparable,
+    format_date,
+    format_names,
+    in_order,
+    is_dated,
+    plain_name,
+)
+from vmem_bayes.data.inputs.matching import by_name, read_input
 from vmem_bayes.errors import SpecError
 from vmem_bayes.plots.canvas import BLUE, GREY, INK, ORANGE, grid, text, time_axis
 from vmem_bayes.support.arguments import check_count

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from vmem_bayes.data.inputs import by_name, matched, read_input
-from vmem_bayes.data.labels import in_order
+from vmem_bayes.data.inputs.labels import in_order
+from vmem_bayes.data.inputs.matching import by_name, matched, read_input
 from vmem_bayes.forecasting.components import COMPONENTS, component_draws
 from vmem_bayes.plots.canvas import BLUE, GREY, INK, ORANGE, grid, text, time_axis
 from vmem_bayes.support.arguments import check_count, check_share

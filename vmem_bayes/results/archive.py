@@ -16,16 +16,16 @@ import pandas as pd
 import xarray as xr
 
 from vmem_bayes import __version__
-from vmem_bayes.data.calendars import Calendar
-from vmem_bayes.data.observations import Observations
-from vmem_bayes.data.scaled import ScaledData
-from vmem_bayes.data.seasons import Season
-from vmem_bayes.data.signs import MEAN_SIGN
+from vmem_bayes.data.inputs.observations import Observations
+from vmem_bayes.data.inputs.signs import MEAN_SIGN
+from vmem_bayes.data.scaling.scaled import ScaledData
+from vmem_bayes.data.scaling.seasons import Season
+from vmem_bayes.data.time.calendars import Calendar
 from vmem_bayes.errors import FileFormatError
 from vmem_bayes.forecasting.forecaster import Forecaster
+from vmem_bayes.likelihood.laws import LAWS, CopulaLaw, ResampledLaw
 from vmem_bayes.parameters.definition import definition_from, header_entries
-from vmem_bayes.parameters.laws import LAWS, CopulaLaw, ResampledLaw
-from vmem_bayes.parameters.table import ParameterTable
+from vmem_bayes.parameters.layout import ParameterTable
 from vmem_bayes.parts.blocks import Block
 from vmem_bayes.parts.priors import priors_from_saved
 from vmem_bayes.support.arguments import as_path, check_flag

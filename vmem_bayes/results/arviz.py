@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from vmem_bayes.data.labels import time_coordinate
+from vmem_bayes.data.inputs.labels import time_coordinate
 from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.support.limits import check_limit
 

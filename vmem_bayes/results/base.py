@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vmem_bayes.data.frames import TableLike
-from vmem_bayes.data.labels import format_date
-from vmem_bayes.data.observations import Covariates, read_new_rows
+from vmem_bayes.data.inputs.frames import TableLike
+from vmem_bayes.data.inputs.labels import format_date
+from vmem_bayes.data.inputs.observations import Covariates, read_new_rows
 from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting import components, future, prediction, responses
 from vmem_bayes.forecasting.forecast import Forecast
 from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.parameters.building import build_table
-from vmem_bayes.parameters.table import Entry, pick
+from vmem_bayes.parameters.layout import Entry, pick
 from vmem_bayes.results import archive
 from vmem_bayes.support.arguments import Seed, check_count, check_share, generator
 from vmem_bayes.support.display import Displayed

@@ -10,9 +10,9 @@ import xarray as xr
 from scipy import special
 
 from vmem_bayes.forecasting.prediction import log_densities
-from vmem_bayes.inference.estimate import Estimation, covariance_at
-from vmem_bayes.inference.optimiser import jacobian
-from vmem_bayes.parameters.objective import Objective
+from vmem_bayes.inference.estimators.estimate import Estimation, covariance_at
+from vmem_bayes.inference.optimise.optimiser import jacobian
+from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.results.base import Result
 from vmem_bayes.support.arguments import central
 

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vmem_bayes.data.labels import time_coordinate
+from vmem_bayes.data.inputs.labels import time_coordinate
 from vmem_bayes.forecasting.prediction import log_densities
-from vmem_bayes.inference import diagnostics
-from vmem_bayes.inference.mixing import mixing
-from vmem_bayes.inference.nuts import BY_DRAW, Chains
-from vmem_bayes.inference.second_run import were_chosen_for_the_user
-from vmem_bayes.parameters.objective import Objective
-from vmem_bayes.parameters.table import pick
+from vmem_bayes.inference.sampling import diagnostics
+from vmem_bayes.inference.sampling.mixing import mixing
+from vmem_bayes.inference.sampling.nuts import BY_DRAW, Chains
+from vmem_bayes.inference.sampling.retries import were_chosen_for_the_user
+from vmem_bayes.likelihood.objective import Objective
+from vmem_bayes.parameters.layout import pick
 from vmem_bayes.results.arviz import predictive_groups
 from vmem_bayes.results.base import Result
 from vmem_bayes.support.arguments import Seed, central, check_flag, generator, percentiles

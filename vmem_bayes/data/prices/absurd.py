@@ -5,8 +5,8 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.labels import format_date
-from vmem_bayes.data.tables.alignment import some_dates
+from vmem_bayes.data.files.alignment import some_dates
+from vmem_bayes.data.inputs.labels import format_date
 from vmem_bayes.errors import DataWarning, warn
 
 ABSURD_FACTOR = 30.0

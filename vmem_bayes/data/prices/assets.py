@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from vmem_bayes.data.labels import format_date
-from vmem_bayes.data.long_tables import rows_by_asset, symbol_column
+from vmem_bayes.data.files.cells import listing
+from vmem_bayes.data.inputs.labels import format_date
+from vmem_bayes.data.inputs.long_tables import rows_by_asset, symbol_column
 from vmem_bayes.data.prices.names import has_range, role_of
-from vmem_bayes.data.tables.cells import listing
 from vmem_bayes.errors import DataWarning, remedy, warn
 
 _LONGEST_BREAK = pd.Timedelta(days=35)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.labels import format_date, format_names
-from vmem_bayes.data.long_tables import TRADES_ADVICE, are_events
+from vmem_bayes.data.files.alignment import some_dates
+from vmem_bayes.data.files.cells import tidy
+from vmem_bayes.data.inputs.labels import format_date, format_names
+from vmem_bayes.data.inputs.long_tables import TRADES_ADVICE, are_events
 from vmem_bayes.data.prices.names import candidates
 from vmem_bayes.data.prices.rows import are_few
-from vmem_bayes.data.tables.alignment import some_dates
-from vmem_bayes.data.tables.cells import tidy
 from vmem_bayes.errors import DataError, DataWarning, option, remedy, warn
 
 ROLES = ("high", "low", "close", "adjusted_close", "volume")

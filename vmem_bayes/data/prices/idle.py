@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.calendars import calendar_for
-from vmem_bayes.data.labels import as_dates
-from vmem_bayes.data.prices.markets import guess_calendar
-from vmem_bayes.data.prices.spacing import spacing_of
+from vmem_bayes.data.inputs.labels import as_dates
+from vmem_bayes.data.time.calendars import calendar_for
+from vmem_bayes.data.time.exchanges import guess_calendar
+from vmem_bayes.data.time.spacing import spacing_of
 from vmem_bayes.errors import collected_warnings
 
 _MOST_HOLIDAYS = 0.08

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.labels import format_names
+from vmem_bayes.data.inputs.labels import format_names
 from vmem_bayes.data.prices.names import key, role_of
 from vmem_bayes.errors import DataError, DataWarning, remedy, warn
 

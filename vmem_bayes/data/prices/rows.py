@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.checks import refuse_cells
-from vmem_bayes.data.labels import is_dated
+from vmem_bayes.data.files.alignment import some_dates, spell_dates
+from vmem_bayes.data.inputs.checks import refuse_cells
+from vmem_bayes.data.inputs.labels import is_dated
 from vmem_bayes.data.prices.absurd import ABSURD_FACTOR, absurd_prices
 from vmem_bayes.data.prices.idle import market_was_open
-from vmem_bayes.data.tables.alignment import some_dates, spell_dates
 from vmem_bayes.errors import DataError, DataWarning, option, warn
 
 ODD_ROWS = ("auto", "missing", "keep", "drop")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.labels import as_dates, format_date
+from vmem_bayes.data.inputs.labels import as_dates, format_date
 from vmem_bayes.data.prices.absurd import ABSURD_FACTOR
 from vmem_bayes.errors import DataError, DataWarning, SpecError, option, remedy, warn
 

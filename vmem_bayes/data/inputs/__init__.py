@@ -1,0 +1,1 @@
+"""What users pass in: checked, labelled, and matched to one another's rows."""

@@ -1,0 +1,82 @@
+"""A checked sample, and the scale that takes it to mean 1."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from vmem_bayes.data.inputs import checks
+from vmem_bayes.data.inputs.observations import Observations
+from vmem_bayes.data.inputs.signs import mean_sign, sign_variable
+from vmem_bayes.data.scaling.seasons import Season, fit_season
+from vmem_bayes.data.scaling.trends import Trend, fit_trend
+from vmem_bayes.data.time.calendars import Calendar
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledData:
+    """Rows, and what was estimated from them to make them unit-free.
+
+    x = level · trend · season · (a series with mean 1), and regressors are standardised.
+    """
+
+    rows: Observations
+    level: np.ndarray
+    trend: np.ndarray
+    season: Season | None
+    exog_mean: np.ndarray
+    exog_sd: np.ndarray
+    mean_sign: np.ndarray
+    """E[s] for each series."""
+    calendar: Calendar | None = None
+
+    @cached_property
+    def signs(self) -> np.ndarray:
+        """s for each row and series."""
+        return sign_variable(self.rows.moves, self.rows.sign_kind, self.mean_sign)
+
+    @cached_property
+    def scale(self) -> np.ndarray:
+        seasonal = 1.0 if self.season is None else self.season.at(self.rows.index)
+        return np.ascontiguousarray(self.level * self.trend * seasonal)
+
+    def standardised(self, exog: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray((exog - self.exog_mean) / self.exog_sd)
+
+    def first(self, n: int) -> "ScaledData":
+        return replace(self, rows=self.rows[:n], trend=self.trend[:n])
+
+    def after(self, n: int) -> "ScaledData":
+        return replace(self, rows=self.rows[n:], trend=self.trend[n:])
+
+    def extended(self, new: Observations) -> "ScaledData":
+        """With more rows, and nothing estimated again. The trend stays at its last value."""
+        if self.calendar:
+            self.calendar.warn_of_unknown_days(new.index)
+        trend = np.pad(self.trend, ((0, len(new)), (0, 0)), mode="edge")
+        return replace(self, rows=self.rows.followed_by(new), trend=trend)
+
+
+def unscaled(rows: Observations) -> ScaledData:
+    """`rows` in their own units, with the regressors centred."""
+    ones = np.ones(rows.values.shape)
+    expected_sign = mean_sign(rows.moves, rows.sign_kind, "half")
+    return ScaledData(
+        rows, ones[0], ones, None, rows.exog.mean(axis=0), np.ones(len(rows.exog_names)), expected_sign
+    )
+
+
+def prepare(rows: Observations, trend: Trend, seasonal: str | None, negative_share: str) -> ScaledData:
+    """Estimate the scale of `rows`, once they prove fit to estimate from."""
+    frame = rows.frame()
+    checks.check_distinct(frame, by_rank=True)
+    if rows.exog_names:
+        checks.check_distinct(rows.exog_frame(), by_rank=False)
+    season = fit_season(frame, seasonal)
+    adjusted = frame if season is None else frame / season.at(rows.index)
+    smooth = fit_trend(adjusted, trend)
+    level = np.nanmean(adjusted.to_numpy() / smooth, axis=0)
+    expected_sign = mean_sign(rows.moves, rows.sign_kind, negative_share)
+    return ScaledData(
+        rows, level, smooth, season, rows.exog.mean(axis=0), rows.exog.std(axis=0), expected_sign
+    )

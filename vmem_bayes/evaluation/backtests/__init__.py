@@ -1,0 +1,1 @@
+"""Run models and baselines through history. `running.py` is the way in."""

@@ -1,0 +1,1 @@
+"""Standard errors, and the scores and Hessians behind them."""

@@ -1,0 +1,1 @@
+"""The point estimators: the modes, the paper's shortcuts and GMM."""

@@ -1,0 +1,1 @@
+"""Find the highest maximum of a likelihood or a posterior."""

@@ -1,0 +1,200 @@
+"""Maximum likelihood and the posterior mode: the highest of a likelihood's maxima.
+
+A model is reached through those that it nests: first with targeted means and without the parameters that make
+its likelihood rugged, then with each of these freed in turn. Maxima are many where one lies on a wall, so
+there the search also starts from the estimate of every other nested model, and from the posterior mode.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from vmem_bayes.errors import SpecError
+from vmem_bayes.inference.covariance.derivatives import Derivatives
+from vmem_bayes.inference.optimise.ascent import Ascent
+from vmem_bayes.inference.optimise.boundary import nearby_walls
+from vmem_bayes.inference.optimise.optimiser import Function, Hessian, Peak
+from vmem_bayes.inference.optimise.starts import information, plain_starts, scattered_starts, within_bounds
+from vmem_bayes.likelihood.objective import Objective
+from vmem_bayes.parts.copulas import COPULAS
+from vmem_bayes.parts.priors import Prior
+from vmem_bayes.support.threads import one_blas_thread
+
+_TIE = 1e-3
+"""Among maxima this close, one that has converged is preferred."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    theta: np.ndarray
+    converged: bool
+    on_wall: bool = False
+
+
+def _highest(peaks: Iterable[Peak]) -> Peak:
+    return max(peaks, key=lambda peak: peak.value + (_TIE if peak.converged else 0.0))
+
+
+def _is_doubtful(peak: Peak) -> bool:
+    return peak.on_wall or not peak.converged
+
+
+class _Search:
+    """The maxima of one objective, over the `free` coordinates and under restrictions on them."""
+
+    def __init__(self, objective: Objective, function: Function, free: np.ndarray) -> None:
+        self._objective = objective
+        self._function = function
+        self._free = free
+        self._groups = objective.groups
+        self._starts = plain_starts(objective)
+        self._curvature = information(objective, self._starts[0])
+        self._found: dict[frozenset[str], Peak] = {}
+        self.met_doubt = (
+            len(self._starts) > 1
+        )  # A mean asks for several starts where it may have several maxima.
+
+    def ascent(self, held: frozenset[str]) -> Ascent:
+        return Ascent(self._objective, self._function, self._free & ~np.isin(self._groups, list(held)))
+
+    def maximum(self, held: frozenset[str]) -> Peak:
+        """With the groups `held` at the values that remove them from the model."""
+        if held not in self._found:
+            self._found[held] = self._search(held)
+        return self._found[held]
+
+    def _search(self, held: frozenset[str]) -> Peak:
+        ascent = self.ascent(held)
+        table = self._objective.table
+        present = frozenset(self._groups[self._free].tolist())
+
+        def without(groups: Iterable[str | None]) -> frozenset[str]:
+            return held | present.intersection(groups)
+
+        smooth = without([table.mean.rugged])
+        targeted = without(self._groups[self._objective.is_joint].tolist())
+        if smooth != held:
+            best = self._in_rugged_ground(ascent, self.maximum(smooth))
+        elif targeted != held:
+            best = ascent.run(self.maximum(targeted).point, self._curvature)
+        else:
+            best = _highest(
+                ascent.run(self._at_nulls(start, held), self._curvature) for start in self._starts
+            )
+        if _is_doubtful(best):
+            self.met_doubt = True
+            nested = [
+                smooth,
+                targeted,
+                *map(without, [*table.mean.nested, *COPULAS[table.law.copula].nested]),
+            ]
+            best = self.improved(best, ascent, [self.maximum(more).point for more in nested if more != held])
+        return best
+
+    def _at_nulls(self, start: np.ndarray, held: frozenset[str]) -> np.ndarray:
+        objective = self._objective
+        nulls = {e: entry.parameter.null for e, entry in enumerate(objective.entries) if entry.group in held}
+        nulls = {e: null for e, null in nulls.items() if null is not None}
+        if not nulls:
+            return start
+        theta = objective.constrain(start)
+        theta[list(nulls)] = list(nulls.values())
+        return objective.unconstrain(within_bounds(objective, theta))
+
+    def improved(self, best: Peak, ascent: Ascent, starts: list[np.ndarray]) -> Peak:
+        """The highest of `best` and the maxima above `starts`."""
+        peaks = [ascent.run(start, information(self._objective, start)) for start in starts]
+        return _highest([best, *peaks])
+
+    def _in_rugged_ground(self, ascent: Ascent, nested: Peak) -> Peak:
+        """From scattered starts. A spike at the mean's false wall counts only if nothing else does."""
+        objective = self._objective
+        curvature = information(objective, nested.point)
+        starts = [nested.point, *scattered_starts(objective, nested.point)]
+        peaks = [ascent.bfgs(start, curvature) for start in starts]
+        peaks = [peak for peak in peaks if peak.value >= nested.value]
+        false_wall = objective.table.mean.false_wall
+        sound = [
+            peak
+            for peak in peaks
+            if false_wall not in nearby_walls(objective, objective.constrain(peak.point))
+        ]
+        inside = [peak for peak in sound if peak.converged]
+        return ascent.run(_highest(inside or sound or peaks).point, curvature)
+
+
+def maximise(
+    objective: Objective,
+    function: Function,
+    free: np.ndarray | None = None,
+    further_starts: Callable[[], list[np.ndarray]] = list,
+    hessian_at: Hessian | None = None,
+) -> Peak:
+    """The highest maximum over the `free` coordinates.
+
+    `further_starts` is asked if that is in doubt, and `hessian_at` stands in for differences.
+    """
+    search = _Search(objective, function, np.ones(len(objective.entries), bool) if free is None else free)
+    ascent = search.ascent(frozenset())
+    peak = ascent.polished(search.maximum(frozenset()), hessian_at)
+    if _is_doubtful(peak) or search.met_doubt or objective.table.mean.rugged in objective.groups:
+        starts = [
+            start for start in further_starts() if _is_doubtful(peak) or function(start)[0] > peak.value
+        ]
+        if starts:
+            peak = ascent.polished(search.improved(peak, ascent, starts), hessian_at)
+    return peak
+
+
+def _hessian(objective: Objective, jacobian: float, u: np.ndarray) -> np.ndarray:
+    return Derivatives.in_u(objective, u, jacobian).hessian()
+
+
+def find_mode(
+    objective: Objective, priors: Mapping[str, Prior] | None = None, start: np.ndarray | None = None
+) -> Solution:
+    """The mode in θ, with no Jacobian. Under flat priors this is maximum likelihood.
+
+    Where that is in doubt, the mode under the model's own `priors` and the targeted fit are tried as starts.
+    A user's `start`, which is a flat vector, is always tried.
+    """
+
+    def other_estimates() -> list[np.ndarray]:
+        if priors is None or objective.priors is not None:
+            return []
+        others = [Objective(objective.table, objective.targeting, priors)]
+        if objective.is_joint.any():
+            others.append(Objective(objective.table, True, None))
+        starts = []
+        for other in others:
+            with contextlib.suppress(SpecError):  # The priors may admit no starting point.
+                theta = objective.theta(other.flat(find_mode(other, priors).theta))
+                starts.append(objective.unconstrain(within_bounds(objective, theta, margin=1e-9)))
+        return [start for start in starts if np.isfinite(objective.log_posterior(start)[0])]
+
+    hessian_at = partial(_hessian, objective, 0.0)
+    peak = maximise(objective, objective.log_posterior, further_starts=other_estimates, hessian_at=hessian_at)
+    if start is not None:
+        u = objective.unconstrain(within_bounds(objective, objective.theta(start), margin=1e-9))
+        if not np.isfinite(objective.log_posterior(u)[0]):
+            raise SpecError(
+                "The likelihood is zero at start, where a mean is not positive. Give other values."
+            )
+        ascent = Ascent(objective, objective.log_posterior, np.ones(len(u), bool))
+        peak = _highest([peak, ascent.polished(ascent.run(u, information(objective, u)), hessian_at)])
+    return Solution(objective.constrain(peak.point), peak.converged, peak.on_wall)
+
+
+@one_blas_thread()
+def laplace(objective: Objective) -> tuple[np.ndarray, np.ndarray]:
+    """A centre and a factor such that u = centre + factor · w makes the posterior of w nearly standard."""
+    jacobian = float(objective.priors is not None)
+    hessian_at = partial(_hessian, objective, jacobian)
+    centre = maximise(
+        objective, partial(objective.log_posterior, jacobian=jacobian), hessian_at=hessian_at
+    ).point
+    curvatures, axes = np.linalg.eigh(-hessian_at(centre))
+    return centre, axes / np.sqrt(np.maximum(np.abs(curvatures), 1.0)) @ axes.T

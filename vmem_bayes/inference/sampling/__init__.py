@@ -1,0 +1,1 @@
+"""NUTS and its diagnostics, and draws that PyMC made."""

@@ -1,0 +1,193 @@
+"""A model's likelihood and prior, bound to its data: what estimators and samplers work on."""
+
+import itertools
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from vmem_bayes.kernels import coordinates, density, likelihood, posterior, prior
+from vmem_bayes.kernels.arrays import NOWHERE, NUMBER, VECTOR, KernelData, Structure
+from vmem_bayes.kernels.coordinates import Coordinates
+from vmem_bayes.kernels.jit import bound
+from vmem_bayes.kernels.prior import PriorTable
+from vmem_bayes.likelihood import long_samples
+from vmem_bayes.likelihood.laws import NO_GRADIENT
+from vmem_bayes.parameters.layout import ParameterTable, Picker
+from vmem_bayes.parameters.priors import bounds, prior_of
+from vmem_bayes.parts.priors import FLAT, Prior
+from vmem_bayes.parts.protocols import Arrays
+
+
+class Objective:
+    """Densities as functions of the free parameters θ, or of their unconstrained coordinates u.
+
+    `priors` replace the defaults, and None makes them all flat. With `targeting` the mean's joint block is
+    held at the sample's means, and is not part of θ. With `for_sampling`, the coordinates suit a sampler.
+    """
+
+    def __init__(
+        self,
+        table: ParameterTable,
+        targeting: bool,
+        priors: Mapping[str, Prior] | None,
+        for_sampling: bool = False,
+    ) -> None:
+        self.table = table
+        self.targeting = targeting
+        self.priors = priors
+        self.structure = table.structure
+        self.data = table.data
+        self.ones = np.ones(len(table.training.rows))
+        self._is_long = len(self.ones) >= long_samples.FEWEST_ROWS
+
+        joint = table.block_of_kind("joint")
+        self.entries = [entry for entry in table.entries if not (targeting and entry.name == joint)]
+        self.groups = np.array([entry.group for entry in self.entries], dtype=str)
+        self.is_joint = self._in_block(joint)
+        self.is_correlation = self._in_block(table.block_of_kind("correlation"))
+        self.positions = np.array([table.position(entry) for entry in self.entries], dtype=np.int64)
+
+        chosen = [FLAT if priors is None else prior_of(table, entry, priors) for entry in self.entries]
+        self.coordinates = self._coordinates(chosen, for_sampling)
+        self.prior_table = self._prior_table(chosen)
+
+    def _in_block(self, name: str | None) -> np.ndarray:
+        return np.array([entry.name == name for entry in self.entries], dtype=bool)
+
+    def _coordinates(self, priors: list[Prior], for_sampling: bool) -> Coordinates:
+        fixed = self.table.blank()
+        source = np.full(len(fixed), NOWHERE, dtype=np.int64)
+        source[self.positions] = np.arange(len(self.entries))
+        correlations = np.flatnonzero(self.is_correlation)
+        for e in correlations:
+            entry = self.entries[e]
+            source[self.table.positions[entry.name].T[entry.at]] = e
+        limits = [bounds(entry, chosen) for entry, chosen in zip(self.entries, priors, strict=True)]
+        lower, upper = np.array(limits).reshape(-1, 2).T.copy()
+        # Where part of a block is held, each of its other entries has a coordinate of its own.
+        partly_held = {block.kind for block in self.table.blocks.values() if block.held}
+        is_transformed = self.is_joint & ("joint" not in partly_held)
+        keys = [(entry.name, entry.at) for entry in self.entries]
+        unbounded = set(itertools.compress(keys, np.isinf(lower) & np.isinf(upper)))
+        of_the_mean = self.table.mean.joint_coordinates(unbounded, is_transformed.any(), for_sampling)
+        is_transformed |= np.array([key in of_the_mean.entries for key in keys], dtype=bool)
+        upper = np.minimum(upper, [of_the_mean.upper.get(key, np.inf) for key in keys])
+        joint = self.positions[is_transformed]
+        all_free = len(correlations) > 0 and "correlation" not in partly_held
+        first_correlation = int(correlations[0]) if all_free else NOWHERE
+        free = np.flatnonzero(source != NOWHERE)
+        return Coordinates(source, free, fixed, lower, upper, joint, of_the_mean.tuning, first_correlation)
+
+    def _prior_table(self, priors: list[Prior]) -> PriorTable:
+        """LKJ is a joint term, so its entries are flat."""
+        families = [prior.FAMILIES.index("Flat" if one.family == "LKJ" else one.family) for one in priors]
+        numbers = np.zeros((len(priors), 3))
+        for row, one in zip(numbers, priors, strict=True):
+            row[: len(one.numbers)] = one.numbers
+        lkj = next((one.numbers[0] for one in priors if one.family == "LKJ"), 1.0)
+        mean = self.table.mean
+        defaults = {**mean.joint_priors, **self.table.learnt_priors}
+        joint = mean.joint_numbers(None if self.priors is None else {**defaults, **self.priors})
+        return PriorTable(
+            np.array(families, dtype=np.int64), numbers, float(lkj), np.array(joint, dtype=float)
+        )
+
+    def constrain(self, u: np.ndarray) -> np.ndarray:
+        return coordinates.constrain(u, self.structure, self.coordinates)[0]
+
+    def unconstrain(self, theta: np.ndarray) -> np.ndarray:
+        return coordinates.unconstrain(theta, self.structure, self.coordinates)
+
+    def flat(self, theta: np.ndarray) -> np.ndarray:
+        return coordinates.expand(theta, self.structure, self.coordinates)
+
+    def theta(self, flat: np.ndarray) -> np.ndarray:
+        """The inverse of `flat`."""
+        estimated = self.table.mean.from_kernels(self.table.unpack(flat))
+        return self.table.pack(estimated, flat)[self.positions]
+
+    def blocks(self, theta: np.ndarray) -> Arrays:
+        """θ as named, unit-free arrays."""
+        free = self.coordinates.free
+        gathered = self.coordinates.fixed.copy()
+        gathered[free] = theta[self.coordinates.source[free]]
+        return self.table.unpack(gathered)
+
+    @cached_property
+    def _pick_reported(self) -> Picker:
+        return Picker(self.table.reported_entries)
+
+    def reported(self, theta: np.ndarray) -> np.ndarray:
+        """The rows of a summary at θ."""
+        return self._pick_reported(self.table.in_data_units(self.blocks(theta)))
+
+    def mean(self, flat: np.ndarray) -> np.ndarray:
+        """μ, unit-free, by series and row."""
+        return likelihood.conditional_mean(flat, self.structure, self.data)
+
+    def each_series(self, flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The normal scores and the marginal log densities of ln x, by series and row."""
+        return density.each_series(flat, self.structure, self.data.x, self.mean(flat))
+
+    def normal_scores(self, flat: np.ndarray) -> np.ndarray:
+        return self.each_series(flat)[0]
+
+    def _log_likelihood(self, flat: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        function = long_samples.log_likelihood if self._is_long else likelihood.log_likelihood
+        return function(flat, self.structure, self.data, self.ones, gradient)
+
+    def pointwise(self, flat: np.ndarray) -> np.ndarray:
+        """Each row's log density of ln x."""
+        return self._log_likelihood(flat, NO_GRADIENT)
+
+    def score(self, theta: np.ndarray, flat: np.ndarray | None = None) -> tuple[float, np.ndarray]:
+        """The sum of `pointwise` and its gradient in θ. `flat` overrides the distribution that θ implies."""
+        flat = self.flat(theta) if flat is None else flat
+        gradient = np.empty(len(flat))
+        value = self._log_likelihood(flat, gradient).sum()
+        return value, self.pull_back_flat(theta, gradient)
+
+    def pull_back_flat(self, theta: np.ndarray, d_flat: np.ndarray) -> np.ndarray:
+        """A gradient in the flat vector as one in θ."""
+        return coordinates.pull_back_expand(theta, d_flat, self.structure, self.coordinates)
+
+    def pull_back(self, u: np.ndarray, theta: np.ndarray, d_theta: np.ndarray) -> np.ndarray:
+        """A gradient in θ as one in u."""
+        return coordinates.pull_back_constrain(u, theta, d_theta, 0.0, self.structure, self.coordinates)
+
+    def log_prior(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
+        return prior.log_prior(theta, self.structure, self.coordinates, self.prior_table)
+
+    @property
+    def arguments(self) -> tuple[Structure, Coordinates, PriorTable, KernelData, np.ndarray]:
+        """The model and its data, as the posterior's kernels take them."""
+        return self.structure, self.coordinates, self.prior_table, self.data, self.ones
+
+    @cached_property
+    def _posterior_kernel(self) -> Callable[..., tuple[float, np.ndarray]]:
+        return bound(posterior.log_posterior_of, self.arguments, posterior.CONSTANTS, VECTOR, NUMBER)
+
+    def __getstate__(self) -> dict[str, object]:
+        """The bound kernel holds addresses, which mean nothing to a copy."""
+        return {name: value for name, value in vars(self).items() if name != "_posterior_kernel"}
+
+    def log_posterior(self, u: np.ndarray, jacobian: float = 0.0) -> tuple[float, np.ndarray]:
+        """Up to a constant, with its gradient. With `jacobian` 1 it is a density in u."""
+        if self._is_long:
+            return self._log_posterior_by_parts(u, jacobian)
+        return self._posterior_kernel(np.ascontiguousarray(u, float), jacobian)
+
+    def _log_posterior_by_parts(self, u: np.ndarray, jacobian: float) -> tuple[float, np.ndarray]:
+        """The steps of the posterior's kernel, so that the likelihood can take several cores."""
+        constants = self.structure, self.coordinates
+        theta, log_jacobian = coordinates.constrain(u, *constants)
+        prior_value, prior_slope = self.log_prior(theta)
+        if np.isfinite(prior_value + log_jacobian):
+            value, slope = self.score(theta)
+            if np.isfinite(value):
+                gradient = coordinates.pull_back_constrain(
+                    u, theta, slope + prior_slope, jacobian, *constants
+                )
+                return value + prior_value + jacobian * log_jacobian, gradient
+        return -np.inf, np.zeros(len(u))

@@ -1,0 +1,87 @@
+"""Restore a saved result."""
+
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+from vmem_bayes.errors import FileFormatError, VMEMError
+from vmem_bayes.inference.estimators.estimate import Estimation
+from vmem_bayes.inference.sampling.nuts import Chains
+from vmem_bayes.likelihood.laws import CopulaLaw
+from vmem_bayes.model import VMEM
+from vmem_bayes.panel.reports import Report
+from vmem_bayes.panel.results import PanelResult
+from vmem_bayes.panel.saving import asset_name, market_from, pool_from
+from vmem_bayes.results import FitResult, PointResult, Posterior, archive
+from vmem_bayes.support.arguments import as_path
+
+
+def _panel(tree: Any, header: dict[str, Any], version: int) -> PanelResult:
+    results = {
+        asset_name(asset): _result(tree[f"assets/{i}"].copy(), version)
+        for i, asset in enumerate(header["assets"])
+    }
+    notes = ([(asset_name(asset), text) for asset, text in header[kind]] for kind in ("failures", "warnings"))
+    return PanelResult(
+        results, tuple(header["series"]), market_from(tree, header), pool_from(header), Report(*notes)
+    )
+
+
+def _estimation(tree: Any, header: dict[str, Any], version: int) -> Estimation:
+    """Before format 3, only the Hessian's errors of a posterior mode allowed for the prior."""
+    estimation = Estimation(**header["estimation"], covariance=None)
+    if version < 3 and estimation.method == "map" and estimation.cov_type in ("robust", "opg"):
+        return estimation
+    return replace(estimation, covariance=tree["vmem_bayes/estimation"]["covariance"].to_numpy())
+
+
+def _result(tree: Any, version: int) -> Any:
+    header = archive.header_from(tree)
+    if header["kind"] == "panel":
+        return _panel(tree, header, version)
+    forecaster = archive.forecaster_from(tree, header)
+    appended = forecaster.history.rows.index[header["estimated_on"] :]
+    model = VMEM.from_table(replace(forecaster.table, law_type=CopulaLaw), appended)
+    if header["kind"] == "fixed":
+        return PointResult(model, forecaster)
+    if header["kind"] == "fit":
+        return FitResult(model, forecaster, _estimation(tree, header, version))
+    group = tree["vmem_bayes/chains"].to_dataset()
+    chains = Chains(
+        group["theta"].to_numpy(),
+        group.drop_dims("parameter"),
+        header["interrupted"],
+        header["sampler"],
+        header["foreign"],
+    )
+    posterior = Posterior(model, forecaster, chains, header["targeting"], header["log_likelihood"])
+    # The saved tree, with any groups that the user added, takes the place of the one built on demand.
+    vars(posterior)["idata"] = tree.drop_nodes("vmem_bayes")
+    return posterior
+
+
+def load(path: str | PathLike[str]) -> FitResult | PointResult | Posterior | PanelResult:
+    """The result that `save` wrote, with its model and data. The file is only read, never run.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    FitResult, PointResult, Posterior or PanelResult
+        The same kind as was saved.
+    """
+    file = as_path(path)
+    file.open("rb").close()  # A file that is missing or not ours to read has its own error.
+    try:
+        tree = archive.read(file)
+        return _result(tree, tree.attrs["vmem_bayes_format"])
+    except VMEMError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, IndexError, RuntimeError) as error:
+        raise FileFormatError(
+            f"{file} is not a whole saved result: it is cut short, damaged or another kind of file. Copy "
+            "or save it again. Tables are read with read_table."
+        ) from error

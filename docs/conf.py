@@ -17,7 +17,7 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 autodoc_default_options = {
-    "exclude-members": "as_groups, by_chain, from_table, heading, parts, forecaster, __new__"
+    "exclude-members": "as_groups, by_chain, from_layout, heading, parts, forecaster, __new__"
 }
 napoleon_use_rtype = False
 

@@ -49,10 +49,10 @@ def test_bars_stop_at_an_early_close(offset):
 
 
 def test_the_events_of_2008(volume):
-    terms = CalendarTerms.found_in(vb.VMEM(volume, calendar="XNYS").table.training)
+    terms = CalendarTerms.found_in(vb.VMEM(volume, calendar="XNYS").layout.training)
     days = volume["2008":"2008"].index
-    table = pd.DataFrame(terms.at(days, len(days)), days.strftime("%m-%d"), terms.names)
-    found = {name: list(table.index[column > 0]) for name, column in table.items()}
+    layout = pd.DataFrame(terms.at(days, len(days)), days.strftime("%m-%d"), terms.names)
+    found = {name: list(layout.index[column > 0]) for name, column in layout.items()}
     assert found["early close"] == ["07-03", "11-28", "12-24"]
     assert found["quarterly expiry"] == ["03-20", "06-20", "09-19", "12-19"]  # March's was Good Friday.
     assert len(found["third Friday"]) == len(found["month end"]) == 12
@@ -60,7 +60,7 @@ def test_the_events_of_2008(volume):
     assert found["before a holiday"][:2] == ["01-18", "02-15"]
     assert found["after a holiday"][:2] == ["01-02", "01-22"]
     assert found["last week of December"] == ["12-26", "12-29", "12-30", "12-31"]
-    assert table.loc["01-07":"01-11", ["Monday", "Friday"]].sum().eq(0).all()
+    assert layout.loc["01-07":"01-11", ["Monday", "Friday"]].sum().eq(0).all()
 
 
 def test_a_market_has_only_the_events_that_occur_in_it():

@@ -109,7 +109,7 @@ def test_read_only_arrays_compile_nothing(fit):
 
 
 def test_borrowed_arguments_leave_every_allocation_freed_once(model, fit):
-    objective = Objective(model.table, False, {})
+    objective = Objective(model.layout, False, {})
     u = objective.unconstrain(objective.theta(fit.forecaster.flats[0]))
 
     def work():
@@ -129,7 +129,7 @@ def test_borrowed_arguments_leave_every_allocation_freed_once(model, fit):
 
 
 def test_an_objective_that_has_been_used_can_be_pickled(model):
-    objective = Objective(model.table, False, {})
+    objective = Objective(model.layout, False, {})
     u = plain_starts(objective)[0]
     assert pickle.loads(pickle.dumps(objective)).log_posterior(u)[0] == objective.log_posterior(u)[0]
 

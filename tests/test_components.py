@@ -82,7 +82,7 @@ def test_each_row_matches_the_referee_and_the_gradient_differences(case):
     model, params, expected = case
     result = model.fix(params)
     np.testing.assert_allclose(result.pointwise_loglik, expected, rtol=0, atol=1e-8)
-    objective = Objective(model.table, False, {})
+    objective = Objective(model.layout, False, {})
     u = objective.unconstrain(objective.theta(result.forecaster.flats[0]))
     slopes = differences(lambda v: objective.log_posterior(v, 1.0)[0], u, 2e-5)
     np.testing.assert_allclose(objective.log_posterior(u, 1.0)[1], slopes, rtol=1e-6, atol=1e-6)

@@ -37,12 +37,12 @@ def test_scores_and_hessians_are_the_differences(case):
     truth |= {"phi": np.full(K, 6.0), "corr": 0.4 + 0.6 * np.eye(K), "nu": 7.0}
     series, returns = simulation.simulate(truth, 300, np.random.default_rng(0))
     model = vb.VMEM(series, spec, returns=None if spec is CROSSED else returns, hold=hold)
-    objective = Objective(model.table, False, {})
+    objective = Objective(model.layout, False, {})
     u = laplace(objective)[0]
     theta = objective.constrain(u)
     steps = np.linspace(1e-6, 3e-6, len(u))
     assert EllipticalTerms.at(objective, theta)
-    assert model.table.has_separate_means == is_separate
+    assert model.layout.has_separate_means == is_separate
 
     def rows(point):
         return objective.pointwise(objective.flat(point))
@@ -58,7 +58,7 @@ def test_scores_and_hessians_are_the_differences(case):
 def test_a_parameter_at_its_bound_spoils_no_others_derivatives():
     x = np.random.default_rng(0).lognormal(size=(200, K))
     objective = Objective(
-        vb.VMEM(x, vb.ComponentSpec(2, "diagonal", "normal", "lognormal")).table, False, None
+        vb.VMEM(x, vb.ComponentSpec(2, "diagonal", "normal", "lognormal")).layout, False, None
     )
     theta = objective.constrain(plain_starts(objective)[0])
     at_bound = np.flatnonzero(objective.groups == "decay_2")[0]

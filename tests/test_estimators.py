@@ -96,8 +96,8 @@ def test_the_variance_of_the_sample_mean_under_strong_asymmetry():
     params |= {"mean": np.ones(1), "phi": np.array([6.0])}
     series, returns = simulation.simulate(params, 200_000, np.random.default_rng(0))
     forecaster = vb.VMEM(series, vb.Spec(**simulation.ONE_LAG), returns=returns).fix(params).forecaster
-    held = forecaster.table.unpack(forecaster.flats[0])
-    terms = forecaster.table.mean.target_influence(held, forecaster.observed(), next(forecaster.means()))
+    held = forecaster.layout.unpack(forecaster.flats[0])
+    terms = forecaster.layout.mean.target_influence(held, forecaster.observed(), next(forecaster.means()))
     terms = terms[0] * series["x1"].mean()
     batches = (terms**2).reshape(50, -1).mean(axis=1)
     assert batches.mean() == pytest.approx(3.63, abs=4 * stats.sem(batches))

@@ -10,7 +10,7 @@ from scipy import special, stats
 import vmem_bayes as vb
 from tests import referee, simulation
 from vmem_bayes.errors import DataError, NegativeMeanWarning, SpecError
-from vmem_bayes.forecasting.paths import Departures
+from vmem_bayes.forecasting.paths import InitialStates
 
 TRUTH = simulation.with_omega(simulation.ASYMMETRIC)
 SPEC = vb.Spec(**simulation.ONE_LAG)
@@ -215,9 +215,9 @@ def test_redrawn_paths_do_not_depend_on_later_origins():
     forecaster = (
         vb.VMEM(x, vb.Spec(("full",), (), ())).fix({"omega": 1.5, "alpha": -0.5, "phi": 1}).forecaster
     )
-    departures = Departures.of(forecaster, np.arange(90, 95), np.zeros((5, 0)))
-    together = departures.simulated(5, 1000, np.random.default_rng(0))
-    alone = departures.from_origin(0).simulated(5, 1000, np.random.default_rng(0))
+    initial_states = InitialStates.of(forecaster, np.arange(90, 95), np.zeros((5, 0)))
+    together = initial_states.simulated(5, 1000, np.random.default_rng(0))
+    alone = initial_states.from_origin(0).simulated(5, 1000, np.random.default_rng(0))
     assert alone.fate.any()
     np.testing.assert_array_equal(together.x[:, :1], alone.x)
 

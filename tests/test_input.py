@@ -176,7 +176,7 @@ for value in (np.nan, -1, 0):
 )
 def test_labels_have_the_papers_numbers_of_parameters(label, count):
     series, returns = simulation.simulate(simulation.PUBLISHED, 100, np.random.default_rng(0))
-    assert len(vb.VMEM(series, label, returns=returns).table.entries) == count
+    assert len(vb.VMEM(series, label, returns=returns).layout.entries) == count
 
 
 def test_a_label_drops_what_cannot_apply(series):

@@ -93,7 +93,7 @@ def test_each_row_matches_the_referee(case):
 @given(cases(), st.booleans(), st.booleans())
 def test_the_gradient_matches_differences(case, targeting, with_priors):
     model, params, _ = case
-    objective = Objective(model.table, targeting, {} if with_priors else None)
+    objective = Objective(model.layout, targeting, {} if with_priors else None)
     u = objective.unconstrain(objective.theta(model.fix(params).forecaster.flats[0]))
     value, gradient = objective.log_posterior(u, float(with_priors))
     assert np.isfinite(value)
@@ -105,7 +105,7 @@ def test_the_gradient_matches_differences(case, targeting, with_priors):
 @given(cases())
 def test_the_log_jacobian_is_that_of_the_transform(case):
     model, params, _ = case
-    objective = Objective(model.table, False, None)
+    objective = Objective(model.layout, False, None)
     theta = objective.theta(model.fix(params).forecaster.flats[0])
     u = objective.unconstrain(theta)
     np.testing.assert_allclose(objective.constrain(u), theta, atol=1e-10)
@@ -119,7 +119,7 @@ def test_long_samples_are_whole_across_chunks():
     result = vb.VMEM(series, "AB-T", returns=returns).fix(params)
     expected = referee.log_likelihood(series.to_numpy(), params, "t", ["gamma"] * 3, returns.to_numpy() < 0)
     np.testing.assert_allclose(result.pointwise_loglik, expected, rtol=0, atol=1e-8)
-    objective = Objective(result.forecaster.table, False, None)
+    objective = Objective(result.forecaster.layout, False, None)
     u = objective.unconstrain(objective.theta(result.forecaster.flats[0]))
     slopes = differences(lambda v: objective.log_posterior(v)[0], u, 2e-5)
     np.testing.assert_allclose(objective.log_posterior(u)[1], slopes, rtol=1e-6, atol=1e-6)
@@ -140,7 +140,7 @@ def test_many_series_are_whole_across_tiles(copula, with_zeros):
     expected = referee.log_likelihood(x[some], params, copula, marginals)
     np.testing.assert_allclose(result.pointwise_loglik.iloc[some], expected, rtol=0, atol=1e-8)
 
-    objective = Objective(result.forecaster.table, False, None)
+    objective = Objective(result.forecaster.layout, False, None)
     u = objective.unconstrain(objective.theta(result.forecaster.flats[0]))
     directions = rng.normal(size=(len(u), 5))
     slopes = differences(lambda v: objective.log_posterior(u + directions @ v)[0], np.zeros(5), 2e-5)
@@ -225,7 +225,7 @@ def test_a_negative_mean_in_sample_gives_minus_infinity(model):
 @settings(max_examples=200)
 @given(st.integers(0, 2**16), st.sampled_from([0.1, 1.0, 10.0, 1e3]))
 def test_wild_points_are_never_nan(model, seed, size):
-    objective = Objective(model.table, False, {})
+    objective = Objective(model.layout, False, {})
     rng = np.random.default_rng(seed)
     u = objective.unconstrain(objective.theta(model.fix(simulation.ASYMMETRIC).forecaster.flats[0]))
     value, gradient = objective.log_posterior(
@@ -243,7 +243,7 @@ def test_the_stationary_region_is_that_of_the_companion_matrix(seed):
     radius = np.abs(np.linalg.eigvals(np.vstack([np.hstack(list(alpha)), np.eye(4, 6)]))).max()
     # So calm a sample keeps μ positive whatever the coefficients.
     model = vb.VMEM(1 + 1e-3 * rng.random((40, 2)), vb.Spec(("full",) * 3, (), (), "independent"))
-    objective = Objective(model.table, True, None)
+    objective = Objective(model.layout, True, None)
     assert np.isfinite(objective.score(np.append(alpha, [5.0, 5.0]))[0]) == (radius < 1)
 
 
@@ -254,5 +254,5 @@ def test_series_that_do_not_feed_one_another_are_stationary_by_their_own_roots(s
     alpha = rng.normal(0, 0.8 / lags**0.5, (lags, 2))
     radius = max(np.abs(np.roots(np.append(1.0, -own))).max() for own in alpha.T)
     model = vb.VMEM(1 + 1e-3 * rng.random((40, 2)), vb.Spec(("diagonal",) * lags, (), (), "independent"))
-    objective = Objective(model.table, True, None)
+    objective = Objective(model.layout, True, None)
     assert np.isfinite(objective.score(np.append(alpha, [5.0, 5.0]))[0]) == (radius < 1)

@@ -46,7 +46,7 @@ def with_a_gap(rows):
 
 
 def assert_as_in_one_pass(model, params):
-    flat, st, data = flat_from(model.table, params), model.table.structure, model.table.data
+    flat, st, data = flat_from(model.layout, params), model.layout.structure, model.layout.data
     weights = np.random.default_rng(0).random(ROWS)
     expected_rows, expected_gradient = np.empty(ROWS), np.zeros(len(flat))
     mu = likelihood.conditional_mean(flat, st, data)
@@ -75,14 +75,14 @@ def test_the_component_mean_in_segments(with_a_gap, case):
 def test_every_row_matches_the_referee(rows, linear):
     x, returns, _ = rows
     params = simulation.with_omega(simulation.ASYMMETRIC)
-    found = Objective(linear.table, False, None).pointwise(flat_from(linear.table, params))
+    found = Objective(linear.layout, False, None).pointwise(flat_from(linear.layout, params))
     expected = referee.log_likelihood(x, params, "t", ["gamma"] * 2, returns < 0)
     np.testing.assert_allclose(found - np.log(x).sum(axis=1), expected, rtol=0, atol=1e-8)
 
 
 def test_the_posterior_is_the_kernels_and_no_digit_depends_on_the_cores(linear, monkeypatch):
-    objective = Objective(linear.table, False, {})
-    u = objective.unconstrain(objective.theta(flat_from(linear.table, simulation.ASYMMETRIC)))
+    objective = Objective(linear.layout, False, {})
+    u = objective.unconstrain(objective.theta(flat_from(linear.layout, simulation.ASYMMETRIC)))
     found = {}
     for cores in (1, 3):
         monkeypatch.setattr(long_samples, "usable_cores", lambda cores=cores: cores)
@@ -102,8 +102,8 @@ def test_a_negative_mean_in_a_late_segment_gives_minus_infinity(rows):
     x = rows[0].copy()
     x[-100, 1] = 1e4
     model = vb.VMEM(x, vb.Spec(**simulation.ONE_LAG), returns=rows[1])
-    objective = Objective(model.table, False, None)
-    flat = flat_from(model.table, simulation.ASYMMETRIC | {"alpha": [[0.15, -0.01], [0, 0.2]]})
+    objective = Objective(model.layout, False, None)
+    flat = flat_from(model.layout, simulation.ASYMMETRIC | {"alpha": [[0.15, -0.01], [0, 0.2]]})
     assert (objective.mean(flat)[:, :-100] > 0).all()
     value, gradient = objective.score(objective.theta(flat))
     assert value == -np.inf

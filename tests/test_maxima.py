@@ -92,7 +92,7 @@ def test_the_barriers_gradient_matches_differences():
     series, returns = simulation.simulate(simulation.PUBLISHED, 200, np.random.default_rng(0))
     series.iloc[-1] = 0
     model = vb.VMEM(series, vb.Spec.from_label("AB-T", marginals="zero_gamma"), returns=returns)
-    objective = Objective(model.table, False, None)
+    objective = Objective(model.layout, False, None)
     u = objective.unconstrain(objective.theta(model.fix(params).forecaster.flats[0]))
     expected = differences(lambda v: barrier(objective, v)[0], u, 1e-5)
     np.testing.assert_allclose(barrier(objective, u)[1], expected, rtol=1e-6, atol=1e-6)

@@ -61,7 +61,7 @@ def test_maximum_likelihood(tmp_path, marginal, dependence, trend, targeting, wi
     fit = model.fit(targeting=targeting)
     assert fit.converged
     assert_usable(fit, new, tmp_path / "fit.nc")
-    smooth, k = model.table.training.trend, len(model.names)
+    smooth, k = model.layout.training.trend, len(model.names)
     signs, exog = new["returns"].to_numpy() < 0, new["exog"].to_numpy() if with_exog else None
     arguments = referee.arrays(fit.params), model.spec.copula, [marginal] * k, signs, 0.5, exog
     x = model.data.to_numpy()

@@ -1,4 +1,4 @@
-"""A new mean or copula is one module and one table entry, and then does all that the built-in ones do."""
+"""A new mean or copula is one module and one registry entry, and then does all that the built-in ones do."""
 
 import numpy as np
 import pandas as pd

@@ -33,7 +33,7 @@ def attempt(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
     def stop(model, *arguments, **options):
-        model.table.law.check(model.table.training.rows)
+        model.layout.law.check(model.layout.training.rows)
         raise Accepted(model, options)
 
     monkeypatch.setattr(vb.VMEM, "fit", stop)

@@ -89,9 +89,11 @@ def test_a_forecasts_summary_takes_a_level(fit):
 
 def test_net_spillovers_are_given_less_received(fit):
     found = fit.spillovers()
-    table = found.table
-    np.testing.assert_allclose(found.net, table.iloc[-1, :-1].to_numpy() - table.iloc[:-1, -1].to_numpy())
-    assert found.pairwise_net.loc["x1", "x2"] == pytest.approx(table.loc["x1", "x2"] - table.loc["x2", "x1"])
+    layout = found.table
+    np.testing.assert_allclose(found.net, layout.iloc[-1, :-1].to_numpy() - layout.iloc[:-1, -1].to_numpy())
+    assert found.pairwise_net.loc["x1", "x2"] == pytest.approx(
+        layout.loc["x1", "x2"] - layout.loc["x2", "x1"]
+    )
 
 
 def test_a_rolling_index_is_each_windows_own(model, drawn):

@@ -55,13 +55,13 @@ def test_the_half_life_of_a_geometric_decay(one_way):
 
 def test_the_table_shows_one_direction_and_its_margins_add_up(one_way):
     spillovers = one_way.spillovers()
-    table = spillovers.table
-    assert (table.index.name, table.columns.name) == ("to", "from")
-    assert table.loc["x1", "x2"] == 0
-    assert table.loc["x2", "x1"] > 10
-    assert table.loc["x2", "x1"] == table.loc["x2", "from others"] == table.loc["to others", "x1"]
-    np.testing.assert_allclose(table.iloc[:2, :2].sum(axis=1), 100)
-    assert spillovers.total == pytest.approx(table.loc["x2", "x1"] / 2)
+    layout = spillovers.table
+    assert (layout.index.name, layout.columns.name) == ("to", "from")
+    assert layout.loc["x1", "x2"] == 0
+    assert layout.loc["x2", "x1"] > 10
+    assert layout.loc["x2", "x1"] == layout.loc["x2", "from others"] == layout.loc["to others", "x1"]
+    np.testing.assert_allclose(layout.iloc[:2, :2].sum(axis=1), 100)
+    assert spillovers.total == pytest.approx(layout.loc["x2", "x1"] / 2)
 
 
 def test_a_posteriors_bands_surround_the_truth(posterior, truth):

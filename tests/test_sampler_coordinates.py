@@ -28,8 +28,8 @@ MODELS = {
 
 
 def for_sampling(drawn, case, targeting=False):
-    table = vb.VMEM(drawn[0][:400], returns=drawn[1], **MODELS[case]).table
-    return Objective(table, targeting, table.definition.priors, for_sampling=True)
+    layout = vb.VMEM(drawn[0][:400], returns=drawn[1], **MODELS[case]).layout
+    return Objective(layout, targeting, layout.definition.priors, for_sampling=True)
 
 
 @pytest.mark.parametrize("targeting", [False, True])
@@ -52,7 +52,7 @@ def test_the_jacobian_the_gradient_and_the_inverse_match_differences(drawn, case
 def test_coordinates_beyond_a_real_or_a_complex_unit_root_give_a_stationary_process(drawn):
     objective = for_sampling(drawn, "A-T", targeting=True)
     centre, _ = laplace(objective)
-    labels = [objective.table.label(entry) for entry in objective.entries]
+    labels = [objective.layout.label(entry) for entry in objective.entries]
     moved = ["alpha[2, x1, x1]", "alpha[2, x2, x2]", "alpha[1, x1, x2]", "alpha[1, x2, x1]"]
     for rotation, root_is_complex in ((0.0, False), (0.3, True)):
         u = centre.copy()
@@ -73,7 +73,7 @@ def test_the_posterior_near_a_unit_root_is_that_of_a_grid():
     posterior = model.sample(4000, targeting=True, **QUIET)
     assert posterior.diagnostics["divergences"] == 0
 
-    objective = Objective(model.table, True, {})
+    objective = Objective(model.layout, True, {})
     alpha, gap = np.meshgrid(np.linspace(0.02, 0.5, 60), (np.arange(150) + 0.5) / 1000)
     grid = np.column_stack([alpha.ravel(), 1 - alpha.ravel() - gap.ravel()])
     heights = np.array([objective.score(theta)[0] + objective.log_prior(theta)[0] for theta in grid])

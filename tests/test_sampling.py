@@ -46,7 +46,7 @@ def test_the_posterior_matches_quadrature():
 
 
 def test_the_samplers_c_functions_give_what_python_does(model):
-    objective = Objective(model.table, False, {})
+    objective = Objective(model.layout, False, {})
     centre, factor = laplace(objective)
     whitened = nutpie_model.Whitened(objective, centre, factor)
     w = np.random.default_rng(0).normal(scale=0.1, size=len(centre))
@@ -210,7 +210,7 @@ def test_each_prior_family_has_scipys_density_and_draws(prior, law):
     name, _, arguments = repr(model.priors["phi"]).partition("(")
     typed_back = pm.logp(eval(f"pm.{name}.dist({arguments}"), np.array([0.3, 0.8])).eval(mode="FAST_COMPILE")
     assert typed_back[0] - typed_back[1] == pytest.approx(law.logpdf(0.3) - law.logpdf(0.8), abs=1e-5)
-    objective = Objective(model.table, True, model.table.definition.priors)
+    objective = Objective(model.layout, True, model.layout.definition.priors)
     parts = objective.structure, objective.coordinates, objective.prior_table
     (first, slope), (second, _) = (log_prior(np.array([phi]), *parts) for phi in (0.3, 0.8))
     assert first - second == pytest.approx(law.logpdf(0.3) - law.logpdf(0.8))
@@ -230,7 +230,7 @@ def test_prior_correlations_are_lkj():
     model = vb.VMEM(
         rng.gamma(5, size=(30, 4)), vb.Spec((), (), ()), priors={"corr": pm.LKJCorr.dist(n=4, eta=3)}
     )
-    objective = Objective(model.table, True, model.table.definition.priors)
+    objective = Objective(model.layout, True, model.layout.definition.priors)
     parts = (
         objective.structure,
         objective.coordinates,

@@ -112,7 +112,7 @@ def test_value_and_gradient(name, phi, nu):
     params |= {"shape_p": 2} if name in ("gb2", "generalized_gamma") else {}
     params |= {"shape_q": 3} if name in ("gb2", "burr") else {}
     result = vb.VMEM(x, vb.Spec((), (), (), "t" if nu else "normal", name)).fix(params)
-    forecaster, at = result.forecaster, result.forecaster.table.positions
+    forecaster, at = result.forecaster, result.forecaster.layout.positions
     point = {"omega": mp.mpf(1), "phi": mp.mpf(phi), "rho": mp.mpf(RHO)} | ({"nu": mp.mpf(nu)} if nu else {})
 
     def exact(row, key="omega", move=0):
@@ -123,7 +123,7 @@ def test_value_and_gradient(name, phi, nu):
         assert result.pointwise_loglik[t] == pytest.approx(float(exact(row)), rel=1e-10, abs=1e-8)
         g, weights = np.empty(forecaster.flats.shape[1]), np.eye(len(x))[t]
         likelihood.log_likelihood(
-            forecaster.flats[0], forecaster.table.structure, forecaster.data, weights, g
+            forecaster.flats[0], forecaster.layout.structure, forecaster.data, weights, g
         )
         found = {
             "omega": g[at["mean"][0]] / x[:, 0].mean(),

@@ -41,7 +41,7 @@ def _result(tree: Any, version: int) -> Any:
         return _panel(tree, header, version)
     forecaster = archive.forecaster_from(tree, header)
     appended = forecaster.history.rows.index[header["estimated_on"] :]
-    model = VMEM.from_table(replace(forecaster.table, law_type=CopulaLaw), appended)
+    model = VMEM.from_layout(replace(forecaster.layout, law_type=CopulaLaw), appended)
     if header["kind"] == "fixed":
         return PointResult(model, forecaster)
     if header["kind"] == "fit":

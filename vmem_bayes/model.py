@@ -23,9 +23,9 @@ from vmem_bayes.inference.sampling.retries import until_mixed
 from vmem_bayes.inference.sampling.traces import read_trace
 from vmem_bayes.likelihood.laws import ResampledLaw
 from vmem_bayes.likelihood.objective import Objective
-from vmem_bayes.parameters.building import build_table
+from vmem_bayes.parameters.building import build_layout
 from vmem_bayes.parameters.definition import Definition
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.parameters.options import NegativeShare, Seasonal, options_among
 from vmem_bayes.parameters.priors import in_force
 from vmem_bayes.parameters.user_values import flat_from
@@ -98,7 +98,7 @@ class VMEM:
     vMEM A-T of 'volatility', 'volume': 3,270 rows, 2000-03-01 to 2013-03-01
     """
 
-    table: ParameterTable
+    layout: ParameterLayout
     """The model as the rest of the package sees it. It is not part of the public interface."""
 
     appended: pd.Index = pd.Index([])
@@ -123,14 +123,14 @@ class VMEM:
         definition = Definition(spec, **options_among(locals(), others))
         covariates = Covariates(returns, signs, exog)
         rows = read_rows(data, covariates, ties=definition.takes_ties, gaps=definition.takes_gaps)
-        self.table = build_table(rows, definition)
+        self.layout = build_layout(rows, definition)
         warn_of_price_levels(rows.frame())
 
     @classmethod
-    def from_table(cls, table: ParameterTable, appended: pd.Index | None = None) -> Self:
+    def from_layout(cls, layout: ParameterLayout, appended: pd.Index | None = None) -> Self:
         """For the package's own use: a model whose rows are already checked and scaled."""
         model = cls.__new__(cls)
-        model.table = table
+        model.layout = layout
         if appended is not None:
             model.appended = appended
         return model
@@ -139,7 +139,7 @@ class VMEM:
         """For the package's own use: say that whatever is made from this model leaves those rows out."""
         if len(self.appended):
             warn(
-                f"This model ends at {format_date(self.table.training.rows.index[-1])}, without the "
+                f"This model ends at {format_date(self.layout.training.rows.index[-1])}, without the "
                 f"{len(self.appended):,} row(s) to {format_date(self.appended[-1])} that were appended to "
                 "its result. To estimate with them, call refit() on the result.",
                 DataWarning,
@@ -148,39 +148,39 @@ class VMEM:
     @property
     def spec(self) -> Any:
         """The specification as it applies to these data."""
-        return self.table.definition.spec
+        return self.layout.definition.spec
 
     @property
     def names(self) -> tuple[Hashable, ...]:
         """The names of the series."""
-        return self.table.names
+        return self.layout.names
 
     @property
     def data(self) -> pd.DataFrame:
         """The series, oldest first."""
-        return self.table.training.rows.frame().copy()
+        return self.layout.training.rows.frame().copy()
 
     @property
     def priors(self) -> dict[str, Prior]:
         """The priors in force, on series scaled to mean 1. Each prints as it would be typed in PyMC."""
-        return in_force(self.table)
+        return in_force(self.layout)
 
     @property
     def learnt_priors(self) -> dict[str, Prior]:
         """By label, the component model's priors on cross effects and persistence, as the sample set them."""
-        given = self.table.definition.priors
-        return {label: prior for label, prior in self.table.learnt_priors.items() if label not in given}
+        given = self.layout.definition.priors
+        return {label: prior for label, prior in self.layout.learnt_priors.items() if label not in given}
 
-    def _with_density(self) -> ParameterTable:
-        """The table, once the data prove to have a density under it."""
+    def _with_density(self) -> ParameterLayout:
+        """The layout, once the data prove to have a density under it."""
         self.warn_of_appended_rows()
-        self.table.law.check(self.table.training.rows)
-        warn_of_shared_zeros(self.table.training.rows)
-        return self.table
+        self.layout.law.check(self.layout.training.rows)
+        warn_of_shared_zeros(self.layout.training.rows)
+        return self.layout
 
     def _targeted(self, targeting: bool) -> bool:
         """Whether to target the means. A model that has none to target refuses only if it was asked to."""
-        if not check_flag("targeting", targeting) or self.table.block_of_kind("joint"):
+        if not check_flag("targeting", targeting) or self.layout.block_of_kind("joint"):
             return bool(targeting)
         if targeting is not TRUE_BY_DEFAULT:
             raise SpecError(
@@ -236,15 +236,15 @@ class VMEM:
         targeted = self._targeted(targeting)
         if method == "gmm":
             self.warn_of_appended_rows()
-            table = replace(self.table, law_type=ResampledLaw)
+            layout = replace(self.layout, law_type=ResampledLaw)
         else:
-            table = self._with_density()
+            layout = self._with_density()
         if isinstance(start, Result):
-            start = start.estimates.filter([table.label(entry) for entry in table.entries])
+            start = start.estimates.filter([layout.label(entry) for entry in layout.entries])
         elif start is not None:
             check_kind("start", start, Mapping | pd.Series, "an earlier result, or values by name or label")
-        flat, estimation = estimate(table, method, targeted, cov, nu_from, start)
-        return FitResult(self, Forecaster(table, flat[None], table.training), estimation)
+        flat, estimation = estimate(layout, method, targeted, cov, nu_from, start)
+        return FitResult(self, Forecaster(layout, flat[None], layout.training), estimation)
 
     def fix(self, params: Mapping[Any, Any]) -> PointResult:
         """A result at given parameters.
@@ -261,13 +261,13 @@ class VMEM:
         PointResult
             It has a log-likelihood, and forecasts as an estimated result does.
         """
-        table = self._with_density()
-        result = PointResult(self, Forecaster(table, flat_from(table, params)[None], table.training))
+        layout = self._with_density()
+        result = PointResult(self, Forecaster(layout, flat_from(layout, params)[None], layout.training))
         if len(negative := np.argwhere(result.conditional_mean.to_numpy() <= 0)):
             row, series = negative[0]
             warn(
                 f"These parameters drive the mean of {self.names[series]!r} to zero or below at "
-                f"{format_date(table.training.rows.index[row])}, so the log-likelihood is -inf.",
+                f"{format_date(layout.training.rows.index[row])}, so the log-likelihood is -inf.",
                 NegativeMeanWarning,
             )
         return result
@@ -322,15 +322,15 @@ class VMEM:
         (4, 1000, 2)
         """
         targeted = self._targeted(targeting)
-        table = self._with_density()
+        layout = self._with_density()
         rng = generator(random_seed)
         check_count("draws", draws)
         check_count("chains", chains)
-        settings = sampler_settings(table, tune, target_accept, cores)
+        settings = sampler_settings(layout, tune, target_accept, cores)
         check_limit(
-            "stored values", (draws + settings["tune"]) * chains * len(table.blank()), "Ask for fewer draws."
+            "stored values", (draws + settings["tune"]) * chains * len(layout.blank()), "Ask for fewer draws."
         )
-        cells = draws * chains * len(table.training.rows)
+        cells = draws * chains * len(layout.training.rows)
         keep = (
             cells <= AUTOMATIC_LOG_LIKELIHOOD
             if log_likelihood is None
@@ -339,20 +339,20 @@ class VMEM:
         if keep:
             check_limit("stored values", cells, "Ask for fewer draws, or use log_likelihood=False.")
 
-        objective = Objective(table, targeted, table.definition.priors, for_sampling=True)
+        objective = Objective(layout, targeted, layout.definition.priors, for_sampling=True)
         progressbar = check_flag("progressbar", progressbar)
 
         def run(settings: dict[str, Any], stride: int = 1) -> Chains:
             return sample_chains(objective, draws, chains, settings, progressbar, rng, stride)
 
         by_default = tune is None and target_accept is None
-        found = until_mixed(run, settings, table.mean.has_ridges) if by_default else run(settings)
+        found = until_mixed(run, settings, layout.mean.has_ridges) if by_default else run(settings)
         flats = np.array([objective.flat(theta) for chain in found.theta for theta in chain])
-        posterior = Posterior(self, Forecaster(table, flats, table.training), found, targeted, keep)
+        posterior = Posterior(self, Forecaster(layout, flats, layout.training), found, targeted, keep)
         if found.interrupted:
             kept = f"{found.theta.shape[0]} chain(s) of {found.theta.shape[1]:,} draws"
             warn(f"Sampling was interrupted. The result holds {kept}.", SamplingWarning)
-        warn_of_trouble(posterior.diagnostics, found.settings["target_accept"], table.definition.trend)
+        warn_of_trouble(posterior.diagnostics, found.settings["target_accept"], layout.definition.trend)
         return posterior
 
     def to_pymc(self, *, targeting: bool = False, flat_priors: bool = False) -> "pm.Model":
@@ -372,7 +372,7 @@ class VMEM:
         """
         from vmem_bayes.graph.pymc_model import build
 
-        priors = None if check_flag("flat_priors", flat_priors) else self.table.definition.priors
+        priors = None if check_flag("flat_priors", flat_priors) else self.layout.definition.priors
         objective = Objective(
             self._with_density(), self._targeted(targeting), priors, for_sampling=not flat_priors
         )
@@ -393,15 +393,15 @@ class VMEM:
         -------
         Posterior
         """
-        table = self._with_density()
+        layout = self._with_density()
         check_kind("constants", constants, Mapping | None, "a dict such as {'nu': 8}")
-        flats, chains, targeted = read_trace(table, idata, constants or {})
-        keep = len(flats) * len(table.training.rows) <= AUTOMATIC_LOG_LIKELIHOOD
-        return Posterior(self, Forecaster(table, flats, table.training), chains, targeted, keep)
+        flats, chains, targeted = read_trace(layout, idata, constants or {})
+        keep = len(flats) * len(layout.training.rows) <= AUTOMATIC_LOG_LIKELIHOOD
+        return Posterior(self, Forecaster(layout, flats, layout.training), chains, targeted, keep)
 
     def __repr__(self) -> str:
-        rows = self.table.training.rows
-        definition = self.table.definition
+        rows = self.layout.training.rows
+        definition = self.layout.definition
         extras = {
             "trend": definition.trend,
             "seasonal": definition.seasonal,
@@ -412,5 +412,7 @@ class VMEM:
             "negative share": "of the sample" if definition.negative_share == "sample" else None,
         }
         dates = f"{format_date(rows.index[0])} to {format_date(rows.index[-1])}"
-        text = f"vMEM {self.table.mean.describe()} of {format_names(self.names)}: {len(rows):,} rows, {dates}"
+        text = (
+            f"vMEM {self.layout.mean.describe()} of {format_names(self.names)}: {len(rows):,} rows, {dates}"
+        )
         return text + "".join(f", {name} {value}" for name, value in extras.items() if value)

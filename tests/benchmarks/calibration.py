@@ -23,23 +23,25 @@ ROWS, KEPT = 500, 99
 
 def on_unit_scale(series, returns):
     model = vb.VMEM(series, vb.Spec(**simulation.ONE_LAG), returns=returns)
-    return vb.VMEM.from_table(replace(model.table, training=replace(model.table.training, level=np.ones(2))))
+    return vb.VMEM.from_layout(
+        replace(model.layout, training=replace(model.layout.training, level=np.ones(2)))
+    )
 
 
 def replication(seed):
     """The ranks of one true parameter vector, and the number of divergences."""
     rng = np.random.default_rng(seed)
-    table = on_unit_scale(*simulation.simulate(simulation.ASYMMETRIC, 50, rng)).table
-    objective, no_rows = Objective(table, False, {}), table.arrange(table.training.first(0))
+    layout = on_unit_scale(*simulation.simulate(simulation.ASYMMETRIC, 50, rng)).layout
+    objective, no_rows = Objective(layout, False, {}), layout.arrange(layout.training.first(0))
     drawn = None
     # Admissibility involves the data, so a pair that fails is drawn again whole, as the posterior assumes.
     while drawn is None or not drawn[0].to_numpy().all():
         theta = draw_prior(rng, objective.structure, objective.coordinates, objective.prior_table, no_rows)
-        truth = table.arrays(objective.flat(theta))
+        truth = layout.arrays(objective.flat(theta))
         drawn = simulation.simulate(truth, ROWS, rng, burn=0, start=np.ones(2))
     with collected_warnings():
         posterior = on_unit_scale(*drawn).sample(5 * KEPT, chains=2, random_seed=rng, progressbar=False)
-    entries = table.reported_entries
+    entries = layout.reported_entries
     ranks = (pick(posterior._arrays, entries)[::10] < pick(truth, entries)).sum(axis=0)
     return pd.Series(ranks, posterior._index(entries)), int(posterior.chains.statistics["diverging"].sum())
 

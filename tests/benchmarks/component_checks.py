@@ -48,25 +48,25 @@ def sampling(executor):
 
 def centred_at_zero(series, returns):
     """The model on the simulation's own scale, so that its priors are those that the truth was drawn from."""
-    table = vb.VMEM(series, "C-T", returns=returns).table
-    table = replace(table, training=replace(table.training, level=np.ones(2)), learnt_priors={})
-    constants = table.mean.constants()
+    layout = vb.VMEM(series, "C-T", returns=returns).layout
+    layout = replace(layout, training=replace(layout.training, level=np.ones(2)), learnt_priors={})
+    constants = layout.mean.constants()
     constants[0] = 0
-    table.mean.constants = lambda: constants
-    return vb.VMEM.from_table(table)
+    layout.mean.constants = lambda: constants
+    return vb.VMEM.from_layout(layout)
 
 
 def replication(seed):
     """The ranks of one true parameter vector among its posterior draws, and the number of divergences."""
     rng = np.random.default_rng(seed)
-    table = centred_at_zero(*simulation.simulate_components(simulation.COMPONENTS, 50, rng)).table
-    objective = Objective(table, False, {})
-    truth = table.arrays(objective.flat(draw_prior(rng, *objective.arguments[:4])))
+    layout = centred_at_zero(*simulation.simulate_components(simulation.COMPONENTS, 50, rng)).layout
+    objective = Objective(layout, False, {})
+    truth = layout.arrays(objective.flat(draw_prior(rng, *objective.arguments[:4])))
     drawn = simulation.simulate_components(truth, ROWS, rng)
     with collected_warnings():
         posterior = centred_at_zero(*drawn).sample(5 * KEPT, chains=1, random_seed=rng, progressbar=False)
-    draws = pick(table.arrays(posterior.forecaster.flats[::5]), table.entries)
-    ranks = pd.Series((draws < pick(truth, table.entries)).sum(axis=0), map(table.label, table.entries))
+    draws = pick(layout.arrays(posterior.forecaster.flats[::5]), layout.entries)
+    ranks = pd.Series((draws < pick(truth, layout.entries)).sum(axis=0), map(layout.label, layout.entries))
     return ranks, posterior.diagnostics["divergences"]
 
 

@@ -39,7 +39,7 @@ def direct_gradient():
     model = ab_t()
     if hasattr(model, "table"):
         objective = importlib.import_module("vmem_bayes.likelihood.objective").Objective(
-            model.table, False, {}
+            model.layout, False, {}
         )
     else:
         objective = importlib.import_module("vmem_bayes.likelihood.problem").Problem(model._layout, False, {})

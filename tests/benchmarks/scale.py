@@ -50,7 +50,7 @@ def gradients():
         jobs = {}
         for rows, cores in ((10**4, 1), (10**5, 1), (10**6, 1), (10**6, 2)):
             model, params = simulated(spec, rows, 3)
-            objective = Objective(model.table, False, {})
+            objective = Objective(model.layout, False, {})
             u = objective.unconstrain(objective.theta(model.fix(params).forecaster.flats[0]))
             jobs[rows, cores] = partial(gradient_on, cores, objective, u)
         times = best_times(jobs, 20, 0.1).rename_axis(["rows", "cores"])

@@ -67,7 +67,7 @@ def nutpie_step(model):
 
 
 def direct_step(model):
-    objective = Objective(model.table, False, {})
+    objective = Objective(model.layout, False, {})
     return partial(objective.log_posterior, laplace(objective)[0], 1.0)
 
 

@@ -100,7 +100,7 @@ def _describe(series: pd.DataFrame, plan: Plan, of: str = "") -> None:
 def _forecast_one(asset: Modelled, plan: Plan, arguments: Namespace) -> bool:
     """Returns whether sampling ran to its end."""
     model = VMEM(asset.series, plan.spec, returns=asset.returns, **plan.options)
-    check_request(model.table.training, plan.horizon, PATHS, plan.dates)
+    check_request(model.layout.training, plan.horizon, PATHS, plan.dates)
     targets = targets_in(arguments, _FILES)
     if gaps := int(asset.series.isna().sum().sum()):
         note(f"{gaps:,} missing value(s) are taken as gaps (--align drops their rows).")

@@ -24,7 +24,7 @@ def execute(arguments: Namespace) -> int:
     spec = replace(resolve(arguments.model, rows), marginals=marginals)
     model = VMEM(series, spec, returns=returns, **model_options(arguments))
     horizon = len(arguments.dates) if arguments.dates else arguments.horizon
-    check_request(model.table.training, horizon, PATHS, arguments.dates)
+    check_request(model.layout.training, horizon, PATHS, arguments.dates)
     check_sampling(arguments)
     targets = targets_in(arguments, _FILES)
     for line in notes:

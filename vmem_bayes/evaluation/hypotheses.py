@@ -51,15 +51,15 @@ def causality_test(fit: FitResult, *, cause: Hashable | list[Hashable], effect: 
     """
     if not isinstance(fit, FitResult):
         raise SpecError("causality_test takes the result of fit(). For a posterior, see cross_effects().")
-    table = fit.forecaster.table
+    layout = fit.forecaster.layout
     causes = [plain_name(name) for name in (cause if isinstance(cause, list | pd.Index) else [cause])]
     effect = plain_name(effect)
-    if not {*causes, effect} <= set(table.names) or effect in causes:
-        raise SpecError(f"cause and effect must be different series among {format_names(table.names)}.")
-    pairs = {(table.names.index(effect), table.names.index(name)) for name in causes}
+    if not {*causes, effect} <= set(layout.names) or effect in causes:
+        raise SpecError(f"cause and effect must be different series among {format_names(layout.names)}.")
+    pairs = {(layout.names.index(effect), layout.names.index(name)) for name in causes}
     labels = [
-        table.label(entry)
-        for entry in table.entries
+        layout.label(entry)
+        for entry in layout.entries
         if entry.group.endswith("_cross") and entry.at[-2:] in pairs
     ]
     if not labels:
@@ -140,14 +140,14 @@ def wald_test(fit: FitResult, hypothesis: Any, value: Any = None) -> Outcome:
 
 def _agree_on_the_rest(restricted: FitResult, full: FitResult) -> bool:
     """Whether each parameter that either holds is free in the larger model, or the same in both."""
-    small, large = (fit.forecaster.table.definition.hold for fit in (restricted, full))
+    small, large = (fit.forecaster.layout.definition.hold for fit in (restricted, full))
     free = set(full.estimates.index)
     return all(label in free or small.get(label, 0) == large.get(label, 0) for label in {*small, *large})
 
 
 def _is_nested(restricted: FitResult, full: FitResult) -> bool:
-    small = restricted.forecaster.table
-    large = full.forecaster.table
+    small = restricted.forecaster.layout
+    large = full.forecaster.layout
     one = small.training
     other = large.training
     same_data = small.names == large.names and np.array_equal(one.rows.values, other.rows.values)
@@ -225,9 +225,9 @@ def ljung_box(
         By lag: the statistic, its p-value and its degrees of freedom.
     """
     if isinstance(residuals, Result):
-        table = residuals.forecaster.table
+        layout = residuals.forecaster.layout
         estimated = isinstance(residuals, FitResult | Posterior)
-        default = sum(entry.name in table.mean.lag_blocks for entry in table.entries) if estimated else 0
+        default = sum(entry.name in layout.mean.lag_blocks for entry in layout.entries) if estimated else 0
         residuals = residuals.residuals
         residuals = residuals.fillna(residuals.mean())  # A gap then adds nothing to any autocovariance.
         fitted = default if fitted is None else fitted

@@ -10,7 +10,7 @@ from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting.prediction import log_densities
 from vmem_bayes.model import VMEM
-from vmem_bayes.parameters.building import build_table
+from vmem_bayes.parameters.building import build_layout
 from vmem_bayes.results import Posterior
 from vmem_bayes.support.arguments import Seed, check_choice, check_count, generator
 
@@ -25,12 +25,12 @@ class _Refitter(arviz_stats.SamplingWrapper):
         self._rng = rng
 
     def sel_observations(self, future: np.ndarray) -> tuple[Observations, Observations]:
-        rows = self._original.forecaster.table.training.rows
+        rows = self._original.forecaster.layout.training.rows
         return rows[: future[0]], rows[future[0] :]
 
     def sample(self, past: Observations) -> Posterior:
         _, settings = self._original.estimator
-        model = VMEM.from_table(build_table(past, self._original.model.table.definition))
+        model = VMEM.from_layout(build_layout(past, self._original.model.layout.definition))
         self._latest = model.sample(
             random_seed=self._rng, progressbar=False, log_likelihood=False, **settings
         )

@@ -36,7 +36,9 @@ def compare(
             "compare takes results of fit() that have a likelihood. For posteriors, use az.compare."
         )
     names = (
-        list(fits) if isinstance(fits, Mapping) else [fit.forecaster.table.mean.describe() for fit in results]
+        list(fits)
+        if isinstance(fits, Mapping)
+        else [fit.forecaster.layout.mean.describe() for fit in results]
     )
     first = results[0].model.data
     for name, fit in zip(names, results, strict=True):

@@ -73,14 +73,14 @@ def _pairs(matrix: pd.DataFrame) -> dict[str, float]:
 
 
 def _estimates(fit: FitResult) -> pd.Series:
-    table = fit.forecaster.table
+    layout = fit.forecaster.layout
     summary = fit.summary()
-    first, *others = table.names
+    first, *others = layout.names
     cells: dict[tuple[str, str], float] = {}
-    for entry in table.entries:
+    for entry in layout.entries:
         if entry.name in TERMS and entry.at[1] == 0:
-            row = summary.loc[table.label(entry)]
-            term = f"{entry.name}{entry.at[0] + 1} {table.names[entry.at[2]]}"
+            row = summary.loc[layout.label(entry)]
+            term = f"{entry.name}{entry.at[0] + 1} {layout.names[entry.at[2]]}"
             cells |= {(term, "estimate"): row["estimate"], (term, "t"): row["t"]}
     if fit.model.spec.alpha[0] == "full" and summary["std_error"].iloc[0] > 0:
         cells |= {

@@ -10,7 +10,7 @@ from vmem_bayes.data.inputs.labels import format_date
 from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.errors import ConvergenceWarning, SpecError, collected_warnings, warn
 from vmem_bayes.model import VMEM
-from vmem_bayes.parameters.building import build_table
+from vmem_bayes.parameters.building import build_layout
 from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.support.arguments import check_choice, check_count, check_flag, check_kind
 from vmem_bayes.support.display import Displayed
@@ -59,7 +59,7 @@ class RollingSpillovers(Displayed):
 def _in_window(job: tuple[Observations, Definition, Any, int, bool]) -> tuple[list[float], str]:
     rows, definition, method, horizon, spread = job
     with collected_warnings() as messages:
-        fit = VMEM.from_table(build_table(rows, definition)).fit(method, cov=None)
+        fit = VMEM.from_layout(build_layout(rows, definition)).fit(method, cov=None)
         found = fit.spillovers(horizon, spread=spread)
     return [found.total, *found.net], " ".join(messages)
 
@@ -99,11 +99,11 @@ def rolling_spillovers(
         check_count(name, count)
     check_choice("method", method, ["map", "ml"])
     model.warn_of_appended_rows()
-    rows = model.table.training.rows
+    rows = model.layout.training.rows
     if window > len(rows):
         raise SpecError(f"window is longer than the {len(rows):,} rows of data. Use a shorter one.")
     ends = np.arange(len(rows), window - 1, -step)[::-1]
-    options = model.table.definition, method, horizon, check_flag("spread", spread)
+    options = model.layout.definition, method, horizon, check_flag("spread", spread)
     jobs = [(rows[end - window : end], *options) for end in ends]
     outcomes = Runner.of(executor, progressbar).map(_in_window, jobs, "Windows")
     if all(isinstance(outcome, BaseException) for outcome in outcomes):

@@ -12,15 +12,15 @@ COMPONENTS = ("slow level", "calendar", "short run")
 
 def component_draws(forecaster: Forecaster) -> np.ndarray:
     """By parameter vector, row, series and component. The slow level has the data's units."""
-    table = forecaster.table
+    layout = forecaster.layout
     history = forecaster.history
     every_row = np.arange(len(history.rows))
     level = history.level * history.trend
     draws = []
     for flat in forecaster.flats:
-        states = states_at(flat[None], table.structure, forecaster.data, every_row)[0]
-        slow, calendar = table.mean.split(table.unpack(flat), states)
-        mu = states[:, : len(table.names)]
+        states = states_at(flat[None], layout.structure, forecaster.data, every_row)[0]
+        slow, calendar = layout.mean.split(layout.unpack(flat), states)
+        mu = states[:, : len(layout.names)]
         draws.append(
             np.stack([level * slow, history.scale / level * calendar, mu / (slow * calendar)], axis=-1)
         )

@@ -10,7 +10,7 @@ from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.data.scaling.scaled import ScaledData
 from vmem_bayes.kernels import likelihood, paths
 from vmem_bayes.kernels.arrays import KernelData
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 
 
 def evenly_spaced(count: int, most: int) -> np.ndarray:
@@ -25,7 +25,7 @@ class Forecaster:
     `history` may run past the training data.
     """
 
-    table: ParameterTable
+    layout: ParameterLayout
     flats: np.ndarray
     history: ScaledData
     checkpoint: tuple[int, np.ndarray] | None = field(default=None, init=False)
@@ -33,7 +33,7 @@ class Forecaster:
 
     @cached_property
     def data(self) -> KernelData:
-        return self.table.data if self.history is self.table.training else self.table.arrange(self.history)
+        return self.layout.data if self.history is self.layout.training else self.layout.arrange(self.history)
 
     def extended(self, new: Observations) -> "Forecaster":
         longer = replace(self, history=self.history.extended(new))
@@ -46,22 +46,22 @@ class Forecaster:
         A state holds the next μ, which depends on the next regressors. So the checkpoint stays one row
         behind.
         """
-        table = self.table
+        layout = self.layout
         if self.checkpoint is None:
-            first = len(table.training.rows) - 1
-            states = paths.states_at(self.flats, table.structure, table.data, np.array([first]))[:, 0]
+            first = len(layout.training.rows) - 1
+            states = paths.states_at(self.flats, layout.structure, layout.data, np.array([first]))[:, 0]
         else:
             first, states = self.checkpoint
         recent = self.history.after(first)
         x = recent.rows.values / recent.scale
-        drivers = np.ascontiguousarray(table.mean.drivers(self.history)[first:])
-        exog = np.ascontiguousarray(np.vstack([table.regressors(recent), next_regressors]).T)
+        drivers = np.ascontiguousarray(layout.mean.drivers(self.history)[first:])
+        exog = np.ascontiguousarray(np.vstack([layout.regressors(recent), next_regressors]).T)
         states = paths.states_after(
-            self.flats, table.structure, np.ascontiguousarray(states), x[:-1], drivers[:-1], exog
+            self.flats, layout.structure, np.ascontiguousarray(states), x[:-1], drivers[:-1], exog
         )
         object.__setattr__(self, "checkpoint", (len(self.history.rows) - 1, states))
         return paths.states_after(
-            self.flats, table.structure, states, x[-1:], drivers[-1:], exog[:, -2:].copy()
+            self.flats, layout.structure, states, x[-1:], drivers[-1:], exog[:, -2:].copy()
         )
 
     def thinned(self, most: int) -> "Forecaster":
@@ -73,7 +73,7 @@ class Forecaster:
     def means(self, first: int = 0) -> Iterator[np.ndarray]:
         """Unit-free μ from row `first` on, by series and row, for each parameter vector in turn."""
         for flat in self.flats:
-            yield likelihood.conditional_mean(flat, self.table.structure, self.data)[:, first:]
+            yield likelihood.conditional_mean(flat, self.layout.structure, self.data)[:, first:]
 
     def observed(self, first: int = 0) -> np.ndarray:
         """Unit-free x, laid out like `means`."""

@@ -16,7 +16,7 @@ from vmem_bayes.errors import NegativeMeanWarning, collected_warnings, warn
 from vmem_bayes.forecasting.expectation import expected
 from vmem_bayes.forecasting.forecast import Forecast
 from vmem_bayes.forecasting.forecaster import Forecaster
-from vmem_bayes.forecasting.paths import Departures, check_size, usable_paths
+from vmem_bayes.forecasting.paths import InitialStates, check_size, usable_paths
 from vmem_bayes.support.arguments import check_count
 from vmem_bayes.support.limits import check_limit
 
@@ -30,7 +30,7 @@ class _StepsAhead(NamedTuple):
     dates: pd.Index | None
     scale: np.ndarray
     """What turns each step's unit-free values into the data's units."""
-    departures: Departures
+    initial_states: InitialStates
 
 
 def _steps_ahead(forecaster: Forecaster, steps: int, dates: Any, exog: Any) -> _StepsAhead:
@@ -38,9 +38,9 @@ def _steps_ahead(forecaster: Forecaster, steps: int, dates: Any, exog: Any) -> _
     index = future_dates(history, steps, dates)
     seasonal = np.ones((steps, 1)) if history.season is None else history.season.at(index)
     given = future_regressors(history.rows, steps, index, exog)
-    regressors = forecaster.table.mean.regressors(history, index, given)
-    departures = Departures.from_the_end(forecaster, regressors)
-    return _StepsAhead(index, history.level * history.trend[-1] * seasonal, departures)
+    regressors = forecaster.layout.mean.regressors(history, index, given)
+    initial_states = InitialStates.from_the_end(forecaster, regressors)
+    return _StepsAhead(index, history.level * history.trend[-1] * seasonal, initial_states)
 
 
 def _check_sizes(history: ScaledData, horizon: int, draws: int) -> None:
@@ -72,11 +72,11 @@ def forecast(
     rows = forecaster.history.rows
     ahead = _steps_ahead(forecaster, horizon, dates, exog)
 
-    some = ahead.departures.thinned(min(draws, max(_FEWEST_VECTORS, draws // _PATHS_PER_VECTOR)))
+    some = ahead.initial_states.thinned(min(draws, max(_FEWEST_VECTORS, draws // _PATHS_PER_VECTOR)))
     found = usable_paths(some, horizon, math.ceil(draws / len(some.flats)), rng)
     in_turn = found.x[:, 0].swapaxes(0, 1)  # Every parameter vector gets a path before any gets a second.
     x = in_turn.reshape(-1, *ahead.scale.shape)[:draws] * ahead.scale
-    mean = expected(ahead.departures, horizon)[0] * ahead.scale
+    mean = expected(ahead.initial_states, horizon)[0] * ahead.scale
     if (mean <= 0).any():
         warn("The exact mean is not positive at some steps. Rely on the draws.", NegativeMeanWarning)
 
@@ -95,14 +95,14 @@ def simulate(forecaster: Forecaster, n: int, dates: Any, exog: Any, rng: np.rand
     check_size(1, n, len(rows.names))
     one = replace(forecaster, flats=forecaster.flats[rng.integers(len(forecaster.flats), size=1)])
     ahead = _steps_ahead(one, n, dates, exog)
-    found = usable_paths(ahead.departures, n, 1, rng)
+    found = usable_paths(ahead.initial_states, n, 1, rng)
     path = pd.DataFrame(found.x[0, 0, 0] * ahead.scale, ahead.dates, list(rows.names))
     if rows.sign_kind is None:
         return path
-    mean = forecaster.table.mean
+    mean = forecaster.layout.mean
     moves = mean.moves(found.drivers[0, 0], forecaster.history)
-    pool = mean.driver_pool()
+    past = mean.past_drivers()
     name = rows.sign_kind.removesuffix("s")
-    shared = np.array_equal(pool, np.broadcast_to(pool[:, :1], pool.shape), equal_nan=True)
+    shared = np.array_equal(past, np.broadcast_to(past[:, :1], past.shape), equal_nan=True)
     columns = [name] if shared else [f"{name}_{series}" for series in rows.names]
     return pd.concat([path, pd.DataFrame(moves[:, : len(columns)], path.index, columns)], axis=1)

@@ -1,4 +1,4 @@
-"""Paths from any origins, in unit-free terms: simulated ones, and skeletons without noise."""
+"""Paths from any origins, in unit-free terms: simulated ones, and noiseless paths without noise."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from vmem_bayes.errors import NegativeMeanWarning, SpecError, warn
 from vmem_bayes.forecasting.forecaster import Forecaster, evenly_spaced
 from vmem_bayes.kernels import paths
 from vmem_bayes.kernels.arrays import KernelData
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.support.limits import check_limit
 
 _STEPS_AT_ONCE = 11
@@ -23,15 +23,15 @@ class Paths(NamedTuple):
     mu: np.ndarray
     drivers: np.ndarray
     """These have no axis for the origin."""
-    fate: np.ndarray
+    status: np.ndarray
     """By parameter vector, origin and path."""
 
 
 @dataclass(frozen=True)
-class Departures:
+class InitialStates:
     """All that paths need in order to set out."""
 
-    table: ParameterTable
+    layout: ParameterLayout
     flats: np.ndarray
     states: np.ndarray
     """By parameter vector and origin."""
@@ -41,30 +41,30 @@ class Departures:
     """Each origin's first column of `exog`."""
 
     @classmethod
-    def from_the_end(cls, forecaster: Forecaster, later_regressors: np.ndarray) -> "Departures":
+    def from_the_end(cls, forecaster: Forecaster, later_regressors: np.ndarray) -> "InitialStates":
         """From the last row. `later_regressors` are by row, and follow it."""
         states = forecaster.next_states(later_regressors[0])
         exog = np.ascontiguousarray(later_regressors.T)
-        return cls(forecaster.table, forecaster.flats, states[:, None], exog, np.zeros(1, np.int64))
+        return cls(forecaster.layout, forecaster.flats, states[:, None], exog, np.zeros(1, np.int64))
 
     @classmethod
-    def of(cls, forecaster: Forecaster, origins: np.ndarray, later_regressors: np.ndarray) -> "Departures":
+    def of(cls, forecaster: Forecaster, origins: np.ndarray, later_regressors: np.ndarray) -> "InitialStates":
         """From these numbers of known rows. `later_regressors` are by row, and follow the history's."""
         exog = np.ascontiguousarray(np.hstack([forecaster.data.exog, later_regressors.T]))
         data = forecaster.data._replace(exog=exog)
-        states = paths.states_at(forecaster.flats, forecaster.table.structure, data, origins)
-        return cls(forecaster.table, forecaster.flats, states, exog, origins)
+        states = paths.states_at(forecaster.flats, forecaster.layout.structure, data, origins)
+        return cls(forecaster.layout, forecaster.flats, states, exog, origins)
 
     @classmethod
-    def at_rest(cls, table: ParameterTable, flats: np.ndarray, copies: int) -> "Departures":
+    def at_rest(cls, layout: ParameterLayout, flats: np.ndarray, copies: int) -> "InitialStates":
         """From `copies` of the long-run state, with the regressors at their centre."""
-        flats = table.pack(table.mean.at_rest(table.unpack(flats)), flats)
-        exog = np.zeros((len(table.data.exog), _STEPS_AT_ONCE + 1))
-        no_rows = KernelData(table.data.x[:, :0].copy(), table.data.derived[:, :0].copy(), exog)
+        flats = layout.pack(layout.mean.at_rest(layout.unpack(flats)), flats)
+        exog = np.zeros((len(layout.data.exog), _STEPS_AT_ONCE + 1))
+        no_rows = KernelData(layout.data.x[:, :0].copy(), layout.data.derived[:, :0].copy(), exog)
         origins = np.zeros(copies, np.int64)
-        return cls(table, flats, paths.states_at(flats, table.structure, no_rows, origins), exog, origins)
+        return cls(layout, flats, paths.states_at(flats, layout.structure, no_rows, origins), exog, origins)
 
-    def with_frozen_regressors(self, frozen: np.ndarray, horizon: int) -> "Departures":
+    def with_frozen_regressors(self, frozen: np.ndarray, horizon: int) -> "InitialStates":
         """The regressors at these positions keep their values of the first step for `horizon` steps."""
         steps = self.origins[:, None] + np.arange(horizon + 1)
         exog = self.exog[:, steps]
@@ -72,29 +72,29 @@ class Departures:
         first_columns = (horizon + 1) * np.arange(len(self.origins))
         return replace(self, exog=np.ascontiguousarray(exog.reshape(len(exog), -1)), origins=first_columns)
 
-    def take(self, vectors: np.ndarray | slice) -> "Departures":
+    def take(self, vectors: np.ndarray | slice) -> "InitialStates":
         return replace(self, flats=self.flats[vectors], states=self.states[vectors])
 
-    def from_origin(self, o: int) -> "Departures":
+    def from_origin(self, o: int) -> "InitialStates":
         return replace(self, states=self.states[:, o : o + 1].copy(), origins=self.origins[o : o + 1])
 
-    def thinned(self, most: int) -> "Departures":
+    def thinned(self, most: int) -> "InitialStates":
         return self.take(evenly_spaced(len(self.flats), most))
 
-    def skeletons(
+    def noiseless_paths(
         self, horizon: int, eps: np.ndarray | float = 1.0, drivers: np.ndarray | float = np.nan
-    ) -> tuple[np.ndarray, "Departures"]:
+    ) -> tuple[np.ndarray, "InitialStates"]:
         """μ by parameter vector, origin, step and series when all innovations after the first, `eps`, are 1.
 
         The departures from the last of these steps come second.
         """
-        shape = (*self.states.shape[:2], len(self.table.names))
+        shape = (*self.states.shape[:2], len(self.layout.names))
         first_step = [
             np.array(np.broadcast_to(values, shape), dtype=float, order="C") for values in (eps, drivers)
         ]
         states = self.states.copy()
-        mu = paths.skeletons(
-            self.flats, self.table.structure, states, self.exog, self.origins, *first_step, horizon
+        mu = paths.noiseless_paths(
+            self.flats, self.layout.structure, states, self.exog, self.origins, *first_step, horizon
         )
         return mu, replace(self, states=states)
 
@@ -102,48 +102,48 @@ class Departures:
         """From the long-run state, μ over that of the last origin at steps 1, 2, …, by vector, origin and
         series.
         """
-        departures = self
+        initial_states = self
         first_eps: np.ndarray | float = eps
         while True:
-            mu, departures = departures.skeletons(_STEPS_AT_ONCE + 1, first_eps, drivers)
+            mu, initial_states = initial_states.noiseless_paths(_STEPS_AT_ONCE + 1, first_eps, drivers)
             yield from (mu[:, :-1, 1:] / mu[:, -1:, 1:]).transpose(2, 0, 1, 3)
             first_eps = 1.0
             drivers = np.nan
 
     def simulated(self, horizon: int, each: int, rng: np.random.Generator) -> Paths:
         """`each` paths for every parameter vector and origin. All origins have the same random numbers."""
-        table = self.table
-        pool = table.mean.driver_pool()
-        drivers = pool.take(rng.integers(len(pool), size=(len(self.flats), each, horizon)), axis=0)
-        residuals = table.law.pool(self.flats[0])
-        x, mu, fate = paths.simulated_paths(
-            rng, self.flats, table.structure, self.states, self.exog, self.origins, drivers, residuals
+        layout = self.layout
+        past = layout.mean.past_drivers()
+        drivers = past.take(rng.integers(len(past), size=(len(self.flats), each, horizon)), axis=0)
+        residuals = layout.law.residuals(self.flats[0])
+        x, mu, status = paths.simulated_paths(
+            rng, self.flats, layout.structure, self.states, self.exog, self.origins, drivers, residuals
         )
-        return Paths(x, mu, drivers, fate)
+        return Paths(x, mu, drivers, status)
 
 
 def check_size(paths: int, horizon: int, k: int) -> None:
     check_limit("simulated values", paths * horizon * k, "Ask for fewer draws or steps.")
 
 
-def usable_paths(departures: Departures, horizon: int, each: int, rng: np.random.Generator) -> Paths:
+def usable_paths(initial_states: InitialStates, horizon: int, each: int, rng: np.random.Generator) -> Paths:
     """Paths of the parameter vectors that can keep the mean positive. Any trouble is reported."""
-    found = departures.simulated(horizon, each, rng)
-    usable = (found.fate != paths.FAILED).all(axis=(1, 2))
+    found = initial_states.simulated(horizon, each, rng)
+    usable = (found.status != paths.FAILED).all(axis=(1, 2))
     if not usable.any():
         raise SpecError(
             "A negative coefficient drives the conditional mean to zero or below on every path. Check the "
             "latest rows and any future regressors, or restrict that coefficient."
         )
-    warn_of_negative_means(found.fate[usable], usable)
+    warn_of_negative_means(found.status[usable], usable)
     return found if usable.all() else Paths(*(array[usable] for array in found))
 
 
-def warn_of_negative_means(fate: np.ndarray, usable: np.ndarray) -> None:
+def warn_of_negative_means(status: np.ndarray, usable: np.ndarray) -> None:
     """Count the paths that were drawn again, and the parameter vectors that were left out."""
     troubles = []
-    if redrawn := int((fate == paths.REDRAWN).sum()):
-        troubles.append(f"on {redrawn:,} of {fate.size:,} paths, whose last innovations were drawn again")
+    if redrawn := int((status == paths.REDRAWN).sum()):
+        troubles.append(f"on {redrawn:,} of {status.size:,} paths, whose last innovations were drawn again")
     if not usable.all():
         troubles.append(f"for good under {(~usable).sum():,} of {len(usable):,} posterior draws, left out")
     if troubles:

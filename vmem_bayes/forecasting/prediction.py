@@ -69,7 +69,7 @@ class Prediction(Displayed):
 
 def _quantiles(forecaster: Forecaster, first: int, level: float) -> np.ndarray:
     """By row and series. That of a mixture lies between those of its parts, and is found by bisection."""
-    law = forecaster.table.law
+    law = forecaster.layout.law
     means = list(forecaster.means(first))
     pairs = list(zip(forecaster.flats, means, strict=True))
     each = [np.maximum(mu, 0) * law.quantiles(flat, level)[:, None] for flat, mu in pairs]
@@ -88,7 +88,7 @@ def log_densities(forecaster: Forecaster, first: int = 0) -> Iterator[np.ndarray
     x = forecaster.observed(first)
     jacobian = log_jacobian(forecaster.history.rows.values[first:])
     for flat, mu in zip(forecaster.flats, forecaster.means(first), strict=True):
-        yield forecaster.table.law.joint_density(flat, x, mu) + jacobian
+        yield forecaster.layout.law.joint_density(flat, x, mu) + jacobian
 
 
 def log_add(total: np.ndarray, term: np.ndarray) -> np.ndarray:
@@ -99,7 +99,7 @@ def log_add(total: np.ndarray, term: np.ndarray) -> np.ndarray:
 
 def predict(forecaster: Forecaster, first: int, rng: np.random.Generator) -> Prediction:
     """Forecasts of the rows from `first` on. Over a posterior, densities are averaged and not their logs."""
-    law = forecaster.table.law
+    law = forecaster.layout.law
     rows = forecaster.history.rows[first:]
     x = forecaster.observed(first)
     mean = np.zeros(x.shape)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting.forecaster import Forecaster
-from vmem_bayes.forecasting.paths import Departures, check_size
+from vmem_bayes.forecasting.paths import InitialStates, check_size
 from vmem_bayes.likelihood.laws import Law
 from vmem_bayes.support.arguments import check_count, check_flag, check_number, percentiles
 from vmem_bayes.support.display import Displayed, product_index
@@ -37,12 +37,12 @@ def _impulses(law: Law, flat: np.ndarray, size: float, spread: bool) -> np.ndarr
 
 def _responses(forecaster: Forecaster, size: float, spread: bool) -> Iterator[np.ndarray]:
     """Shocked over baseline forecast, minus one, by draw, response and shock, for steps 0, 1, 2, …"""
-    table = forecaster.table
-    impulses = np.array([_impulses(table.law, flat, size, spread) for flat in forecaster.flats])
+    layout = forecaster.layout
+    impulses = np.array([_impulses(layout.law, flat, size, spread) for flat in forecaster.flats])
     yield impulses
     # A path for each shock, and last the baseline.
     first_eps = 1 + np.pad(impulses.swapaxes(1, 2), ((0, 0), (0, 1), (0, 0)))
-    for ratios in Departures.at_rest(table, forecaster.flats, len(table.names) + 1).responses(first_eps):
+    for ratios in InitialStates.at_rest(layout, forecaster.flats, len(layout.names) + 1).responses(first_eps):
         yield ratios.swapaxes(1, 2) - 1
 
 
@@ -56,7 +56,7 @@ def interval(draws: xr.DataArray, level: float) -> pd.DataFrame:
 
 
 def _labelled(forecaster: Forecaster, values: np.ndarray, **coords: range) -> xr.DataArray:
-    names = list(forecaster.table.names)
+    names = list(forecaster.layout.names)
     return xr.DataArray(
         values, {**coords, "response": names, "shock": names}, ("sample", *coords, "response", "shock")
     )
@@ -190,7 +190,7 @@ def impulse_response(forecaster: Forecaster, horizon: int, size: float, spread: 
     check_count("horizon", horizon)
     check_number("size", size)
     check_limit("steps", horizon, "Use a shorter horizon.")
-    check_size(len(forecaster.flats), horizon + 1, len(forecaster.table.names) ** 2)
+    check_size(len(forecaster.flats), horizon + 1, len(forecaster.layout.names) ** 2)
     steps = _responses(forecaster, size, check_flag("spread", spread))
     values = np.stack(list(islice(steps, horizon + 1)), axis=1)
     return ImpulseResponse(_labelled(forecaster, values, step=range(horizon + 1)))
@@ -210,7 +210,7 @@ def half_lives(forecaster: Forecaster, spread: bool, level: float) -> pd.DataFra
     last = np.zeros(shape)
     halved_at = np.full(shape, np.nan)
     quiet = 0
-    patience = len(forecaster.table.names) * forecaster.table.mean.memory() + 5
+    patience = len(forecaster.layout.names) * forecaster.layout.mean.memory() + 5
     for step, response in enumerate(islice(steps, _LONGEST_HALF_LIFE), 1):
         size = np.abs(response)
         peak_at[size > peak] = step

@@ -23,7 +23,7 @@ from vmem_bayes.graph.distribution import (
 from vmem_bayes.graph.ops import Tensor
 from vmem_bayes.graph.packing import flat_vector
 from vmem_bayes.parameters.definition import Definition
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.parts.choices import ordered, read_marginals
 from vmem_bayes.parts.component_spec import ComponentSpec
 
@@ -99,7 +99,7 @@ class ComponentVMEM(TableDistribution):
         market_calendar: str | None = None,
         centre: Any = None,
         **others: Any,
-    ) -> tuple[ParameterTable, Tensor]:
+    ) -> tuple[ParameterLayout, Tensor]:
         if loading is None or decay is None:
             raise SpecError("ComponentVMEM needs loading and decay.")
         k = len(rows.names)
@@ -115,16 +115,16 @@ class ComponentVMEM(TableDistribution):
             rows if centre is None else replace(rows, values=np.exp(centre) * np.ones(rows.values.shape))
         )
         training = replace(unscaled(centred), calendar=calendar_for(market_calendar, rows.index))
-        table = ParameterTable(Definition(spec), training)
-        table.law.check(rows)
+        layout = ParameterLayout(Definition(spec), training)
+        layout.law.check(rows)
 
-        for name, block in table.mean_blocks.items():
+        for name, block in layout.mean_blocks.items():
             value = others.pop(name, 0.0 if name in _ZERO_BY_DEFAULT else None)
             if name not in arrays and value is None:
                 raise SpecError(f"With these data ComponentVMEM needs {name}, by {format_names(block.dims)}.")
             if name not in arrays:
                 arrays[name] = shaped(name, value, block.shape)
-        return table, flat_vector(table, arrays | law_arrays(table, others))
+        return layout, flat_vector(layout, arrays | law_arrays(layout, others))
 
     @classmethod
     def conditional_mean(cls, observed: Any, *, mean_log: Any = 0.0, **arguments: Any) -> Tensor:

@@ -20,7 +20,7 @@ from vmem_bayes.errors import DataError, SpecError
 from vmem_bayes.graph import ops
 from vmem_bayes.graph.ops import Tensor
 from vmem_bayes.graph.random_variables import series
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.parts.marginals import MARGINALS
 
 NEW_DATA = (
@@ -84,10 +84,10 @@ def copula_of(given: Mapping[str, Any]) -> str:
     return str(given.get("copula", implied))
 
 
-def law_arrays(table: ParameterTable, given: Mapping[str, Any]) -> dict[str, Tensor]:
+def law_arrays(layout: ParameterLayout, given: Mapping[str, Any]) -> dict[str, Tensor]:
     """The parameters of the marginals and the copula."""
     values = {name: value for name, value in given.items() if value is not None and name != "copula"}
-    blocks = {block.name: block for block in (*table.law.marginal_blocks, *table.law.copula_blocks)}
+    blocks = {block.name: block for block in (*layout.law.marginal_blocks, *layout.law.copula_blocks)}
     needed = {name for name, block in blocks.items() if block.free}
     if not needed <= set(values) <= set(blocks):
         raise SpecError(
@@ -124,7 +124,9 @@ class TableDistribution:
     takes_gaps: ClassVar[bool] = False
 
     @classmethod
-    def parts(cls, rows: Observations, is_observed: bool, **parameters: Any) -> tuple[ParameterTable, Tensor]:
+    def parts(
+        cls, rows: Observations, is_observed: bool, **parameters: Any
+    ) -> tuple[ParameterLayout, Tensor]:
         """The model on the dates of `rows`, and its flat vector.
 
         Their values count only if it `is_observed`.
@@ -140,8 +142,8 @@ class TableDistribution:
         if not rows.index.equals(as_frame(observed, "observed", "x").index):
             raise DataError("The rows must be in order of date. Use observed.sort_index().")
         law = {"marginals": "zero_lognormal", "phi": 1.0, "zero_prob": 0.0}
-        table, flat = cls.parts(rows, True, **parameters, **law)
-        mu = ops.ConditionalMean(table.structure)(flat, *table.arrange(replace(table.training, rows=rows)))
+        layout, flat = cls.parts(rows, True, **parameters, **law)
+        mu = ops.ConditionalMean(layout.structure)(flat, *layout.arrange(replace(layout.training, rows=rows)))
         return pt.specify_shape(mu.T, rows.values.shape)
 
     def __new__(cls, name: str, *, observed: Any = None, dims: Any = None, **arguments: Any) -> Tensor:

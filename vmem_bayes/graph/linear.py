@@ -20,7 +20,7 @@ from vmem_bayes.graph.distribution import (
 from vmem_bayes.graph.ops import Tensor
 from vmem_bayes.graph.packing import flat_vector
 from vmem_bayes.parameters.definition import Definition
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.parts.choices import ordered, read_marginals
 from vmem_bayes.parts.linear import LinearMean
 from vmem_bayes.parts.spec import Spec
@@ -49,7 +49,7 @@ def _parts(
     delta: Any = None,
     marginals: str | Sequence[str] = "gamma",
     **law: Any,
-) -> tuple[ParameterTable, Tensor]:
+) -> tuple[ParameterLayout, Tensor]:
     k = len(rows.names)
     if (omega is None) == (mean is None):
         raise SpecError("Give omega or mean, and not both.")
@@ -66,22 +66,22 @@ def _parts(
         copula=copula_of(law),
         marginals=ordered("marginals", read_marginals(marginals), rows.names),
     )
-    table = ParameterTable(Definition(spec), unscaled(rows))
-    table.law.check(rows)
+    layout = ParameterLayout(Definition(spec), unscaled(rows))
+    layout.law.check(rows)
 
     given = {"omega": omega, "mean": mean, "delta": delta, "start": start}
-    arrays = {name: matrices for name, matrices in terms.items() if patterns[name]} | law_arrays(table, law)
+    arrays = {name: matrices for name, matrices in terms.items() if patterns[name]} | law_arrays(layout, law)
     arrays |= {
-        name: shaped(name, value, table.blocks[name].shape)
+        name: shaped(name, value, layout.blocks[name].shape)
         for name, value in given.items()
         if value is not None
     }
     if omega is None:
-        arrays |= table.mean.derived(arrays)
+        arrays |= layout.mean.derived(arrays)
     if start is None:
-        linear = cast(LinearMean, table.mean)
+        linear = cast(LinearMean, layout.mean)
         arrays["start"] = pt.linalg.solve(linear.complement(arrays), linear.to_kernels(arrays)["mean"])
-    return table, flat_vector(table, arrays)
+    return layout, flat_vector(layout, arrays)
 
 
 class CopulaVMEM(TableDistribution):
@@ -113,7 +113,9 @@ class CopulaVMEM(TableDistribution):
     """
 
     @classmethod
-    def parts(cls, rows: Observations, is_observed: bool, **parameters: Any) -> tuple[ParameterTable, Tensor]:
+    def parts(
+        cls, rows: Observations, is_observed: bool, **parameters: Any
+    ) -> tuple[ParameterLayout, Tensor]:
         start = parameters.pop("start", rows.values.mean(axis=0) if is_observed else None)
         return _parts(rows, start, **parameters)
 

@@ -55,16 +55,16 @@ class _Model(pm.Model):
 
 def build(objective: Objective, centre: np.ndarray, factor: np.ndarray) -> pm.Model:
     """One free variable, θ, since its prior is joint. `centre` and `factor` whiten it."""
-    table = objective.table
-    rows = table.training.rows
-    labels = [table.label(entry) for entry in objective.entries]
-    coords = table.coords | {"parameter": labels, "time": time_coordinate(rows.index)}
+    layout = objective.layout
+    rows = layout.training.rows
+    labels = [layout.label(entry) for entry in objective.entries]
+    coords = layout.coords | {"parameter": labels, "time": time_coordinate(rows.index)}
     constants = objective.structure, objective.coordinates, objective.prior_table
-    data = objective.data.x.T.copy(), table.mean.drivers(table.training), table.regressors(table.training)
+    data = objective.data.x.T.copy(), layout.mean.drivers(layout.training), layout.regressors(layout.training)
 
     def named(arrays: Arrays) -> Arrays:
         return {
-            name: pm.Deterministic(name, shortcut.Original(name)(value), dims=table.blocks[name].dims)
+            name: pm.Deterministic(name, shortcut.Original(name)(value), dims=layout.blocks[name].dims)
             for name, value in arrays.items()
         }
 
@@ -77,16 +77,16 @@ def build(objective: Objective, centre: np.ndarray, factor: np.ndarray) -> pm.Mo
         arrays = named(
             {
                 name: blocks[name] * block.units
-                for name, block in table.reported_blocks.items()
+                for name, block in layout.reported_blocks.items()
                 if name in blocks
             }
         )
-        arrays |= named(table.mean.derived(arrays))
+        arrays |= named(layout.mean.derived(arrays))
         flat = shortcut.Flat(objective.structure, objective.coordinates, *arrays)(
-            flat_vector(table, arrays), *arrays.values()
+            flat_vector(layout, arrays), *arrays.values()
         )
         model.register_rv(
-            series(table, flat),
+            series(layout, flat),
             "x",
             observed=observed_values(rows),
             dims=("time", "series"),

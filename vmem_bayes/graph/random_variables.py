@@ -20,7 +20,7 @@ from vmem_bayes.kernels import likelihood, paths, prior
 from vmem_bayes.kernels.arrays import CUBE, GENERATOR, INTEGERS, KERNEL_DATA, MATRIX, STRUCTURE, VECTOR
 from vmem_bayes.kernels.coordinates import COORDINATES
 from vmem_bayes.kernels.jit import Linked
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 
 _DRIVERS = types.float64[:, :, :, ::1]
 _IS_ADMISSIBLE = Linked(likelihood.is_admissible, VECTOR, STRUCTURE)
@@ -182,9 +182,9 @@ def variable(kind: type[_KernelRV], constants: tuple[Any, ...], *params: Any, si
     return kind(Constants.of(*constants))(*params, size=size, rng=rng, return_next_rng=True)[1]
 
 
-def series(table: ParameterTable, flat: Tensor, size: Any = None) -> Tensor:
+def series(layout: ParameterLayout, flat: Tensor, size: Any = None) -> Tensor:
     """The random table that has the model's law on the dates of its training data."""
-    training = table.training
-    constants = table.structure, len(table.data.derived)
-    data = training.scale, table.mean.drivers(training), table.regressors(training)
+    training = layout.training
+    constants = layout.structure, len(layout.data.derived)
+    data = training.scale, layout.mean.drivers(training), layout.regressors(training)
     return variable(SeriesRV, constants, flat, *data, size=size)

@@ -25,7 +25,7 @@ np.empty(4_000_000)
 
 
 class Structure(NamedTuple):
-    """What a model is, apart from its parameters and data. A part's *code* is its place in its table."""
+    """What a model is, apart from its parameters and data. A part's *code* is its place in its registry."""
 
     n_series: int
     mean: int
@@ -117,11 +117,11 @@ def correlations_of(flat: Array, st: Structure) -> Array:
     return flat[st.correlations : st.correlations + k * k].reshape((k, k))
 
 
-def switches(kind: str, table: Mapping[str, Any], defaults: Any = None) -> Callable[..., Any]:
-    """A maker of switches over a table of parts. A part that lacks a function gets that of `defaults`."""
+def switches(kind: str, registry: Mapping[str, Any], defaults: Any = None) -> Callable[..., Any]:
+    """A maker of switches over a registry of parts. A part that lacks a function gets that of `defaults`."""
 
     def find(name: str, code: int) -> Any:
-        module = importlib.import_module(list(table.values())[code].kernels)
+        module = importlib.import_module(list(registry.values())[code].kernels)
         return getattr(module if hasattr(module, name) or defaults is None else defaults, name)
 
     def make(name: str, returns: Any, *arguments: Any) -> Any:

@@ -71,7 +71,7 @@ def states_after(flats: Array, st: Structure, states: Array, x: Array, drivers: 
 
 
 @kernel
-def skeletons(
+def noiseless_paths(
     flats: Array,
     st: Structure,
     states: Array,
@@ -111,15 +111,15 @@ def skeletons(
 
 
 @step
-def _batch(rng: np.random.Generator, flat: Array, st: Structure, pool: Array, n: int) -> Array:
-    """n draws of ε by series: from the rows of `pool`, or from the model if it has none."""
-    if len(pool) == 0:
+def _batch(rng: np.random.Generator, flat: Array, st: Structure, residuals: Array, n: int) -> Array:
+    """n draws of ε by series: from the rows of `residuals`, or from the model if it has none."""
+    if len(residuals) == 0:
         return innovations.draw(rng, flat, st, n)
     eps = np.empty((st.n_series, n))
     for t in range(n):
-        row = int(rng.random() * len(pool))
+        row = int(rng.random() * len(residuals))
         for i in range(st.n_series):
-            eps[i, t] = pool[row, i]
+            eps[i, t] = residuals[row, i]
     return eps
 
 
@@ -200,7 +200,7 @@ def _steps_back(streak: int, memory: int) -> int:
 )
 def _one_by_one(
     rng: np.random.Generator,
-    pool: Array,
+    residuals: Array,
     flat: Array,
     st: Structure,
     start: Array,
@@ -210,7 +210,7 @@ def _one_by_one(
     eps: Array,
     x: Array,
     mu: Array,
-    fate: Array,
+    status: Array,
 ) -> None:
     """As `_side_by_side`, but when μ would not be positive the path's last innovations are drawn again."""
     n_paths, horizon, k = x.shape
@@ -230,12 +230,12 @@ def _one_by_one(
                 stuck_at = h
                 setbacks += 1
                 if h == 0 or setbacks > most_setbacks:
-                    fate[path] = FAILED
+                    status[path] = FAILED
                     break
-                fate[path] = REDRAWN
+                status[path] = REDRAWN
                 h = max(0, h - _steps_back(streak, st.memory))
             if used == eps.shape[1]:
-                eps = _batch(rng, flat, st, pool, min(n_paths * horizon, _SPARE_DRAWS))
+                eps = _batch(rng, flat, st, residuals, min(n_paths * horizon, _SPARE_DRAWS))
                 used = 0
             for i in range(k):
                 mu[path, h, i] = trail[h, i, 0]
@@ -257,9 +257,9 @@ def simulated_paths(
     exog: Array,
     origins: Array,
     drivers: Array,
-    pool: Array,
+    residuals: Array,
 ) -> tuple[Array, Array, Array]:
-    """x, μ and each path's fate, by parameter vector, origin, path, step and series.
+    """x, μ and each path's status, by parameter vector, origin, path, step and series.
 
     All origins share `drivers`, which run by the other four, and the innovations. When μ would not be
     positive, the last innovations are drawn again.
@@ -267,14 +267,14 @@ def simulated_paths(
     _, n_paths, horizon, k = drivers.shape
     x = np.empty((len(flats), origins.size, n_paths, horizon, k))
     mu = np.empty(x.shape)
-    fate = np.zeros(x.shape[:3], np.int64)
+    status = np.zeros(x.shape[:3], np.int64)
     for d in range(len(flats)):
-        shared = _batch(rng, flats[d], st, pool, n_paths * horizon)
+        shared = _batch(rng, flats[d], st, residuals, n_paths * horizon)
         for o in range(origins.size):  # Outermost, so that no origin's spare draws depend on later ones.
             for first in range(0, n_paths, _PATHS_AT_ONCE):
                 some = slice(first, min(n_paths, first + _PATHS_AT_ONCE))
                 eps = columns(shared, some.start * horizon, some.stop * horizon)
                 given = flats[d], st, states[d, o], exog, origins[o], drivers[d, some], eps
                 if not _side_by_side(*given, x[d, o, some], mu[d, o, some]):
-                    _one_by_one(rng, pool, *given, x[d, o, some], mu[d, o, some], fate[d, o, some])
-    return x, mu, fate
+                    _one_by_one(rng, residuals, *given, x[d, o, some], mu[d, o, some], status[d, o, some])
+    return x, mu, status

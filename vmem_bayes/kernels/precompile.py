@@ -43,7 +43,7 @@ def compile_ahead(mean: int, copula: int) -> None:
         (paths.simulated_paths, GENERATOR, MATRIX, STRUCTURE, CUBE, MATRIX, INTEGERS, _PATHS, MATRIX),
         (paths.states_at, MATRIX, STRUCTURE, KERNEL_DATA, INTEGERS),
         (paths.states_after, MATRIX, STRUCTURE, MATRIX, MATRIX, MATRIX, MATRIX),
-        (paths.skeletons, MATRIX, STRUCTURE, CUBE, MATRIX, INTEGERS, CUBE, CUBE, INTEGER),
+        (paths.noiseless_paths, MATRIX, STRUCTURE, CUBE, MATRIX, INTEGERS, CUBE, CUBE, INTEGER),
     ]
     for kernel, *arguments in signatures:
         kernel.compile(tuple(arguments))

@@ -20,7 +20,7 @@ from vmem_bayes.parts.copulas import COPULAS
 from vmem_bayes.parts.marginals import MARGINALS, ZERO_SLOT, marginal_blocks
 
 if TYPE_CHECKING:
-    from vmem_bayes.parameters.layout import ParameterTable
+    from vmem_bayes.parameters.layout import ParameterLayout
 
 NO_GRADIENT = np.empty(0)
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(28)
@@ -36,9 +36,9 @@ class Law(Protocol):
     marginals: Sequence[str]
     copula: str
     """The parts that the kernels are told of."""
-    table: "ParameterTable"
+    layout: "ParameterLayout"
 
-    def __init__(self, table: "ParameterTable") -> None: ...
+    def __init__(self, layout: "ParameterLayout") -> None: ...
 
     @property
     def marginal_blocks(self) -> list[Block]: ...
@@ -49,7 +49,7 @@ class Law(Protocol):
     def check(self, rows: Observations) -> None:
         """Refuse rows that it cannot produce."""
 
-    def pool(self, flat: np.ndarray) -> np.ndarray:
+    def residuals(self, flat: np.ndarray) -> np.ndarray:
         """The rows that simulation draws ε from. With none, it draws from the marginals and the copula."""
 
     def draw(self, flat: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -87,41 +87,41 @@ class Law(Protocol):
 class CopulaLaw(Law):
     name = "copula"
 
-    def __init__(self, table: "ParameterTable") -> None:
-        self.table = table
-        self.marginals = marginal_names(table.definition.spec.marginals, len(table.names))
-        self.copula = table.definition.spec.copula
+    def __init__(self, layout: "ParameterLayout") -> None:
+        self.layout = layout
+        self.marginals = marginal_names(layout.definition.spec.marginals, len(layout.names))
+        self.copula = layout.definition.spec.copula
 
     @cached_property
     def marginal_blocks(self) -> list[Block]:
-        return marginal_blocks(self.marginals, self.table.names)
+        return marginal_blocks(self.marginals, self.layout.names)
 
     @cached_property
     def copula_blocks(self) -> list[Block]:
-        return COPULAS[self.copula].blocks(self.table.names)
+        return COPULAS[self.copula].blocks(self.layout.names)
 
     def check(self, rows: Observations) -> None:
         check_zeros(rows, self.marginals, [MARGINALS[name].zeros for name in self.marginals])
 
-    def pool(self, flat: np.ndarray) -> np.ndarray:
+    def residuals(self, flat: np.ndarray) -> np.ndarray:
         return np.empty((0, len(self.marginals)))
 
     def draw(self, flat: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
-        return innovations.draw(rng, flat, self.table.structure, n)
+        return innovations.draw(rng, flat, self.layout.structure, n)
 
     def joint_density(self, flat: np.ndarray, x: np.ndarray, mu: np.ndarray) -> np.ndarray:
         possible = mu > 0
         pointwise = np.empty(x.shape[1])
         usable_mu = np.ascontiguousarray(np.where(possible, mu, 1.0))
         weights = np.ones(len(pointwise))
-        density.log_density(flat, self.table.structure, x, usable_mu, weights, pointwise, NO_GRADIENT)
+        density.log_density(flat, self.layout.structure, x, usable_mu, weights, pointwise, NO_GRADIENT)
         return np.where(possible.all(axis=0) & ~np.isnan(pointwise), pointwise, -np.inf)
 
     def each_series(self, flat: np.ndarray, x: np.ndarray, mu: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         possible = mu > 0
-        zero_prob = self.table.shapes(flat)[:, ZERO_SLOT, None]
+        zero_prob = self.layout.shapes(flat)[:, ZERO_SLOT, None]
         usable_mu = np.ascontiguousarray(np.where(possible, mu, 1.0))
-        z, values = density.each_series(flat, self.table.structure, x, usable_mu)
+        z, values = density.each_series(flat, self.layout.structure, x, usable_mu)
         values = np.where(x > 0, values + np.log1p(-zero_prob), special.xlogy(1, zero_prob))
         below = np.where(x > 0, zero_prob + (1 - zero_prob) * special.ndtr(z), zero_prob)
         missing = np.where(np.isnan(x), np.nan, 0.0)
@@ -129,15 +129,15 @@ class CopulaLaw(Law):
 
     def at_scores(self, flat: np.ndarray, series: int, z: np.ndarray) -> np.ndarray:
         """The unit-mean values of one series' positive part that have these normal scores."""
-        code = self.table.structure.marginals[series]
-        return innovations.quantiles(np.ravel(z).copy(), code, self.table.shapes(flat)[series]).reshape(
+        code = self.layout.structure.marginals[series]
+        return innovations.quantiles(np.ravel(z).copy(), code, self.layout.shapes(flat)[series]).reshape(
             z.shape
         )
 
     def tail_indices(self, flat: np.ndarray) -> np.ndarray:
         """For the left tail and the right, by series: the power of ε at which its density falls far out."""
         far = np.tile(np.exp([-_FAR_OUT - 1, -_FAR_OUT, _FAR_OUT, _FAR_OUT + 1]), (len(self.marginals), 1))
-        values = density.each_series(flat, self.table.structure, far, np.ones(far.shape))[1]
+        values = density.each_series(flat, self.layout.structure, far, np.ones(far.shape))[1]
         with np.errstate(invalid="ignore"):  # A thin tail has no density left there.
             return np.nan_to_num([values[:, 1] - values[:, 0], values[:, 2] - values[:, 3]], nan=np.inf)
 
@@ -145,30 +145,30 @@ class CopulaLaw(Law):
         """n draws of a positive ε by series, moved so that each series has one in every n-th of its
         distribution.
         """
-        ranks = innovations.draw_scores(rng, flat, self.table.structure, n).argsort(axis=1).argsort(axis=1)
+        ranks = innovations.draw_scores(rng, flat, self.layout.structure, n).argsort(axis=1).argsort(axis=1)
         grid = special.ndtri((np.arange(n) + 0.5) / n)
         grid /= grid.std()  # The midpoints alone leave a little of the variance out.
         return np.array([self.at_scores(flat, i, grid)[order] for i, order in enumerate(ranks)])
 
     def positive_quantiles(self, flat: np.ndarray, series: int, levels: np.ndarray) -> np.ndarray:
-        zero_prob = self.table.shapes(flat)[series, ZERO_SLOT]
+        zero_prob = self.layout.shapes(flat)[series, ZERO_SLOT]
         return self.at_scores(flat, series, special.ndtri(levels)) / (1 - zero_prob)
 
     def zero_shares(self, flat: np.ndarray) -> np.ndarray:
-        return self.table.shapes(flat)[:, ZERO_SLOT]
+        return self.layout.shapes(flat)[:, ZERO_SLOT]
 
     def standard_deviations(self, flat: np.ndarray) -> np.ndarray:
         squares = [_WEIGHTS @ self.at_scores(flat, i, _NODES) ** 2 for i in range(len(self.marginals))]
-        return np.sqrt(np.array(squares) / (1 - self.table.shapes(flat)[:, ZERO_SLOT]) - 1)
+        return np.sqrt(np.array(squares) / (1 - self.layout.shapes(flat)[:, ZERO_SLOT]) - 1)
 
     def expected_given(self, flat: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         k = len(shocks)
         if self.copula == "independent":
             return np.ones((k, k))
-        given = density.each_series(flat, self.table.structure, shocks[:, None].copy(), np.ones((k, 1)))[0][
+        given = density.each_series(flat, self.layout.structure, shocks[:, None].copy(), np.ones((k, 1)))[0][
             :, 0
         ]
-        scores = COPULAS[self.copula].conditional_scores(self.table.unpack(flat), given, _NODES)
+        scores = COPULAS[self.copula].conditional_scores(self.layout.unpack(flat), given, _NODES)
         if scores is None:
             return np.array([[self._integrated(flat, i, j, shocks[j]) for j in range(k)] for i in range(k)])
         return np.array([self.at_scores(flat, i, scores[i]) @ _WEIGHTS for i in range(k)])
@@ -178,7 +178,7 @@ class CopulaLaw(Law):
         values = self.at_scores(flat, i, _GRID)
         x = np.full((len(self.marginals), len(_GRID)), np.nan)
         x[j] = shock
-        x[i] = values / (1 - self.table.shapes(flat)[i, ZERO_SLOT])
+        x[i] = values / (1 - self.layout.shapes(flat)[i, ZERO_SLOT])
         ones = np.ones(x.shape)
         log_weights = self.joint_density(flat, x, ones) - self.each_series(flat, x, ones)[0][i] - _GRID**2 / 2
         return float(special.softmax(log_weights) @ values)
@@ -189,9 +189,9 @@ class ResampledLaw(Law):
 
     name = "resampled"
 
-    def __init__(self, table: "ParameterTable") -> None:
-        self.table = table
-        self.marginals = ("gamma",) * len(table.names)  # The kernels need codes, though they never use them.
+    def __init__(self, layout: "ParameterLayout") -> None:
+        self.layout = layout
+        self.marginals = ("gamma",) * len(layout.names)  # The kernels need codes, though they never use them.
         self.copula = "independent"
 
     @property
@@ -206,37 +206,38 @@ class ResampledLaw(Law):
         """Residuals can be anything."""
 
     def zero_shares(self, flat: np.ndarray) -> np.ndarray:
-        return np.mean(self.table.data.x == 0, axis=1)
+        return np.mean(self.layout.data.x == 0, axis=1)
 
-    def pool(self, flat: np.ndarray) -> np.ndarray:
+    def residuals(self, flat: np.ndarray) -> np.ndarray:
         """The training data's residuals, scaled to mean 1 as ε must be."""
-        data = self.table.data
-        residuals = (data.x / likelihood.conditional_mean(flat, self.table.structure, data)).T
+        data = self.layout.data
+        residuals = (data.x / likelihood.conditional_mean(flat, self.layout.structure, data)).T
         return np.ascontiguousarray(residuals / residuals.mean(axis=0))
 
     def draw(self, flat: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
-        return rng.choice(self.pool(flat), n).T
+        return rng.choice(self.residuals(flat), n).T
 
     def joint_density(self, flat: np.ndarray, x: np.ndarray, mu: np.ndarray) -> np.ndarray:
         return np.full(x.shape[1], np.nan)
 
     def each_series(self, flat: np.ndarray, x: np.ndarray, mu: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        pools = np.sort(self.pool(flat).T)
+        ordered = np.sort(self.residuals(flat).T)
         eps = np.divide(x, mu, out=np.full(x.shape, np.inf), where=mu > 0)
         counts = [
-            np.searchsorted(pool, values, side="right") for pool, values in zip(pools, eps, strict=True)
+            np.searchsorted(residuals, values, side="right")
+            for residuals, values in zip(ordered, eps, strict=True)
         ]
-        return np.full(x.shape, np.nan), np.array(counts) / pools.shape[1]
+        return np.full(x.shape, np.nan), np.array(counts) / ordered.shape[1]
 
     def positive_quantiles(self, flat: np.ndarray, series: int, levels: np.ndarray) -> np.ndarray:
         raise SpecError("A GMM fit has no marginal distributions to draw quantiles from.")
 
     def standard_deviations(self, flat: np.ndarray) -> np.ndarray:
-        return self.pool(flat).std(axis=0)
+        return self.residuals(flat).std(axis=0)
 
     def expected_given(self, flat: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         """With no copula, the linear projection."""
-        covariance = np.atleast_2d(np.cov(self.pool(flat).T))
+        covariance = np.atleast_2d(np.cov(self.residuals(flat).T))
         return 1 + covariance / np.diag(covariance) * (shocks - 1)
 
 

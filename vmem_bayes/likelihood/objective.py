@@ -13,7 +13,7 @@ from vmem_bayes.kernels.jit import bound
 from vmem_bayes.kernels.prior import PriorTable
 from vmem_bayes.likelihood import long_samples
 from vmem_bayes.likelihood.laws import NO_GRADIENT
-from vmem_bayes.parameters.layout import ParameterTable, Picker
+from vmem_bayes.parameters.layout import ParameterLayout, Picker
 from vmem_bayes.parameters.priors import bounds, prior_of
 from vmem_bayes.parts.priors import FLAT, Prior
 from vmem_bayes.parts.protocols import Arrays
@@ -28,27 +28,27 @@ class Objective:
 
     def __init__(
         self,
-        table: ParameterTable,
+        layout: ParameterLayout,
         targeting: bool,
         priors: Mapping[str, Prior] | None,
         for_sampling: bool = False,
     ) -> None:
-        self.table = table
+        self.layout = layout
         self.targeting = targeting
         self.priors = priors
-        self.structure = table.structure
-        self.data = table.data
-        self.ones = np.ones(len(table.training.rows))
+        self.structure = layout.structure
+        self.data = layout.data
+        self.ones = np.ones(len(layout.training.rows))
         self._is_long = len(self.ones) >= long_samples.FEWEST_ROWS
 
-        joint = table.block_of_kind("joint")
-        self.entries = [entry for entry in table.entries if not (targeting and entry.name == joint)]
+        joint = layout.block_of_kind("joint")
+        self.entries = [entry for entry in layout.entries if not (targeting and entry.name == joint)]
         self.groups = np.array([entry.group for entry in self.entries], dtype=str)
         self.is_joint = self._in_block(joint)
-        self.is_correlation = self._in_block(table.block_of_kind("correlation"))
-        self.positions = np.array([table.position(entry) for entry in self.entries], dtype=np.int64)
+        self.is_correlation = self._in_block(layout.block_of_kind("correlation"))
+        self.positions = np.array([layout.position(entry) for entry in self.entries], dtype=np.int64)
 
-        chosen = [FLAT if priors is None else prior_of(table, entry, priors) for entry in self.entries]
+        chosen = [FLAT if priors is None else prior_of(layout, entry, priors) for entry in self.entries]
         self.coordinates = self._coordinates(chosen, for_sampling)
         self.prior_table = self._prior_table(chosen)
 
@@ -56,21 +56,21 @@ class Objective:
         return np.array([entry.name == name for entry in self.entries], dtype=bool)
 
     def _coordinates(self, priors: list[Prior], for_sampling: bool) -> Coordinates:
-        fixed = self.table.blank()
+        fixed = self.layout.blank()
         source = np.full(len(fixed), NOWHERE, dtype=np.int64)
         source[self.positions] = np.arange(len(self.entries))
         correlations = np.flatnonzero(self.is_correlation)
         for e in correlations:
             entry = self.entries[e]
-            source[self.table.positions[entry.name].T[entry.at]] = e
+            source[self.layout.positions[entry.name].T[entry.at]] = e
         limits = [bounds(entry, chosen) for entry, chosen in zip(self.entries, priors, strict=True)]
         lower, upper = np.array(limits).reshape(-1, 2).T.copy()
         # Where part of a block is held, each of its other entries has a coordinate of its own.
-        partly_held = {block.kind for block in self.table.blocks.values() if block.held}
+        partly_held = {block.kind for block in self.layout.blocks.values() if block.held}
         is_transformed = self.is_joint & ("joint" not in partly_held)
         keys = [(entry.name, entry.at) for entry in self.entries]
         unbounded = set(itertools.compress(keys, np.isinf(lower) & np.isinf(upper)))
-        of_the_mean = self.table.mean.joint_coordinates(unbounded, is_transformed.any(), for_sampling)
+        of_the_mean = self.layout.mean.joint_coordinates(unbounded, is_transformed.any(), for_sampling)
         is_transformed |= np.array([key in of_the_mean.entries for key in keys], dtype=bool)
         upper = np.minimum(upper, [of_the_mean.upper.get(key, np.inf) for key in keys])
         joint = self.positions[is_transformed]
@@ -86,8 +86,8 @@ class Objective:
         for row, one in zip(numbers, priors, strict=True):
             row[: len(one.numbers)] = one.numbers
         lkj = next((one.numbers[0] for one in priors if one.family == "LKJ"), 1.0)
-        mean = self.table.mean
-        defaults = {**mean.joint_priors, **self.table.learnt_priors}
+        mean = self.layout.mean
+        defaults = {**mean.joint_priors, **self.layout.learnt_priors}
         joint = mean.joint_numbers(None if self.priors is None else {**defaults, **self.priors})
         return PriorTable(
             np.array(families, dtype=np.int64), numbers, float(lkj), np.array(joint, dtype=float)
@@ -104,23 +104,23 @@ class Objective:
 
     def theta(self, flat: np.ndarray) -> np.ndarray:
         """The inverse of `flat`."""
-        estimated = self.table.mean.from_kernels(self.table.unpack(flat))
-        return self.table.pack(estimated, flat)[self.positions]
+        estimated = self.layout.mean.from_kernels(self.layout.unpack(flat))
+        return self.layout.pack(estimated, flat)[self.positions]
 
     def blocks(self, theta: np.ndarray) -> Arrays:
         """θ as named, unit-free arrays."""
         free = self.coordinates.free
         gathered = self.coordinates.fixed.copy()
         gathered[free] = theta[self.coordinates.source[free]]
-        return self.table.unpack(gathered)
+        return self.layout.unpack(gathered)
 
     @cached_property
     def _pick_reported(self) -> Picker:
-        return Picker(self.table.reported_entries)
+        return Picker(self.layout.reported_entries)
 
     def reported(self, theta: np.ndarray) -> np.ndarray:
         """The rows of a summary at θ."""
-        return self._pick_reported(self.table.in_data_units(self.blocks(theta)))
+        return self._pick_reported(self.layout.in_data_units(self.blocks(theta)))
 
     def mean(self, flat: np.ndarray) -> np.ndarray:
         """μ, unit-free, by series and row."""

@@ -23,7 +23,7 @@ def own_rows(result: Result, k: int) -> Observations:
 
 def check_density(result: Result, new: Observations) -> None:
     """Refuse rows that the asset's model cannot produce, before they can reach the market."""
-    marginals = result.forecaster.table.law.marginals[: len(new.names)]
+    marginals = result.forecaster.layout.law.marginals[: len(new.names)]
     check_zeros(new, marginals, [MARGINALS[name].zeros for name in marginals])
 
 
@@ -101,6 +101,6 @@ def brought_up_to_date(result: Result, new: Observations | None, market: Market 
         forecaster = replace(forecaster, history=replace(history, rows=rows))
     if new is not None:
         beside = market.beside(new)
-        forecaster.table.law.check(beside)
+        forecaster.layout.law.check(beside)
         forecaster = forecaster.extended(beside)
     return result if forecaster is result.forecaster else with_history(result, forecaster)

@@ -6,18 +6,18 @@ from typing import Any
 from vmem_bayes.model import VMEM
 from vmem_bayes.panel.pooling import Pool, learn_pool
 from vmem_bayes.panel.reports import Report
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.results import FitResult, Posterior, Result
 from vmem_bayes.support.arguments import seeds_by_name
 from vmem_bayes.support.executors import Runner
 
 
-def _estimated(job: tuple[Hashable, ParameterTable, str, dict[str, Any]]) -> tuple[Result | None, Report]:
-    asset, table, estimator, options = job
+def _estimated(job: tuple[Hashable, ParameterLayout, str, dict[str, Any]]) -> tuple[Result | None, Report]:
+    asset, layout, estimator, options = job
     report = Report()
     result = None
     with report.of(asset):
-        result = getattr(VMEM.from_table(table), estimator)(**options)
+        result = getattr(VMEM.from_layout(layout), estimator)(**options)
     return result, report
 
 
@@ -31,7 +31,7 @@ def _own_options(estimator: str, options: dict[str, Any], assets: list[Hashable]
 
 
 def estimate_assets(
-    tables: Mapping[Hashable, ParameterTable],
+    layouts: Mapping[Hashable, ParameterLayout],
     estimator: str,
     options: dict[str, Any],
     pooled: bool,
@@ -39,14 +39,14 @@ def estimate_assets(
     report: Report,
 ) -> tuple[dict[Hashable, Result], Pool | None]:
     """`estimator` names a method of `VMEM`. What goes wrong is added to `report`, and warned of."""
-    own_options = _own_options(estimator, options, list(tables))
-    pool = learn_pool(tables, runner) if pooled else None
+    own_options = _own_options(estimator, options, list(layouts))
+    pool = learn_pool(layouts, runner) if pooled else None
     jobs = [
-        (asset, pool.applied_to(table) if pool else table, estimator, own)
-        for (asset, table), own in zip(tables.items(), own_options, strict=True)
+        (asset, pool.applied_to(layout) if pool else layout, estimator, own)
+        for (asset, layout), own in zip(layouts.items(), own_options, strict=True)
     ]
     results = {}
-    for asset, outcome in zip(tables, runner.map(_estimated, jobs, "Estimating"), strict=True):
+    for asset, outcome in zip(layouts, runner.map(_estimated, jobs, "Estimating"), strict=True):
         if isinstance(outcome, BaseException):
             report.fail(asset, outcome)
             continue

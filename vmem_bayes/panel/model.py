@@ -15,9 +15,9 @@ from vmem_bayes.panel.estimation import estimate_assets
 from vmem_bayes.panel.reports import Report
 from vmem_bayes.panel.results import PanelResult
 from vmem_bayes.panel.tables import by_asset, series_and_covariates
-from vmem_bayes.parameters.building import build_table
+from vmem_bayes.parameters.building import build_layout
 from vmem_bayes.parameters.definition import Definition
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.parameters.options import NegativeShare, Seasonal, options_among
 from vmem_bayes.parts.means import SpecLike
 from vmem_bayes.support.arguments import check_choice, check_count, check_flag
@@ -87,14 +87,14 @@ class Panel:
         assets = self._read(by_asset(tables), Covariates(returns, signs, exog), definition.takes_ties)
         self._names = next(iter(assets.values())).names
         self._market = market_for(market, assets)
-        self._tables: dict[Hashable, ParameterTable] = {}
+        self._layouts: dict[Hashable, ParameterLayout] = {}
         for asset, rows in assets.items():
             with self._report.of(asset):
                 if calendars is not None and asset not in calendars:
                     raise DataError("calendar has no entry for it. Give it one for each asset.")
                 own = definition if calendars is None else replace(definition, calendar=calendars[asset])
-                self._tables[asset] = build_table(*with_market(rows, own, self._market))
-        self._report.check_survivors(self._tables)
+                self._layouts[asset] = build_layout(*with_market(rows, own, self._market))
+        self._report.check_survivors(self._layouts)
 
     def _read(
         self, tables: Mapping[Hashable, Any], covariates: Covariates, ties: bool
@@ -183,7 +183,7 @@ class Panel:
 
     def _estimate(self, estimator: str, options: dict[str, Any], runner: Runner) -> PanelResult:
         report = self._report.copy()
-        results, pool = estimate_assets(self._tables, estimator, options, self._pool, runner, report)
+        results, pool = estimate_assets(self._layouts, estimator, options, self._pool, runner, report)
         return PanelResult(results, self._names, self._market, pool, report)
 
     def __repr__(self) -> str:
@@ -194,4 +194,4 @@ class Panel:
             if self._report.failures
             else ""
         )
-        return f"Panel of {len(self._tables):,} assets with {', '.join(parts)}{left_out}"
+        return f"Panel of {len(self._layouts):,} assets with {', '.join(parts)}{left_out}"

@@ -28,7 +28,7 @@ from vmem_bayes.inference.covariance.derivatives import Derivatives
 from vmem_bayes.inference.optimise.modes import laplace
 from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.panel.hierarchy import Hierarchy, Site, learn_hierarchy
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.parameters.priors import prior_of
 from vmem_bayes.parts.market import MarketSpec
 from vmem_bayes.parts.priors import Prior, lognormal
@@ -72,35 +72,35 @@ class Pool:
         missed = self.missed_covariances.get(asset)
         if missed is None or fit.estimation.covariance is None:
             return fit
-        table = fit.forecaster.table
-        places = pd.Index(map(table.label, table.entries)).get_indexer(missed.index)
-        theta = Objective(table, False, None).theta(fit.forecaster.flats[0])[places]
+        layout = fit.forecaster.layout
+        places = pd.Index(map(layout.label, layout.entries)).get_indexer(missed.index)
+        theta = Objective(layout, False, None).theta(fit.forecaster.flats[0])[places]
         families = self.priors["family"][missed.index]
         slopes = np.array([_SLOPES[family](value) for family, value in zip(families, theta, strict=True)])
         covariance = fit.estimation.covariance.copy()
         covariance[np.ix_(places, places)] += missed.to_numpy() * np.outer(slopes, slopes)
         return replace(fit, estimation=replace(fit.estimation, covariance=covariance))
 
-    def applied_to(self, table: ParameterTable) -> ParameterTable:
-        labels = _usual_labels(table, self.defaults)
+    def applied_to(self, layout: ParameterLayout) -> ParameterLayout:
+        labels = _usual_labels(layout, self.defaults)
         learnt = {
             row.Index: Prior(row.family, (row.centre, row.spread))
             for row in self.priors.loc[labels].itertuples()
         }
         return replace(
-            table, definition=replace(table.definition, priors=learnt | dict(table.definition.priors))
+            layout, definition=replace(layout.definition, priors=learnt | dict(layout.definition.priors))
         )
 
 
-def pooled_priors(table: ParameterTable) -> dict[str, Prior]:
+def pooled_priors(layout: ParameterLayout) -> dict[str, Prior]:
     """The default prior of each parameter that may be pooled. One whose prior the user gave is not."""
-    given = table.definition.priors
-    spec = table.definition.spec
-    own_series = range(len(spec.partners) if isinstance(spec, MarketSpec) else len(table.names))
+    given = layout.definition.priors
+    spec = layout.definition.spec
+    own_series = range(len(spec.partners) if isinstance(spec, MarketSpec) else len(layout.names))
     priors = {}
-    for entry in table.entries:
-        label = table.label(entry)
-        prior = _NU if entry.name == "nu" else prior_of(table, entry, {})
+    for entry in layout.entries:
+        label = layout.label(entry)
+        prior = _NU if entry.name == "nu" else prior_of(layout, entry, {})
         is_the_assets = entry.series is None or entry.series in own_series
         is_given = entry.group in given or label in given
         if prior.family in _TO_NORMAL and is_the_assets and not (is_given or entry.group in _OWN_GROUPS):
@@ -120,13 +120,13 @@ def _median_priors(assets: Iterable[Mapping[str, Prior]]) -> dict[str, Prior]:
     }
 
 
-def _usual_labels(table: ParameterTable, defaults: Mapping[str, Prior]) -> list[str]:
+def _usual_labels(layout: ParameterLayout, defaults: Mapping[str, Prior]) -> list[str]:
     """Those that are pooled for an asset.
 
     An equation with a plain effect that most other assets lack is unlike theirs, and keeps its own loadings.
     """
-    own = {label: prior for label, prior in pooled_priors(table).items() if label in defaults}
-    equations = {table.label(entry): entry.series for entry in table.entries if entry.name == "loading"}
+    own = {label: prior for label, prior in pooled_priors(layout).items() if label in defaults}
+    equations = {layout.label(entry): entry.series for entry in layout.entries if entry.name == "loading"}
     unusual = {
         equations[label]
         for label, prior in own.items()
@@ -135,9 +135,9 @@ def _usual_labels(table: ParameterTable, defaults: Mapping[str, Prior]) -> list[
     return [label for label in own if equations.get(label) not in unusual]
 
 
-def _block_starts(tables: Iterable[ParameterTable]) -> pd.Index | None:
+def _block_starts(layouts: Iterable[ParameterLayout]) -> pd.Index | None:
     """The first date of each block, or None if the rows' labels show no order."""
-    indexes = [table.training.rows.index for table in tables]
+    indexes = [layout.training.rows.index for layout in layouts]
     if not all(index.is_monotonic_increasing for index in indexes):
         return None
     dates = all_labels(indexes)
@@ -152,17 +152,17 @@ def _sums_by_block(scores: np.ndarray, index: pd.Index, block_starts: pd.Index) 
 
 
 @one_blas_thread()
-def find_site(job: tuple[ParameterTable, dict[str, Prior], pd.Index | None]) -> Site:
+def find_site(job: tuple[ParameterLayout, dict[str, Prior], pd.Index | None]) -> Site:
     """The Laplace approximation to an asset's posterior under `priors`, with those priors divided out.
 
     With the first dates of blocks, it has their scores too.
     """
-    table, priors, block_starts = job
-    table.law.check(table.training.rows)
-    objective = Objective(table, False, priors | dict(table.definition.priors))
+    layout, priors, block_starts = job
+    layout.law.check(layout.training.rows)
+    objective = Objective(layout, False, priors | dict(layout.definition.priors))
     with collected_warnings():
         centre, factor = laplace(objective)
-    place = {table.label(entry): e for e, entry in enumerate(objective.entries)}
+    place = {layout.label(entry): e for e, entry in enumerate(objective.entries)}
     places = [place[label] for label in priors]
 
     def on_normal_scale(u: np.ndarray) -> np.ndarray:
@@ -184,7 +184,7 @@ def find_site(job: tuple[ParameterTable, dict[str, Prior], pd.Index | None]) -> 
     if block_starts is None:
         return site
     scores = Derivatives.in_u(objective, centre).scores()
-    moves_of_mode = root @ factor @ _sums_by_block(scores, table.training.rows.index, block_starts)
+    moves_of_mode = root @ factor @ _sums_by_block(scores, layout.training.rows.index, block_starts)
     return replace(site, scores=np.linalg.solve(covariance, moves_of_mode))
 
 
@@ -205,20 +205,20 @@ def site_from(
     return Site(labels, precision, precision @ mode + slope / prior_sd, mode)
 
 
-def learn_pool(tables: Mapping[Hashable, ParameterTable], runner: Runner) -> Pool | None:
+def learn_pool(layouts: Mapping[Hashable, ParameterLayout], runner: Runner) -> Pool | None:
     """An asset that cannot be fitted is left out. None if none can be."""
-    defaults = _median_priors(map(pooled_priors, tables.values()))
-    labels = {asset: _usual_labels(table, defaults) for asset, table in tables.items()}
+    defaults = _median_priors(map(pooled_priors, layouts.values()))
+    labels = {asset: _usual_labels(layout, defaults) for asset, layout in layouts.items()}
     current = defaults
     alone: dict[Hashable, Site] = {}
     for turn in range(1, ROUNDS + 1):
-        block_starts = _block_starts(tables.values()) if turn == ROUNDS else None
+        block_starts = _block_starts(layouts.values()) if turn == ROUNDS else None
         jobs = [
-            (table, {label: current[label] for label in labels[asset]}, block_starts)
-            for asset, table in tables.items()
+            (layout, {label: current[label] for label in labels[asset]}, block_starts)
+            for asset, layout in layouts.items()
         ]
         found = runner.map(find_site, jobs, f"Pooling, round {turn} of {ROUNDS}")
-        sites = {asset: site for asset, site in zip(tables, found, strict=True) if isinstance(site, Site)}
+        sites = {asset: site for asset, site in zip(layouts, found, strict=True) if isinstance(site, Site)}
         if not sites:
             return None
         alone = sites | alone

@@ -28,7 +28,7 @@ from vmem_bayes.panel.market import Market
 from vmem_bayes.panel.pooling import Pool, on_own_scale
 from vmem_bayes.panel.reports import Report
 from vmem_bayes.panel.tables import by_asset, covariates_of, series_and_covariates
-from vmem_bayes.parameters.building import build_table
+from vmem_bayes.parameters.building import build_layout
 from vmem_bayes.results import Result, archive
 from vmem_bayes.support.arguments import check_count, seeds_by_name
 from vmem_bayes.support.display import Displayed
@@ -205,7 +205,7 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
                 if asset not in self:
                     raise DataError("It is not in this panel. Build a new Panel to add an asset.")
                 given = series_and_covariates(by_name, asset, Covariates(returns, signs, exog))
-                ties = self[asset].forecaster.table.definition.takes_ties and self._market is None
+                ties = self[asset].forecaster.layout.definition.takes_ties and self._market is None
                 rows = read_new_rows(own_rows(self[asset], k), *given, ties=ties, gaps=True)
                 check_density(self[asset], rows)
                 warn_if_late(self._market, rows)
@@ -242,14 +242,14 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         pooled = () if self._pool is None else self._pool.priors.index
         report = Report(list(self._report.failures))
         rows, market = all_rows(self._results, self._market, len(self._names))
-        tables = {}
+        layouts = {}
         for asset, result in self.items():
-            definition = result.forecaster.table.definition
+            definition = result.forecaster.layout.definition
             given = {key: prior for key, prior in definition.priors.items() if key not in pooled}
             with report.of(asset):
-                tables[asset] = build_table(rows[asset], replace(definition, priors=given))
+                layouts[asset] = build_layout(rows[asset], replace(definition, priors=given))
         results, pool = estimate_assets(
-            tables, estimator, settings | options, bool(self._pool), runner, report
+            layouts, estimator, settings | options, bool(self._pool), runner, report
         )
         return PanelResult(results, self._names, market, pool, report)
 

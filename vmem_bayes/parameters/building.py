@@ -1,4 +1,4 @@
-"""From checked rows and a definition to a model's table of parameters."""
+"""From checked rows and a definition to a model's layout of parameters."""
 
 from collections import Counter
 from dataclasses import replace
@@ -12,7 +12,7 @@ from vmem_bayes.data.scaling.scaled import prepare, unscaled
 from vmem_bayes.data.time.calendars import calendar_for
 from vmem_bayes.errors import DataError
 from vmem_bayes.parameters.definition import Definition
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.parameters.priors import declare
 from vmem_bayes.parameters.user_values import held_values
 from vmem_bayes.parts.means import resolve
@@ -20,29 +20,29 @@ from vmem_bayes.support.limits import check_limit
 from vmem_bayes.support.threads import one_blas_thread
 
 
-def build_table(rows: Observations, definition: Definition) -> ParameterTable:
+def build_layout(rows: Observations, definition: Definition) -> ParameterLayout:
     """Check that the model and the rows suit one another, and estimate the rows' scale and the priors'."""
     definition = replace(definition, spec=resolve(definition.spec, rows))
     if not definition.takes_gaps:
         refuse_gaps(rows.frame())
     calendar = calendar_for(definition.calendar, rows.index)
-    outline = ParameterTable(replace(definition, hold={}), replace(unscaled(rows), calendar=calendar))
+    outline = ParameterLayout(replace(definition, hold={}), replace(unscaled(rows), calendar=calendar))
     _check_size(outline)
     definition = replace(
         definition, priors=declare(outline, definition.priors), hold=held_values(outline, definition.hold)
     )
     training = prepare(rows, definition.trend, definition.seasonal, definition.negative_share)
-    table = ParameterTable(definition, replace(training, calendar=calendar))
-    table.mean.check_data(definition.negative_share)
+    layout = ParameterLayout(definition, replace(training, calendar=calendar))
+    layout.mean.check_data(definition.negative_share)
     with one_blas_thread():
-        return replace(table, learnt_priors=table.mean.learnt_priors(definition.priors))
+        return replace(layout, learnt_priors=layout.mean.learnt_priors(definition.priors))
 
 
-def _check_size(table: ParameterTable) -> None:
-    rows = table.training.rows
-    check_limit("parameters", len(table.entries), "Use diagonal terms, fewer lags or fewer series.")
-    by_equation = Counter(entry.series for entry in table.entries if entry.name in table.mean_blocks)
-    needed = table.mean.fewest_rows(max(by_equation.values()) + 1)  # The marginal has at least one more.
+def _check_size(layout: ParameterLayout) -> None:
+    rows = layout.training.rows
+    check_limit("parameters", len(layout.entries), "Use diagonal terms, fewer lags or fewer series.")
+    by_equation = Counter(entry.series for entry in layout.entries if entry.name in layout.mean_blocks)
+    needed = layout.mean.fewest_rows(max(by_equation.values()) + 1)  # The marginal has at least one more.
     observed = np.sum(~np.isnan(rows.values), axis=0)
     if observed.min() < min(needed, len(rows)):
         raise DataError(

@@ -1,6 +1,6 @@
 """Which parameters a model has, where they sit in the kernels' flat vector, and their names and units.
 
-The table loops over the blocks that the parts declare, and knows none of them by name.
+The layout loops over the blocks that the parts declare, and knows none of them by name.
 """
 
 import itertools
@@ -63,7 +63,7 @@ def _lay_out(blocks: Sequence[Block], first: int) -> dict[str, np.ndarray]:
 
 
 @dataclass(frozen=True, eq=False)
-class ParameterTable:
+class ParameterLayout:
     """The parameters of a model on the data that it is estimated on."""
 
     definition: Definition
@@ -239,8 +239,12 @@ class ParameterTable:
 
         It works on PyTensor's arrays too.
         """
-        held = self.mean.to_kernels(arrays)
-        return {name: held[name] / self.blocks[name].units for name in self.positions if name in held}
+        for_kernels = self.mean.to_kernels(arrays)
+        return {
+            name: for_kernels[name] / self.blocks[name].units
+            for name in self.positions
+            if name in for_kernels
+        }
 
     def arrays(self, flats: np.ndarray) -> Arrays:
         """Every reported block in the data's units, from flat vectors."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vmem_bayes.errors import SpecError
-from vmem_bayes.parameters.layout import Entry, ParameterTable
+from vmem_bayes.parameters.layout import Entry, ParameterLayout
 from vmem_bayes.parts.priors import Prior
 from vmem_bayes.support.arguments import check_choice
 
@@ -66,16 +66,16 @@ def _declared(key: str, value: Any, default: Prior) -> Prior:
     return prior
 
 
-def _defaults(table: ParameterTable) -> dict[str, Prior]:
-    return {entry.group: entry.parameter.prior for entry in table.entries} | dict(table.mean.joint_priors)
+def _defaults(layout: ParameterLayout) -> dict[str, Prior]:
+    return {entry.group: entry.parameter.prior for entry in layout.entries} | dict(layout.mean.joint_priors)
 
 
-def declare(table: ParameterTable, priors: Mapping[str, Any]) -> dict[str, Prior]:
+def declare(layout: ParameterLayout, priors: Mapping[str, Any]) -> dict[str, Prior]:
     """A user's replacements, checked against the model. A key is a group, or the label of one entry."""
     if not priors:
         return {}
-    defaults = _defaults(table)
-    by_label = {table.label(entry): entry.parameter.prior for entry in table.entries}
+    defaults = _defaults(layout)
+    by_label = {layout.label(entry): entry.parameter.prior for entry in layout.entries}
     by_label = {label: prior for label, prior in by_label.items() if prior.family != "LKJ"}
     declared = {}
     for key, value in priors.items():
@@ -91,31 +91,31 @@ def declare(table: ParameterTable, priors: Mapping[str, Any]) -> dict[str, Prior
         prior = declared[key] = replace(_declared(key, value, default), is_learnt=False)
         if (default.family == "LKJ") != (prior.family == "LKJ"):
             raise SpecError("priors['corr'] takes pm.LKJCorr.dist(n=K, eta=...), and no other key does.")
-        if key in table.mean.joint_priors and prior != replace(default, numbers=prior.numbers):
+        if key in layout.mean.joint_priors and prior != replace(default, numbers=prior.numbers):
             raise SpecError(f"priors[{key!r}] must be of the same family as its default, {default}.")
-    for entry in table.entries:
-        lower, upper = bounds(entry, prior_of(table, entry, declared))
+    for entry in layout.entries:
+        lower, upper = bounds(entry, prior_of(layout, entry, declared))
         if not lower < upper:
-            raise SpecError(f"priors[{entry.group!r}] leaves no value that {table.label(entry)} can take.")
+            raise SpecError(f"priors[{entry.group!r}] leaves no value that {layout.label(entry)} can take.")
     return declared
 
 
-def in_force(table: ParameterTable) -> dict[str, Prior]:
+def in_force(layout: ParameterLayout) -> dict[str, Prior]:
     """The defaults, with the user's replacements."""
-    groups = {table.label(entry): entry.group for entry in table.entries}
-    learnt = {groups.get(label) or label.partition("[")[0] for label in table.learnt_priors}
-    defaults = {key: replace(prior, is_learnt=key in learnt) for key, prior in _defaults(table).items()}
-    priors = defaults | dict(table.definition.priors)
-    return {key: replace(prior, size=len(table.names)) for key, prior in priors.items()}
+    groups = {layout.label(entry): entry.group for entry in layout.entries}
+    learnt = {groups.get(label) or label.partition("[")[0] for label in layout.learnt_priors}
+    defaults = {key: replace(prior, is_learnt=key in learnt) for key, prior in _defaults(layout).items()}
+    priors = defaults | dict(layout.definition.priors)
+    return {key: replace(prior, size=len(layout.names)) for key, prior in priors.items()}
 
 
-def prior_of(table: ParameterTable, entry: Entry, declared: Mapping[str, Prior]) -> Prior:
+def prior_of(layout: ParameterLayout, entry: Entry, declared: Mapping[str, Prior]) -> Prior:
     """The user's prior for this entry, or else its default."""
-    if not (declared or table.learnt_priors):
+    if not (declared or layout.learnt_priors):
         return entry.parameter.prior
-    label = table.label(entry)
+    label = layout.label(entry)
     given = declared.get(label) or declared.get(entry.group)
-    return given or table.learnt_priors.get(label, entry.parameter.prior)
+    return given or layout.learnt_priors.get(label, entry.parameter.prior)
 
 
 def bounds(entry: Entry, prior: Prior) -> tuple[float, float]:

@@ -11,7 +11,7 @@ from vmem_bayes.data.inputs.labels import format_names
 from vmem_bayes.data.inputs.parameter_values import by_label
 from vmem_bayes.errors import SpecError
 from vmem_bayes.kernels.likelihood import is_admissible
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.parts.blocks import At, Block
 from vmem_bayes.parts.protocols import Arrays
 from vmem_bayes.support.arguments import check_kind, check_number
@@ -60,20 +60,20 @@ def _check_domain(block: Block, at: At, value: float) -> None:
         raise SpecError(f"{block.label(at)} is {value:g}, outside ({round(lower, 9) + 0:g}, {upper:g}).")
 
 
-def by_entry(table: ParameterTable, values: Mapping[Any, Any]) -> dict[tuple[str, At], float]:
+def by_entry(layout: ParameterLayout, values: Mapping[Any, Any]) -> dict[tuple[str, At], float]:
     """Values for some of the entries.
 
     A key is a label, or a block's name with one number or an array for it.
     """
-    labels = {table.label(entry): entry for entry in table.reported_entries}
+    labels = {layout.label(entry): entry for entry in layout.reported_entries}
     found = {}
     for key, value in dict(values).items():
-        block = table.reported_blocks.get(key)
+        block = layout.reported_blocks.get(key)
         if key in labels and block is None:
             check_number(key, value)
             found[labels[key].name, labels[key].at] = float(value)
         elif block is not None and isinstance(value, Mapping | pd.Series) and len(block.dims) == 1:
-            found |= by_entry(table, {f"{key}[{label}]": one for label, one in value.items()})
+            found |= by_entry(layout, {f"{key}[{label}]": one for label, one in value.items()})
         elif block is not None and isinstance(value, Real):
             check_number(key, value)
             found |= {(key, at): float(value) for at in block.free}
@@ -84,58 +84,59 @@ def by_entry(table: ParameterTable, values: Mapping[Any, Any]) -> dict[tuple[str
         else:
             raise SpecError(
                 f"This model has no free parameter {key!r}. Use one of "
-                f"{format_names(table.reported_blocks)}, or the label of one entry, such as "
+                f"{format_names(layout.reported_blocks)}, or the label of one entry, such as "
                 f"{list(labels)[-1 if len(labels) < 2 else 1]!r}."
             )
     return found
 
 
-def held_values(table: ParameterTable, hold: Mapping[Any, Any]) -> dict[str, float]:
+def held_values(layout: ParameterLayout, hold: Mapping[Any, Any]) -> dict[str, float]:
     """The user's `hold`, checked, as a number for each label."""
     if len(hold) == 0:
         return {}
     held = {}
-    for (name, at), value in by_entry(table, hold).items():
-        block = table.blocks[name]
+    for (name, at), value in by_entry(layout, hold).items():
+        block = layout.blocks[name]
         if block.kind == "derived":
             raise SpecError(
-                f"{name} follows from {table.block_of_kind('joint')} and the coefficients, so hold those. Or "
+                f"{name} follows from {layout.block_of_kind('joint')} and the coefficients, so hold those. "
+                f"Or "
                 f"write the model with CopulaVMEM, which takes a constant {name}."
             )
         _check_domain(block, at, value)
         held[block.label(at)] = value
-    if len(held) == len(table.entries):
+    if len(held) == len(layout.entries):
         raise SpecError("hold leaves nothing to estimate. Build the model without it, and use fix().")
     return held
 
 
-def _from_summary(table: ParameterTable, values: Mapping[Any, Any]) -> Arrays:
+def _from_summary(layout: ParameterLayout, values: Mapping[Any, Any]) -> Arrays:
     """Named arrays from values that are labelled like the rows of a summary, such as ``phi[volume]``."""
-    entries = {table.label(entry): entry for entry in table.reported_entries}
+    entries = {layout.label(entry): entry for entry in layout.reported_entries}
     if unknown := [label for label in values if label not in entries]:
         raise SpecError(f"This model has no {format_names(unknown)}. Use the labels of its summary().")
     names = {entries[label].name for label in values}
     if absent := [label for label, entry in entries.items() if entry.name in names and label not in values]:
         raise SpecError(f"The parameters lack {format_names(absent)}.")
-    arrays = {name: np.array(table.blocks[name].blank * table.blocks[name].units) for name in names}
+    arrays = {name: np.array(layout.blocks[name].blank * layout.blocks[name].units) for name in names}
     for label, value in values.items():
         check_number(label, value)
         entry = entries[label]
         arrays[entry.name][entry.at] = value
-        if table.blocks[entry.name].kind == "correlation":
+        if layout.blocks[entry.name].kind == "correlation":
             arrays[entry.name].T[entry.at] = value
     return arrays
 
 
-def flat_from(table: ParameterTable, params: Mapping[Any, Any]) -> np.ndarray:
+def flat_from(layout: ParameterLayout, params: Mapping[Any, Any]) -> np.ndarray:
     """The flat vector for named arrays in the data's units. A derived block decides over its source."""
     check_kind(
         "fix", params, Mapping | pd.Series, "a result's params, a dict of arrays or a column of a summary"
     )
     params = dict(params)
     if any("[" in str(name) for name in params):
-        params = _from_summary(table, params)
-    blocks = table.reported_blocks
+        params = _from_summary(layout, params)
+    blocks = layout.reported_blocks
     if unknown := [name for name in params if name not in blocks and np.size(params[name])]:
         raise SpecError(
             f"This model has no {format_names(unknown)}. Its parameters are {format_names(sorted(blocks))}."
@@ -147,30 +148,30 @@ def flat_from(table: ParameterTable, params: Mapping[Any, Any]) -> np.ndarray:
     for name, values in given.items():
         _check_block(blocks[name], values)
 
-    defaults = table.in_data_units(table.unpack(table.blank()))
+    defaults = layout.in_data_units(layout.unpack(layout.blank()))
     arrays = defaults | given
-    arrays = arrays | table.mean.derived(arrays) | given
-    flat = table.pack(table.for_kernels(arrays), table.blank())
-    if objection := table.mean.objection(table.unpack(flat)):
+    arrays = arrays | layout.mean.derived(arrays) | given
+    flat = layout.pack(layout.for_kernels(arrays), layout.blank())
+    if objection := layout.mean.objection(layout.unpack(flat)):
         raise SpecError(objection)
-    if not is_admissible(flat, table.structure):
+    if not is_admissible(flat, layout.structure):
         raise SpecError(
             "These parameters define no model. Check that each marginal's shapes leave it a finite mean."
         )
     return flat
 
 
-def overlaid(table: ParameterTable, flat: np.ndarray, values: Mapping[Any, Any]) -> np.ndarray:
+def overlaid(layout: ParameterLayout, flat: np.ndarray, values: Mapping[Any, Any]) -> np.ndarray:
     """`flat` with these values, in the data's units, for some of its entries."""
-    arrays = {name: np.array(array) for name, array in table.arrays(flat).items()}
-    given = by_entry(table, values)
+    arrays = {name: np.array(array) for name, array in layout.arrays(flat).items()}
+    given = by_entry(layout, values)
     for (name, at), value in given.items():
         arrays[name][at] = value
-        if table.blocks[name].kind == "correlation":
+        if layout.blocks[name].kind == "correlation":
             arrays[name].T[at] = value
     names = {name for name, _ in given}
-    if (derived := table.block_of_kind("derived")) and (
-        derived not in names or table.block_of_kind("joint") in names
+    if (derived := layout.block_of_kind("derived")) and (
+        derived not in names or layout.block_of_kind("joint") in names
     ):
         del arrays[derived]
-    return flat_from(table, arrays)
+    return flat_from(layout, arrays)

@@ -180,8 +180,8 @@ class ComponentMean(Mean):
             blocks.append(Block("calendar", {"equation": rows.names, "effect": terms}, free))
         return blocks
 
-    def total_impact(self, held: Arrays) -> np.ndarray:
-        return held["loading"].sum(axis=0)
+    def total_impact(self, unit_free: Arrays) -> np.ndarray:
+        return unit_free["loading"].sum(axis=0)
 
     def describe(self) -> str:
         spec = self.spec
@@ -236,7 +236,7 @@ class ComponentMean(Mean):
         complete = ~np.isnan(u).any(axis=1)
         return u[complete] if complete.any() else u
 
-    def driver_pool(self) -> np.ndarray:
+    def past_drivers(self) -> np.ndarray:
         return self._known_drivers
 
     def moves(self, drivers: np.ndarray, history: ScaledData) -> np.ndarray:
@@ -309,7 +309,7 @@ class ComponentMean(Mean):
         noise = scales.covariances[series][np.ix_(counted, counted)].sum()
         return math.sqrt(max(gap**2 - noise, 0.0))
 
-    def split(self, held: Arrays, states: np.ndarray) -> tuple[Any, Any]:
+    def split(self, unit_free: Arrays, states: np.ndarray) -> tuple[Any, Any]:
         """The slow level is μ on an ordinary day, if every average stood where the slowest does."""
         _, effect, _, *averages, intercept = states.reshape(len(states), -1, self._k).swapaxes(0, 1)
-        return np.exp(intercept + averages[-1] @ held["loading"].sum(axis=0).T), np.exp(effect)
+        return np.exp(intercept + averages[-1] @ unit_free["loading"].sum(axis=0).T), np.exp(effect)

@@ -1,4 +1,4 @@
-"""The table of copulas. An entry's position is its code in the kernels, so new ones go last."""
+"""The registry of copulas. An entry's position is its code in the kernels, so new ones go last."""
 
 import math
 from collections.abc import Hashable, Sequence

@@ -174,21 +174,21 @@ class LinearMean(Mean):
     def to_kernels(self, arrays: Arrays) -> Arrays:
         return arrays | {"mean": arrays["omega"] + self._from_regressors(arrays)}
 
-    def from_kernels(self, held: Arrays) -> Arrays:
-        constant = held["mean"]
-        return held | {"mean": np.linalg.solve(self.complement(held), constant[..., None])[..., 0]}
+    def from_kernels(self, unit_free: Arrays) -> Arrays:
+        constant = unit_free["mean"]
+        return unit_free | {"mean": np.linalg.solve(self.complement(unit_free), constant[..., None])[..., 0]}
 
-    def total_impact(self, held: Arrays) -> np.ndarray:
-        return np.eye(self._k) - self.complement(held)
+    def total_impact(self, unit_free: Arrays) -> np.ndarray:
+        return np.eye(self._k) - self.complement(unit_free)
 
-    def at_rest(self, held: Arrays) -> Arrays:
-        return held | {"start": self.from_kernels(held)["mean"]}
+    def at_rest(self, unit_free: Arrays) -> Arrays:
+        return unit_free | {"start": self.from_kernels(unit_free)["mean"]}
 
-    def objection(self, held: Arrays) -> str | None:
+    def objection(self, unit_free: Arrays) -> str | None:
         for what, terms in _RECURSIONS.items():
-            if (radius := companion_matrix.radius(self._impacts(held, terms))) >= 1 - 1e-11:
+            if (radius := companion_matrix.radius(self._impacts(unit_free, terms))) >= 1 - 1e-11:
                 return f"The spectral radius of {what} is {radius:.6g}. It must be below 1."
-        mean = self.from_kernels(held)["mean"] * self.training.level
+        mean = self.from_kernels(unit_free)["mean"] * self.training.level
         if mean.min() <= 0:
             name = self.training.rows.names[mean.argmin()]
             return f"The long-run mean of {name!r} is {mean.min():.4g}, not positive."
@@ -239,31 +239,32 @@ class LinearMean(Mean):
         alpha[:shared_lags] = -offsets["beta"][:shared_lags]
         return {"beta": offsets["beta"], "alpha": alpha}
 
-    def walls(self, held: Arrays) -> dict[str, float]:
+    def walls(self, unit_free: Arrays) -> dict[str, float]:
         return {
-            f"the spectral radius of {what} is 1": 1 - companion_matrix.radius(self._impacts(held, terms))
+            f"the spectral radius of {what} is 1": 1
+            - companion_matrix.radius(self._impacts(unit_free, terms))
             for what, terms in _RECURSIONS.items()
         }
 
-    def barrier(self, held: Arrays) -> tuple[float, Arrays]:
+    def barrier(self, unit_free: Arrays) -> tuple[float, Arrays]:
         value = 0.0
         gradient = {term: np.zeros(mask.shape) for term, mask in self._masks.items()}
         for terms in _RECURSIONS.values():
             if lags := max(len(getattr(self.spec, term)) for term in terms):
-                height, d_impacts = companion_matrix.barrier(self._impacts(held, terms)[:lags])
+                height, d_impacts = companion_matrix.barrier(self._impacts(unit_free, terms)[:lags])
                 value += height
                 for term in gradient.keys() & terms:
                     gradient[term] += self._share(term) * d_impacts[: len(gradient[term])]
         return value, gradient
 
-    def target_influence(self, held: Arrays, x: np.ndarray, mu: np.ndarray) -> np.ndarray:
+    def target_influence(self, unit_free: Arrays, x: np.ndarray, mu: np.ndarray) -> np.ndarray:
         """A⁻¹ (B v_t + C x̃_t) of the paper's appendix, with v = x − μ, C = Σ γ and x̃ = x⁽⁻⁾ − E[s] x.
 
         Their outer product estimates the variance of x̃ from the data. The paper's closed form for it leaves
         out the mean of ε.
         """
-        terms = self.complement(held, ["beta"]) @ (x - mu)
-        if "gamma" in held:
+        terms = self.complement(unit_free, ["beta"]) @ (x - mu)
+        if "gamma" in unit_free:
             surprise = (self.training.signs - self.training.mean_sign).T * x
-            terms += held["gamma"].sum(axis=0) @ surprise
-        return np.linalg.solve(self.complement(held), terms - terms.mean(axis=1, keepdims=True))
+            terms += unit_free["gamma"].sum(axis=0) @ surprise
+        return np.linalg.solve(self.complement(unit_free), terms - terms.mean(axis=1, keepdims=True))

@@ -1,4 +1,4 @@
-"""The table of means.
+"""The registry of means.
 
 An entry's position is its code in the kernels, and its key is its name in saved files.
 """

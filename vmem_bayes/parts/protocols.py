@@ -146,7 +146,7 @@ class Mean(Protocol):
         """What each row's return says to it, by row and series, with NaN where that is unknown."""
         return sign_variable(history.rows.moves, history.rows.sign_kind, np.nan)
 
-    def driver_pool(self) -> np.ndarray:
+    def past_drivers(self) -> np.ndarray:
         """The rows from which future drivers are drawn."""
         return self._signs_both_ways
 
@@ -177,11 +177,11 @@ class Mean(Protocol):
         """
         return arrays
 
-    def from_kernels(self, held: Arrays) -> Arrays:
+    def from_kernels(self, unit_free: Arrays) -> Arrays:
         """The estimated blocks, from what the kernels hold. Both are unit-free."""
-        return held
+        return unit_free
 
-    def objection(self, held: Arrays) -> str | None:
+    def objection(self, unit_free: Arrays) -> str | None:
         """In words, why parameters that a user gives are not admissible."""
         return None
 
@@ -230,15 +230,15 @@ class Mean(Protocol):
         """The move to make from one maximum in search of another, given moves in the `rugged` group."""
         return offsets
 
-    def walls(self, held: Arrays) -> dict[str, float]:
+    def walls(self, unit_free: Arrays) -> dict[str, float]:
         """Each edge of its admissible region in words, and the distance to it."""
         return {}
 
-    def barrier(self, held: Arrays) -> tuple[float, Arrays]:
+    def barrier(self, unit_free: Arrays) -> tuple[float, Arrays]:
         """A smooth function that falls to −inf at its walls, and its gradient."""
         return 0.0, {}
 
-    def target_influence(self, held: Arrays, x: np.ndarray, mu: np.ndarray) -> np.ndarray:
+    def target_influence(self, unit_free: Arrays, x: np.ndarray, mu: np.ndarray) -> np.ndarray:
         """With a "joint" block: uncorrelated terms, by series and row, whose average is the sample mean's
         error.
         """
@@ -249,15 +249,15 @@ class Mean(Protocol):
     linear_in: ClassVar[Literal["levels", "logs"] | None] = None
     """If it is linear in past values or in their logs, the forecast mean needs no simulation."""
 
-    def total_impact(self, held: Arrays) -> np.ndarray:
+    def total_impact(self, unit_free: Arrays) -> np.ndarray:
         """By equation and regressor, the response of the mean to a lasting change in a series."""
         raise SpecError("This mean defines no persistence. See half_lives().")
 
-    def at_rest(self, held: Arrays) -> Arrays:
+    def at_rest(self, unit_free: Arrays) -> Arrays:
         """Parameters whose state before the first row is the long-run state, from which responses set out."""
-        return held
+        return unit_free
 
-    def split(self, held: Arrays, states: np.ndarray) -> tuple[Any, Any]:
+    def split(self, unit_free: Arrays, states: np.ndarray) -> tuple[Any, Any]:
         """From each row's state, the slow level and the calendar factor in its μ.
 
         The rest is the short run.

@@ -38,10 +38,10 @@ def _draw_quantiles(ax: Axes, result: "Result", series: int) -> None:
     residuals = result.residuals.iloc[:, series]
     observed = np.sort(residuals[residuals > 0])
     levels = (np.arange(len(observed)) + 0.5) / len(observed)
-    expected = forecaster.table.law.positive_quantiles(forecaster.typical, series, levels)
+    expected = forecaster.layout.law.positive_quantiles(forecaster.typical, series, levels)
     ax.plot(expected, observed, ".", color=BLUE, markersize=3)
     ax.axline((1, 1), slope=1, color=ORANGE, linewidth=1)
-    marginal = forecaster.table.law.marginals[series].replace("_", " ")
+    marginal = forecaster.layout.law.marginals[series].replace("_", " ")
     ax.set(xlabel=f"{marginal} quantile", ylabel="residual, observed / mean")
 
 
@@ -186,15 +186,15 @@ def copula_pairs(result: "Result", *, random_seed: int | None = None) -> Figure:
         raise SpecError("A copula needs two or more series.")
     forecaster = result.forecaster
     drawn = pd.DataFrame(
-        forecaster.table.law.draw(forecaster.typical, len(residuals), rng).T, columns=residuals.columns
+        forecaster.layout.law.draw(forecaster.typical, len(residuals), rng).T, columns=residuals.columns
     )
     pairs = list(combinations(residuals.columns, 2))
     figure, axes = grid(2, len(pairs), 3.2, 3.0, sharex=True, sharey=True)
     axes = axes.reshape(2, -1)
-    for row, (label, table, colour) in zip(
+    for row, (label, layout, colour) in zip(
         axes, [("Data", residuals, BLUE), ("Model", drawn, ORANGE)], strict=True
     ):
-        positive = table.where(table > 0)
+        positive = layout.where(layout > 0)
         scores = special.ndtri(positive.rank() / (positive.count() + 1))
         for ax, (first, second) in zip(row, pairs, strict=True):
             ax.plot(scores[first], scores[second], ".", color=colour, markersize=2, alpha=0.5)

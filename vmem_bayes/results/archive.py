@@ -25,7 +25,7 @@ from vmem_bayes.errors import FileFormatError
 from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.likelihood.laws import LAWS, CopulaLaw, ResampledLaw
 from vmem_bayes.parameters.definition import definition_from, header_entries
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.parts.blocks import Block
 from vmem_bayes.parts.priors import priors_from_saved
 from vmem_bayes.support.arguments import as_path, check_flag
@@ -120,25 +120,27 @@ def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> ScaledData:
     )
 
 
-def _saved_blocks(table: ParameterTable) -> dict[str, Block]:
+def _saved_blocks(layout: ParameterLayout) -> dict[str, Block]:
     """The blocks that a file holds, by their names in it."""
     return {
         block.saved_as or name: block
-        for name, block in table.reported_blocks.items()
-        if name in table.positions
+        for name, block in layout.reported_blocks.items()
+        if name in layout.positions
     }
 
 
 def _parameter_group(forecaster: Forecaster) -> xr.Dataset:
     """The unit-free parameters. Entries that a series' marginal does not have are 0."""
-    held = forecaster.table.unpack(forecaster.flats)
-    blocks = _saved_blocks(forecaster.table)
-    return xr.Dataset({name: (("vector", *block.dims), held[block.name]) for name, block in blocks.items()})
+    unit_free = forecaster.layout.unpack(forecaster.flats)
+    blocks = _saved_blocks(forecaster.layout)
+    return xr.Dataset(
+        {name: (("vector", *block.dims), unit_free[block.name]) for name, block in blocks.items()}
+    )
 
 
-def _flats_from(group: xr.Dataset, table: ParameterTable) -> np.ndarray:
-    held = {block.name: group[name].to_numpy() for name, block in _saved_blocks(table).items()}
-    return table.pack(held, np.tile(table.blank(), (group.sizes["vector"], 1)))
+def _flats_from(group: xr.Dataset, layout: ParameterLayout) -> np.ndarray:
+    unit_free = {block.name: group[name].to_numpy() for name, block in _saved_blocks(layout).items()}
+    return layout.pack(unit_free, np.tile(layout.blank(), (group.sizes["vector"], 1)))
 
 
 def header_from(tree: xr.DataTree) -> dict[str, Any]:
@@ -159,14 +161,14 @@ def result_groups(forecaster: Forecaster, header: dict[str, Any]) -> dict[str, x
     rows = forecaster.history.rows
     labels, about_index = index_parts(rows.index)
     header = header | {
-        **header_entries(forecaster.table.definition),
-        "learnt_priors": {label: asdict(prior) for label, prior in forecaster.table.learnt_priors.items()},
+        **header_entries(forecaster.layout.definition),
+        "learnt_priors": {label: asdict(prior) for label, prior in forecaster.layout.learnt_priors.items()},
         "series": rows.names,
         "exog": rows.exog_names,
         "signs": rows.sign_kind,
         "index": about_index,
-        "estimated_on": len(forecaster.table.training.rows),
-        "law": forecaster.table.law.name,
+        "estimated_on": len(forecaster.layout.training.rows),
+        "law": forecaster.layout.law.name,
     }
     return {
         "vmem_bayes": xr.Dataset(attrs={"header": json.dumps(header, default=np.generic.item)}),
@@ -213,11 +215,11 @@ def read(path: Path) -> xr.DataTree:
 
 def forecaster_from(tree: xr.DataTree, header: dict[str, Any]) -> Forecaster:
     history = _sample_from(tree["vmem_bayes/sample"].to_dataset(), header)
-    table = ParameterTable(
+    layout = ParameterLayout(
         definition_from(header),
         history.first(header["estimated_on"]),
         LAWS[header["law"]],
         priors_from_saved(header["learnt_priors"]),
     )
-    flats = _flats_from(tree["vmem_bayes/parameters"].to_dataset(), table)
-    return Forecaster(table, flats, history)
+    flats = _flats_from(tree["vmem_bayes/parameters"].to_dataset(), layout)
+    return Forecaster(layout, flats, history)

@@ -12,17 +12,17 @@ def predictive_groups(
     forecaster: Forecaster, log_likelihood: xr.DataArray, rng: np.random.Generator
 ) -> dict[str, xr.Dataset]:
     """The data, one-step replicates of them, and each row's joint log-likelihood under every series' name."""
-    table = forecaster.table
-    rows = table.training.rows
+    layout = forecaster.layout
+    rows = layout.training.rows
     check_limit(
         "stored values", log_likelihood.size * len(rows.names), "Use fewer draws, or pass predictive=False."
     )
     complete = ~np.isnan(rows.values).any(axis=1)
-    scale = table.training.scale.T
+    scale = layout.training.scale.T
     replicates = np.empty((len(rows.names), len(forecaster.flats), complete.sum()))
-    means = Forecaster(table, forecaster.flats, table.training).means()
+    means = Forecaster(layout, forecaster.flats, layout.training).means()
     for sample, (flat, mu) in enumerate(zip(forecaster.flats, means, strict=True)):
-        replicates[:, sample] = (scale * mu * table.law.draw(flat, len(rows), rng))[:, complete]
+        replicates[:, sample] = (scale * mu * layout.law.draw(flat, len(rows), rng))[:, complete]
 
     joint = log_likelihood.isel(time=complete)
     names = [str(name) for name in rows.names]

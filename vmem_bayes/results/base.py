@@ -16,7 +16,7 @@ from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting import components, future, prediction, responses
 from vmem_bayes.forecasting.forecast import Forecast
 from vmem_bayes.forecasting.forecaster import Forecaster
-from vmem_bayes.parameters.building import build_table
+from vmem_bayes.parameters.building import build_layout
 from vmem_bayes.parameters.layout import Entry, pick
 from vmem_bayes.results import archive
 from vmem_bayes.support.arguments import Seed, check_count, check_share, generator
@@ -40,12 +40,12 @@ class Result(Displayed):
     @cached_property
     def _arrays(self) -> dict[str, np.ndarray]:
         """The named parameters, with a first axis over the parameter vectors."""
-        return self.forecaster.table.arrays(self.forecaster.flats)
+        return self.forecaster.layout.arrays(self.forecaster.flats)
 
     @property
     def params(self) -> xr.Dataset:
         """The parameters, or their posterior means. Restricted entries are 0."""
-        return self.forecaster.table.dataset({name: a.mean(axis=0) for name, a in self._arrays.items()})
+        return self.forecaster.layout.dataset({name: a.mean(axis=0) for name, a in self._arrays.items()})
 
     @property
     def estimates(self) -> pd.Series:
@@ -53,13 +53,13 @@ class Result(Displayed):
 
         `fix` takes it.
         """
-        entries = self.forecaster.table.reported_entries
+        entries = self.forecaster.layout.reported_entries
         return pd.Series(pick(self._arrays, entries).mean(axis=0), self._index(entries), name="estimate")
 
     @property
     def nobs(self) -> int:
         """The number of rows that the model was built on."""
-        return len(self.forecaster.table.training.rows)
+        return len(self.forecaster.layout.training.rows)
 
     @property
     def persistence(self) -> float:
@@ -67,8 +67,8 @@ class Result(Displayed):
 
         With several series it is the spectral radius of that matrix. For a posterior, its mean.
         """
-        table = self.forecaster.table
-        sums = [table.mean.total_impact(table.unpack(flat)) for flat in self.forecaster.flats]
+        layout = self.forecaster.layout
+        sums = [layout.mean.total_impact(layout.unpack(flat)) for flat in self.forecaster.flats]
         return float(np.abs(np.linalg.eigvals(sums)).max(axis=-1).mean())
 
     @property
@@ -229,12 +229,12 @@ class Result(Displayed):
         Result
             Of the same kind as this one.
         """
-        definition = self.model.table.definition
+        definition = self.model.layout.definition
         allowed = {"ties": definition.takes_ties, "gaps": definition.takes_gaps}
         rows = read_new_rows(
             self.forecaster.history.rows, new_data, Covariates(returns, signs, exog), **allowed
         )
-        self.forecaster.table.law.check(rows)
+        self.forecaster.layout.law.check(rows)
         return with_history(self, self.forecaster.extended(rows))
 
     def refit(self, **options: Any) -> Self:
@@ -261,7 +261,9 @@ class Result(Displayed):
         600
         """
         estimator, settings = self.estimator
-        model = self.model.from_table(build_table(self.forecaster.history.rows, self.model.table.definition))
+        model = self.model.from_layout(
+            build_layout(self.forecaster.history.rows, self.model.layout.definition)
+        )
         return getattr(model, estimator)(**settings | options)
 
     @property
@@ -411,11 +413,11 @@ class Result(Displayed):
         raise NotImplementedError
 
     def _index(self, entries: list[Entry]) -> pd.Index:
-        return pd.Index([self.forecaster.table.label(entry) for entry in entries], name="parameter")
+        return pd.Index([self.forecaster.layout.label(entry) for entry in entries], name="parameter")
 
     def heading(self) -> list[str]:
         rows = self.forecaster.history.rows
-        estimated_on = len(self.forecaster.table.training.rows)
+        estimated_on = len(self.forecaster.layout.training.rows)
         appended = [f"{len(rows) - estimated_on:,} rows appended, to {format_date(rows.index[-1])}"]
         return [repr(self.model), *(appended if len(rows) > estimated_on else [])]
 
@@ -423,4 +425,6 @@ class Result(Displayed):
 def with_history[R: Result](result: R, forecaster: Forecaster) -> R:
     """The same estimates, with other rows after the sample."""
     appended = forecaster.history.rows.index[result.nobs :]
-    return replace(result, model=result.model.from_table(result.model.table, appended), forecaster=forecaster)
+    return replace(
+        result, model=result.model.from_layout(result.model.layout, appended), forecaster=forecaster
+    )

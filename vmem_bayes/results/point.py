@@ -36,7 +36,7 @@ class PointResult(Result):
     @property
     def pointwise_loglik(self) -> pd.Series:
         """The log density of each row that the model was built on. NaN for GMM, which has no density."""
-        index = self.forecaster.table.training.rows.index
+        index = self.forecaster.layout.training.rows.index
         rows = next(log_densities(self.forecaster))[: len(index)]
         return pd.Series(rows, index, name="loglik")
 
@@ -86,11 +86,11 @@ class FitResult(PointResult):
     @property
     def n_params(self) -> int:
         """As the paper counts them: targeted means are parameters too."""
-        return len(self.forecaster.table.entries)
+        return len(self.forecaster.layout.entries)
 
     @property
     def _n_values(self) -> int:
-        return int(np.sum(~np.isnan(self.forecaster.table.training.rows.values)))
+        return int(np.sum(~np.isnan(self.forecaster.layout.training.rows.values)))
 
     @property
     def aic(self) -> float:
@@ -106,12 +106,12 @@ class FitResult(PointResult):
     def _unit_free_covariance(self) -> np.ndarray:
         if self.estimation.covariance is not None:
             return self.estimation.covariance
-        return covariance_at(self.forecaster.table, self.forecaster.flats[0], self.estimation)
+        return covariance_at(self.forecaster.layout, self.forecaster.flats[0], self.estimation)
 
     @cached_property
     def _covariance(self) -> np.ndarray:
         """Of the rows of `summary`, by the delta method."""
-        objective = Objective(self.forecaster.table, False, None)
+        objective = Objective(self.forecaster.layout, False, None)
         theta = objective.theta(self.forecaster.flats[0])
         matrix = self._unit_free_covariance
         # Differences are exact here, because each row is linear in any one entry.
@@ -123,7 +123,7 @@ class FitResult(PointResult):
     @property
     def cov(self) -> pd.DataFrame:
         """The covariance of the estimates, labelled like `summary`."""
-        index = self._index(self.forecaster.table.reported_entries)
+        index = self._index(self.forecaster.layout.reported_entries)
         return pd.DataFrame(self._covariance, index, index, copy=True)
 
     @property
@@ -135,11 +135,11 @@ class FitResult(PointResult):
     def std_errors(self) -> xr.Dataset:
         """Shaped like `params`. They are 0 for restricted entries and NaN for any at a bound."""
         arrays = {name: np.zeros(array.shape[1:]) for name, array in self._arrays.items()}
-        for entry, error in zip(self.forecaster.table.reported_entries, self._errors, strict=True):
+        for entry, error in zip(self.forecaster.layout.reported_entries, self._errors, strict=True):
             arrays[entry.name][entry.at] = error
-        if correlation := self.forecaster.table.block_of_kind("correlation"):
+        if correlation := self.forecaster.layout.block_of_kind("correlation"):
             arrays[correlation] = arrays[correlation] + arrays[correlation].T
-        return self.forecaster.table.dataset(arrays)
+        return self.forecaster.layout.dataset(arrays)
 
     def summary(self) -> pd.DataFrame:
         """The table of estimates.
@@ -150,7 +150,7 @@ class FitResult(PointResult):
             By parameter: the `estimate` and its `std_error`, and where 0 is a possible value, the `t`
             statistic and two-sided `p_value` against it.
         """
-        tested = [entry.parameter.tested for entry in self.forecaster.table.reported_entries]
+        tested = [entry.parameter.tested for entry in self.forecaster.layout.reported_entries]
         t = np.where(tested, self.estimates / self._errors, np.nan)
         return super().summary().assign(std_error=self._errors, t=t, p_value=2 * special.ndtr(-np.abs(t)))
 
@@ -187,7 +187,7 @@ class FitResult(PointResult):
 
     def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
         fit = self.estimation
-        labels = list(self._index(self.forecaster.table.entries))
+        labels = list(self._index(self.forecaster.layout.entries))
         covariance = xr.Dataset(
             {"covariance": (("row", "column"), self._unit_free_covariance)}, {"row": labels, "column": labels}
         )
@@ -200,7 +200,7 @@ class FitResult(PointResult):
     def heading(self) -> list[str]:
         fit = self.estimation
         how = [_METHOD_NAMES[fit.method]]
-        if self.forecaster.table.block_of_kind("joint"):
+        if self.forecaster.layout.block_of_kind("joint"):
             how.append("targeted means" if fit.targeting else "free means")
         how.append(f"{fit.cov_type or 'no'} standard errors")
         if fit.covariance is None:

@@ -35,7 +35,7 @@ class Posterior(Result):
 
     @cached_property
     def _objective(self) -> Objective:
-        return Objective(self.forecaster.table, self.targeting, self.model.table.definition.priors)
+        return Objective(self.forecaster.layout, self.targeting, self.model.layout.definition.priors)
 
     def by_chain(self, values: np.ndarray) -> np.ndarray:
         """For the package's own use: values by draw, with an axis for the chain."""
@@ -53,11 +53,11 @@ class Posterior(Result):
         xarray.DataArray
             By `chain`, `draw` and `time`.
         """
-        table = self.forecaster.table
+        layout = self.forecaster.layout
         count = len(self.forecaster.flats)
-        index = table.training.rows.index
+        index = layout.training.rows.index
         check_limit("stored values", count * len(index), "Use fewer draws, or do without the log-likelihood.")
-        rows = log_densities(replace(self.forecaster, history=table.training))
+        rows = log_densities(replace(self.forecaster, history=layout.training))
         values = self.by_chain(np.fromiter(rows, np.dtype((float, len(index))), count))
         return xr.DataArray(values, self._draw_coords() | {"time": time_coordinate(index)}, name="x")
 
@@ -66,16 +66,16 @@ class Posterior(Result):
         """The arrays of `params` by chain and draw, as ArviZ stores them. For plots, see `to_arviz`.
 
         Besides the named arrays, `posterior` has `theta`: the free parameters, unit-free."""
-        table = self.forecaster.table
+        layout = self.forecaster.layout
         objective = self._objective
         theta = self.chains.theta
-        posterior = table.dataset(
+        posterior = layout.dataset(
             {name: self.by_chain(a.copy()) for name, a in self._arrays.items()}, BY_DRAW
         )
         posterior["theta"] = xr.DataArray(
             theta.copy(), {"parameter": list(self._index(objective.entries))}, (*BY_DRAW, "parameter")
         )
-        rows = table.training.rows
+        rows = layout.training.rows
         coords = {"time": time_coordinate(rows.index), "series": list(rows.names)}
         groups = {
             "posterior": posterior.assign_coords(self._draw_coords()),
@@ -130,11 +130,11 @@ class Posterior(Result):
             By parameter: the mean, the standard deviation, a 90% interval, the effective sample sizes and
             R-hat.
         """
-        entries = self.forecaster.table.reported_entries
+        entries = self.forecaster.layout.reported_entries
         draws = pick(self._arrays, entries)
         low, high = np.quantile(draws, [0.05, 0.95], axis=0)
         summary = pd.DataFrame({"mean": draws.mean(axis=0), "sd": draws.std(axis=0), "5%": low, "95%": high})
-        targeted = self.forecaster.table.block_of_kind("joint") if self.targeting else None
+        targeted = self.forecaster.layout.block_of_kind("joint") if self.targeting else None
         moving = np.flatnonzero([entry.name != targeted for entry in entries])
         mixed = mixing(self.by_chain(draws[:, moving])).set_axis(moving)
         mixed = mixed.round({"ess_bulk": 0, "ess_tail": 0})
@@ -153,7 +153,7 @@ class Posterior(Result):
         pandas.DataFrame
             The `lower` and `upper` limit of each of `estimates`.
         """
-        entries = self.forecaster.table.reported_entries
+        entries = self.forecaster.layout.reported_entries
         draws = pick(self._arrays, entries)
         limits = {name: np.quantile(draws, q, axis=0) for name, q in central(level).items()}
         return pd.DataFrame(limits, self._index(entries))
@@ -183,7 +183,7 @@ class Posterior(Result):
             return super().estimator
         chains, draws, _ = self.chains.theta.shape
         settings = {"draws": draws, "chains": chains, "targeting": self.targeting, **self.chains.settings}
-        if were_chosen_for_the_user(self.chains.settings, self.forecaster.table):
+        if were_chosen_for_the_user(self.chains.settings, self.forecaster.layout):
             settings |= {"tune": None, "target_accept": None}
         return "sample", settings
 

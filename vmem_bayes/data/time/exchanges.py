@@ -4,7 +4,7 @@ import pandas as pd
 
 from vmem_bayes.data.time.spacing import has_weekends
 
-MARKETS = {
+EXCHANGES = {
     "XNYS": "New York",
     "XLON": "London",
     "XETR": "Frankfurt",
@@ -54,7 +54,7 @@ def guess_calendar(index: pd.DatetimeIndex) -> tuple[str, str]:
     best_score = _FEWEST_CLOSURES_EXPLAINED * len(closures)
     if len(closures) < 2:
         return best
-    for name, place in MARKETS.items():
+    for name, place in EXCHANGES.items():
         holidays = _holidays(name, weekdays)
         explained = holidays.isin(closures).sum()
         traded = len(holidays) - explained

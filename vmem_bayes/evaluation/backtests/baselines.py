@@ -29,7 +29,7 @@ from vmem_bayes.evaluation.backtests.log_baselines import (
 from vmem_bayes.evaluation.backtests.outlook import Outlook, from_forecaster
 from vmem_bayes.model import VMEM
 from vmem_bayes.parameters.definition import Definition
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.parts.spec import Spec
 
 Baseline = Callable[[Observations, np.ndarray, int, int, np.random.Generator], Outlook]
@@ -90,7 +90,7 @@ def _with_gamma_errors(
 
     marginals = ["gamma" if column.all() else "zero_gamma" for column in ratios[:known].T]
     constant_mean = Definition(Spec((), (), (), "normal" if len(marginals) > 1 else "independent", marginals))
-    fit = VMEM.from_table(ParameterTable(constant_mean, prepare(errors[:known], None, None, "half"))).fit(
+    fit = VMEM.from_layout(ParameterLayout(constant_mean, prepare(errors[:known], None, None, "half"))).fit(
         cov=None
     )
     scored = np.arange(known + horizon - 1, len(errors))

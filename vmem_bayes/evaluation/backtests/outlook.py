@@ -9,7 +9,7 @@ from scipy import special
 
 from vmem_bayes.forecasting.expectation import expected
 from vmem_bayes.forecasting.forecaster import Forecaster
-from vmem_bayes.forecasting.paths import Departures, warn_of_negative_means
+from vmem_bayes.forecasting.paths import InitialStates, warn_of_negative_means
 from vmem_bayes.forecasting.prediction import log_add
 from vmem_bayes.kernels.paths import FAILED
 
@@ -32,19 +32,19 @@ class Outlook(NamedTuple):
 
 
 def _laws(
-    departures: Departures, x: np.ndarray, mu: np.ndarray, usable: np.ndarray
+    initial_states: InitialStates, x: np.ndarray, mu: np.ndarray, usable: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The joint and marginal densities and the distribution functions at x, averaged over μ.
 
     μ runs by parameter vector, origin, path and series. Each origin averages over its `usable` vectors.
     """
-    law = departures.table.law
+    law = initial_states.layout.law
     _, origins, each, k = mu.shape
     repeated = np.ascontiguousarray(np.repeat(x, each, axis=0).T)
     joint = np.full(origins * each, -np.inf)
     marginal = np.full(repeated.shape, -np.inf)
     below = np.zeros(repeated.shape)
-    for flat, means, counts in zip(departures.flats, mu, np.repeat(usable, each, axis=1), strict=True):
+    for flat, means, counts in zip(initial_states.flats, mu, np.repeat(usable, each, axis=1), strict=True):
         means = np.where(counts, means.reshape(-1, k).T, 0.0)  # A mean of zero gives no density.
         density, cdf = law.each_series(flat, repeated, means)
         joint = log_add(joint, law.joint_density(flat, repeated, means))
@@ -59,7 +59,7 @@ def _laws(
 
 
 def _paths(
-    departures: Departures,
+    initial_states: InitialStates,
     horizon: int,
     each: int,
     rng: np.random.Generator,
@@ -71,13 +71,13 @@ def _paths(
     origin changes nothing at an earlier one.
     """
     parts = [
-        departures.take(slice(d, d + 1)).simulated(horizon, each, stream)
-        for d, stream in enumerate(rng.spawn(len(departures.flats)))
+        initial_states.take(slice(d, d + 1)).simulated(horizon, each, stream)
+        for d, stream in enumerate(rng.spawn(len(initial_states.flats)))
     ]
-    x, mu, _, fate = (np.concatenate(part) for part in zip(*parts, strict=True))
-    usable = (fate != FAILED).all(axis=2)
+    x, mu, _, status = (np.concatenate(part) for part in zip(*parts, strict=True))
+    usable = (status != FAILED).all(axis=2)
     mendable = usable.any(axis=0)  # Elsewhere a fallback steps in, and that is reported.
-    warn_of_negative_means(fate[usable], usable[:, mendable].all(axis=1))
+    warn_of_negative_means(status[usable], usable[:, mendable].all(axis=1))
     return x, mu, usable
 
 
@@ -107,11 +107,11 @@ def from_forecaster(
     observed = forecaster.observed().T
     observed[:, k:] = np.nan
     # Paths from late origins run past the last row. Those steps are never used, so any regressors will do.
-    departures = Departures.of(forecaster, origins, np.zeros((longest, len(forecaster.data.exog))))
+    initial_states = InitialStates.of(forecaster, origins, np.zeros((longest, len(forecaster.data.exog))))
     if frozen:
-        departures = departures.with_frozen_regressors(np.array(frozen), longest)
-    means = expected(departures, longest)
-    some = departures.thinned(min(draws, MOST_POSTERIOR_DRAWS))
+        initial_states = initial_states.with_frozen_regressors(np.array(frozen), longest)
+    means = expected(initial_states, longest)
+    some = initial_states.thinned(min(draws, MOST_POSTERIOR_DRAWS))
     x, mu, usable = _paths(some, longest, math.ceil(draws / len(some.flats)), rng)
     stand_ins = _stand_ins(usable)
     outlooks = {}

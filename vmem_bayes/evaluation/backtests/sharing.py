@@ -15,7 +15,7 @@ from vmem_bayes.panel.assets import like, market_for, most_usual, with_market
 from vmem_bayes.panel.market import Market
 from vmem_bayes.panel.pooling import Pool, learn_pool
 from vmem_bayes.panel.reports import Report
-from vmem_bayes.parameters.building import build_table
+from vmem_bayes.parameters.building import build_layout
 from vmem_bayes.support.executors import Runner
 
 
@@ -71,13 +71,13 @@ class Sharing:
         return replace(window, rows=rows, shared=(model_rows, definition, priors), warnings=tuple(warnings))
 
     def _pool_before(self, date: Hashable) -> Pool | None:
-        tables = {}
+        layouts = {}
         for asset, rows in self._assets.items():
             known = int(rows.index.searchsorted(date))
             first = max(0, known - (self._length or known))
             with Report().of(asset):  # One with too few rows so far has nothing to add.
                 if known > 0:
-                    tables[asset] = build_table(
+                    layouts[asset] = build_layout(
                         *with_market(rows[first:known], self._candidate.definition, self._market)
                     )
-        return learn_pool(tables, self._runner) if tables else None
+        return learn_pool(layouts, self._runner) if layouts else None

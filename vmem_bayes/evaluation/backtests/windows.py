@@ -16,9 +16,9 @@ from vmem_bayes.evaluation.backtests.outlook import Outlook, from_forecaster
 from vmem_bayes.evaluation.backtests.scoring import Scores, score, tables
 from vmem_bayes.model import VMEM
 from vmem_bayes.panel.pooling import Pool
-from vmem_bayes.parameters.building import build_table
+from vmem_bayes.parameters.building import build_layout
 from vmem_bayes.parameters.definition import Definition
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.results import Result
 from vmem_bayes.support.threads import one_blas_thread
 
@@ -59,8 +59,8 @@ class Scored(NamedTuple):
     """The first origin at which a fallback stood in for the model, and why."""
 
 
-def _estimated(candidate: Candidate, table: ParameterTable, rng: np.random.Generator) -> Result:
-    model = VMEM.from_table(table)
+def _estimated(candidate: Candidate, layout: ParameterLayout, rng: np.random.Generator) -> Result:
+    model = VMEM.from_layout(layout)
     if candidate.method != "nuts":
         return model.fit(**{"method": candidate.method, "cov": None, **candidate.options})
     defaults = {"draws": 1000, "chains": 2, "progressbar": False, "random_seed": rng}
@@ -90,11 +90,11 @@ def _outlooks(window: Window) -> dict[int, Outlook]:
         }
     known = int(origins[0])
     rows, definition, pool = window.shared or (rows, window.candidate.definition, None)
-    table = build_table(rows[:known], definition)
-    table = pool.applied_to(table) if pool else table
-    forecaster = _estimated(window.candidate, table, _stream(window, _ESTIMATION)).forecaster
+    layout = build_layout(rows[:known], definition)
+    layout = pool.applied_to(layout) if pool else layout
+    forecaster = _estimated(window.candidate, layout, _stream(window, _ESTIMATION)).forecaster
     try:
-        forecaster.table.law.check(rows)
+        forecaster.layout.law.check(rows)
     except DataError as error:
         warn(f"{error} As it is, that row has a log score of -inf.", DataWarning)
     extended = forecaster.extended(rows[known:])

@@ -145,7 +145,7 @@ class Derivatives:
         """
         of_a_series = np.array([entry.series is not None for entry in self._objective.entries])
         eligible = of_a_series & ~self._objective.is_correlation & (self._steps > _SHORTEST_STEP_AMONG_OTHERS)
-        return np.flatnonzero(eligible & self._objective.table.has_separate_means)
+        return np.flatnonzero(eligible & self._objective.layout.has_separate_means)
 
     @cached_property
     def _shared(self) -> np.ndarray:

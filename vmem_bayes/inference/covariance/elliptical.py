@@ -45,8 +45,8 @@ class EllipticalTerms:
         if len(x) < _FEWEST_SERIES or objective.coordinates.correlations == NOWHERE or not (x > 0).all():
             return None
         flat = objective.flat(theta)
-        arrays = objective.table.unpack(flat)
-        form = COPULAS[objective.table.law.copula].elliptical_form(arrays, objective.normal_scores(flat))
+        arrays = objective.layout.unpack(flat)
+        form = COPULAS[objective.layout.law.copula].elliptical_form(arrays, objective.normal_scores(flat))
         if form is None or not np.abs(form.q).max() < 1e50:
             return None
         return cls(arrays["corr"], form)

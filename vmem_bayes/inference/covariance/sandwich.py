@@ -65,9 +65,14 @@ def _prior_precision(objective: Objective, theta: np.ndarray, steps: np.ndarray)
 
 
 def covariance(
-    objective: Objective, theta: np.ndarray, equations: Equations, targeted: bool, kind: str, held: np.ndarray
+    objective: Objective,
+    theta: np.ndarray,
+    equations: Equations,
+    targeted: bool,
+    kind: str,
+    at_bound: np.ndarray,
 ) -> np.ndarray:
-    """Of the untargeted θ. Parameters `held` at a bound get NaN, and so do all if none is identified."""
+    """Of the untargeted θ. Parameters `at_bound` get NaN, and so do all if none is identified."""
     terms = equations.terms.copy()
     slopes = equations.slopes.copy()
     everything = np.arange(len(terms))
@@ -78,14 +83,14 @@ def covariance(
         slopes = -terms @ terms.T - (0.0 if prior is None else prior)
     if targeted:
         flat = objective.flat(theta)
-        table = objective.table
-        influence = table.mean.target_influence(table.unpack(flat), objective.data.x, objective.mean(flat))
+        layout = objective.layout
+        influence = layout.mean.target_influence(layout.unpack(flat), objective.data.x, objective.mean(flat))
         terms[means] = influence[[objective.entries[e].series or 0 for e in means]]
         slopes[means] = 0
         slopes[means, means] = -terms.shape[1]
         if prior is not None:  # The sample means owe nothing to it.
             prior[means] = prior[:, means] = 0
-    inside = np.setdiff1d(everything, np.flatnonzero(held))
+    inside = np.setdiff1d(everything, np.flatnonzero(at_bound))
     kept = np.ix_(inside, inside)
     solve = _solver(slopes[kept])
     result = np.full(slopes.shape, np.nan)

@@ -21,7 +21,7 @@ def _stand_in(objective: Objective, theta: np.ndarray, moments: np.ndarray) -> n
     spread = inverse @ root @ moments
     precision = inverse + root @ inverse @ root - spread @ root @ inverse
     precision += np.diag(np.diag(spread) / np.diag(root) - 1 / np.diag(moments))
-    return replaced(objective.flat(theta), objective.table.positions["corr"], np.linalg.inv(precision))
+    return replaced(objective.flat(theta), objective.layout.positions["corr"], np.linalg.inv(precision))
 
 
 def _with_correlations(objective: Objective, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -33,7 +33,7 @@ def _with_correlations(objective: Objective, theta: np.ndarray) -> tuple[np.ndar
 
 
 def solve(objective: Objective) -> Solution:
-    if objective.table.definition.spec.copula != "normal" or not objective.data.x.all():
+    if objective.layout.definition.spec.copula != "normal" or not objective.data.x.all():
         raise SpecError(
             "method='concentrated' needs a Normal copula and data without zeros. Use method='ml'."
         )
@@ -62,7 +62,7 @@ def equations(objective: Objective, theta: np.ndarray) -> Equations:
 
     def moments_at(point: np.ndarray) -> np.ndarray:
         root = np.sqrt(point[-k:])
-        return objective.flat(point[:-k])[objective.table.positions["corr"]] * np.outer(root, root)
+        return objective.flat(point[:-k])[objective.layout.positions["corr"]] * np.outer(root, root)
 
     def with_moment_terms(point: np.ndarray, score: np.ndarray, summed: bool) -> np.ndarray:
         q = objective.normal_scores(objective.flat(point[:-k]))

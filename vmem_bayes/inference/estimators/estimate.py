@@ -14,7 +14,7 @@ from vmem_bayes.inference.optimise.boundary import at_limits, nearby_walls
 from vmem_bayes.inference.optimise.modes import Solution, find_mode
 from vmem_bayes.inference.optimise.starts import plain_starts
 from vmem_bayes.likelihood.objective import Objective
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.parameters.priors import bounds
 from vmem_bayes.parameters.user_values import overlaid
 from vmem_bayes.parts.copulas import LABEL_COPULAS
@@ -34,7 +34,7 @@ class Estimation:
     converged: bool
     cov_type: str | None
     covariance: np.ndarray | None
-    """Of the unit-free parameters, in the order of `ParameterTable.entries`.
+    """Of the unit-free parameters, in the order of `ParameterLayout.entries`.
 
     It is None where a saved file's is known to be wrong, and `covariance_at` must be asked again.
     """
@@ -43,9 +43,9 @@ class Estimation:
 
 def _simplifications(objective: Objective) -> str:
     """The usual remedies for a difficult fit, without those that are already in use."""
-    table = objective.table
+    layout = objective.layout
     remedies = ["a simpler model"]
-    if table.mean.suits_a_trend and table.definition.trend is None:
+    if layout.mean.suits_a_trend and layout.definition.trend is None:
         remedies.append("a trend")
     remedies.append(option("method", "map") if objective.priors is None else "tighter priors")
     return f"{', '.join(remedies[:-1])} or {remedies[-1]}"
@@ -56,11 +56,11 @@ def _general_remedy(objective: Objective) -> str:
 
 
 def _estimator(
-    method: str, table: ParameterTable, priors: Mapping[str, Prior], nu_from: str
+    method: str, layout: ParameterLayout, priors: Mapping[str, Prior], nu_from: str
 ) -> tuple[Any, Any]:
     """The functions that solve a method's equations and that state them."""
     if method in ("ml", "map") or (
-        method == "concentrated" and table.definition.spec.copula == "independent"
+        method == "concentrated" and layout.definition.spec.copula == "independent"
     ):
         return partial(find_mode, priors=priors), likelihood_equations
     module = importlib.import_module(f"vmem_bayes.inference.{method}")  # These need more of SciPy.
@@ -68,18 +68,18 @@ def _estimator(
     return partial(module.solve, **options), partial(module.equations, **options)
 
 
-def _check_options(table: ParameterTable, method: str, cov: str | None, nu_from: str) -> None:
+def _check_options(layout: ParameterLayout, method: str, cov: str | None, nu_from: str) -> None:
     check_choice("cov", cov, [*KINDS, None])
     check_choice("nu_from", nu_from, ["profile", "tail"])
-    if method not in table.mean.methods:
+    if method not in layout.mean.methods:
         raise SpecError(
             f"method={method!r} is one of the paper's estimators for its linear models. This model takes "
-            f"{' or '.join(map(repr, table.mean.methods))}."
+            f"{' or '.join(map(repr, layout.mean.methods))}."
         )
-    of_the_mean = sum(len(block.held) for block in table.mean_blocks.values())
-    if method not in ("ml", "map") and len(table.definition.hold) > of_the_mean:
+    of_the_mean = sum(len(block.held) for block in layout.mean_blocks.values())
+    if method not in ("ml", "map") and len(layout.definition.hold) > of_the_mean:
         raise SpecError(f"method={method!r} can hold only parameters of the mean. Use 'ml' or 'map'.")
-    if method == "pseudo" and table.law.copula not in LABEL_COPULAS.values():
+    if method == "pseudo" and layout.law.copula not in LABEL_COPULAS.values():
         raise SpecError("method='pseudo' needs an independent, Normal or t copula. Use method='ml'.")
     if nu_from == "tail" and method != "pseudo":
         raise SpecError("nu_from='tail' goes with method='pseudo'.")
@@ -89,24 +89,24 @@ def _check_options(table: ParameterTable, method: str, cov: str | None, nu_from:
 
 @one_blas_thread()
 def estimate(
-    table: ParameterTable, method: str, targeting: bool, cov: str | None, nu_from: str, start: Any = None
+    layout: ParameterLayout, method: str, targeting: bool, cov: str | None, nu_from: str, start: Any = None
 ) -> tuple[np.ndarray, Estimation]:
     """The flat vector of estimates, and the rest. `start` has values for any of the parameters."""
-    _check_options(table, method, cov, nu_from)
-    priors = table.definition.priors
-    solve, _ = _estimator(method, table, priors, nu_from)
-    objective = Objective(table, targeting, priors if method == "map" else None)
+    _check_options(layout, method, cov, nu_from)
+    priors = layout.definition.priors
+    solve, _ = _estimator(method, layout, priors, nu_from)
+    objective = Objective(layout, targeting, priors if method == "map" else None)
     if start is None:
         solution = solve(objective)
     elif method in ("ml", "map"):
         own_start = objective.flat(objective.constrain(plain_starts(objective)[0]))
-        solution = solve(objective, start=overlaid(table, own_start, start))
+        solution = solve(objective, start=overlaid(layout, own_start, start))
     else:
         raise SpecError(f"method={method!r} finds its own start. Leave start out, or use 'ml' or 'map'.")
     flat = objective.flat(solution.theta)
 
     estimation = Estimation(method, targeting, solution.converged, cov, None, nu_from)
-    matrix = covariance_at(table, flat, estimation)
+    matrix = covariance_at(layout, flat, estimation)
 
     if not solution.converged:
         walls = nearby_walls(objective, solution.theta)
@@ -123,13 +123,13 @@ def estimate(
 
 
 @one_blas_thread()
-def covariance_at(table: ParameterTable, flat: np.ndarray, estimation: Estimation) -> np.ndarray:
+def covariance_at(layout: ParameterLayout, flat: np.ndarray, estimation: Estimation) -> np.ndarray:
     """The covariance of an estimate that was made in this way. It is NaN if none was asked for."""
     if estimation.cov_type is None:
-        return np.full((len(table.entries),) * 2, np.nan)
-    priors = table.definition.priors
-    _, equations = _estimator(estimation.method, table, priors, estimation.nu_from)
-    objective = Objective(table, False, priors if estimation.method == "map" else None)
+        return np.full((len(layout.entries),) * 2, np.nan)
+    priors = layout.definition.priors
+    _, equations = _estimator(estimation.method, layout, priors, estimation.nu_from)
+    objective = Objective(layout, False, priors if estimation.method == "map" else None)
     theta = objective.theta(flat)
     found = equations(objective, theta)
     at_a_limit = at_limits(objective, theta)
@@ -142,7 +142,7 @@ def _warn_of_boundaries(objective: Objective, solution: Solution) -> bool:
     edges = nearby_walls(objective, theta) if solution.on_wall else []
     remedies = [_general_remedy(objective)] if edges else []
     for e in np.flatnonzero(at_limits(objective, theta)).tolist():
-        edges.append(f"{objective.table.label(objective.entries[e])} is at its limit, {theta[e]:.4g}")
+        edges.append(f"{objective.layout.label(objective.entries[e])} is at its limit, {theta[e]:.4g}")
         remedies.append(_remedy_at_limit(objective, e, theta[e]))
     if edges:
         warn(

@@ -9,7 +9,7 @@ from vmem_bayes.inference.covariance.sandwich import Equations
 from vmem_bayes.inference.optimise.modes import Solution, find_mode
 from vmem_bayes.inference.optimise.optimiser import jacobian
 from vmem_bayes.likelihood.objective import Objective
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 
 _SCORING_STEPS = 300
 _TOLERANCE = 1e-12
@@ -28,7 +28,7 @@ def equations(objective: Objective, theta: np.ndarray) -> Equations:
 
 def _admissible(objective: Objective, theta: np.ndarray) -> bool:
     flat = objective.flat(theta)
-    admissible = objective.table.mean.objection(objective.table.unpack(flat)) is None
+    admissible = objective.layout.mean.objection(objective.layout.unpack(flat)) is None
     return admissible and objective.mean(flat).min() > 0
 
 
@@ -44,10 +44,10 @@ def _start(objective: Objective) -> np.ndarray:
     """The Gamma quasi-likelihood estimate."""
     marginals = ["gamma" if series.all() else "zero_gamma" for series in objective.data.x]
     copula = "normal" if len(marginals) > 1 else "independent"
-    definition = objective.table.definition
+    definition = objective.layout.definition
     spec = replace(definition.spec, copula=copula, marginals=marginals)
-    table = ParameterTable(replace(definition, spec=spec), objective.table.training)
-    return find_mode(Objective(table, objective.targeting, None)).theta[: len(objective.entries)]
+    layout = ParameterLayout(replace(definition, spec=spec), objective.layout.training)
+    return find_mode(Objective(layout, objective.targeting, None)).theta[: len(objective.entries)]
 
 
 def solve(objective: Objective) -> Solution:

@@ -23,7 +23,7 @@ _RANK_ROUNDS = 6
 def _gamma_shapes(objective: Objective) -> tuple[list[int], list[int]]:
     """The positions in θ of the Gamma shapes, and their series."""
     series = {e: entry.at[0] for e, entry in enumerate(objective.entries) if entry.name == "phi"}
-    gamma = {e: i for e, i in series.items() if objective.table.law.marginals[i] == "gamma"}
+    gamma = {e: i for e, i in series.items() if objective.layout.law.marginals[i] == "gamma"}
     return list(gamma), list(gamma.values())
 
 
@@ -35,7 +35,7 @@ def _update_from_ranks(objective: Objective, theta: np.ndarray, nu_from: str) ->
     eps = _residuals(objective, theta)
     is_corr = objective.is_correlation
     theta[is_corr] = ranks.kendall_correlations(eps)
-    if not np.linalg.eigvalsh(objective.flat(theta)[objective.table.positions["corr"]])[0] > 0:
+    if not np.linalg.eigvalsh(objective.flat(theta)[objective.layout.positions["corr"]])[0] > 0:
         raise DataError("Kendall's τ gives no positive definite correlation matrix here. Use method='ml'.")
     if nu_from == "tail" and objective.groups[-1] == "nu":
         lower = objective.coordinates.lower[-1] + 1e-6

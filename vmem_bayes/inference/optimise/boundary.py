@@ -26,17 +26,17 @@ def at_limits(objective: Objective, theta: np.ndarray) -> np.ndarray:
 
 def nearby_walls(objective: Objective, theta: np.ndarray) -> list[str]:
     """In words, each wall that θ touches."""
-    table = objective.table
+    layout = objective.layout
     x = objective.data.x
     flat = objective.flat(theta)
-    held = table.unpack(flat)
-    distances = table.mean.walls(held) | {
+    unit_free = layout.unpack(flat)
+    distances = layout.mean.walls(unit_free) | {
         "a long-run mean is 0": theta[objective.is_joint].min(initial=1.0),
         "a conditional mean is 0": objective.mean(flat).min() / x[x > 0].min(),
     }
     walls = [wall for wall, distance in distances.items() if distance < _NEAR_WALL]
-    correlation = table.block_of_kind("correlation")
-    if correlation and np.linalg.eigvalsh(held[correlation])[0] < _NEARLY_SINGULAR:
+    correlation = layout.block_of_kind("correlation")
+    if correlation and np.linalg.eigvalsh(unit_free[correlation])[0] < _NEARLY_SINGULAR:
         walls.append(f"{correlation} is singular")
     return walls
 
@@ -48,11 +48,11 @@ def _away_from_zero(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def barrier(objective: Objective, u: np.ndarray) -> tuple[float, np.ndarray]:
     """A smooth function that falls to −inf at every wall, and its gradient, at an admissible point."""
-    table = objective.table
+    layout = objective.layout
     theta = objective.constrain(u)
     flat = objective.flat(theta)
-    value, d_blocks = table.mean.barrier(table.unpack(flat))
-    d_flat = table.pack(d_blocks, np.zeros(len(flat)))
+    value, d_blocks = layout.mean.barrier(layout.unpack(flat))
+    d_flat = layout.pack(d_blocks, np.zeros(len(flat)))
 
     # Where x is positive the likelihood itself keeps μ from 0.
     if (zeros := objective.data.x == 0).any():

@@ -57,46 +57,50 @@ class _Search:
             len(self._starts) > 1
         )  # A mean asks for several starts where it may have several maxima.
 
-    def ascent(self, held: frozenset[str]) -> Ascent:
-        return Ascent(self._objective, self._function, self._free & ~np.isin(self._groups, list(held)))
+    def ascent(self, removed: frozenset[str]) -> Ascent:
+        return Ascent(self._objective, self._function, self._free & ~np.isin(self._groups, list(removed)))
 
-    def maximum(self, held: frozenset[str]) -> Peak:
-        """With the groups `held` at the values that remove them from the model."""
-        if held not in self._found:
-            self._found[held] = self._search(held)
-        return self._found[held]
+    def maximum(self, removed: frozenset[str]) -> Peak:
+        """With the groups `removed` at the values that remove them from the model."""
+        if removed not in self._found:
+            self._found[removed] = self._search(removed)
+        return self._found[removed]
 
-    def _search(self, held: frozenset[str]) -> Peak:
-        ascent = self.ascent(held)
-        table = self._objective.table
+    def _search(self, removed: frozenset[str]) -> Peak:
+        ascent = self.ascent(removed)
+        layout = self._objective.layout
         present = frozenset(self._groups[self._free].tolist())
 
         def without(groups: Iterable[str | None]) -> frozenset[str]:
-            return held | present.intersection(groups)
+            return removed | present.intersection(groups)
 
-        smooth = without([table.mean.rugged])
+        smooth = without([layout.mean.rugged])
         targeted = without(self._groups[self._objective.is_joint].tolist())
-        if smooth != held:
+        if smooth != removed:
             best = self._in_rugged_ground(ascent, self.maximum(smooth))
-        elif targeted != held:
+        elif targeted != removed:
             best = ascent.run(self.maximum(targeted).point, self._curvature)
         else:
             best = _highest(
-                ascent.run(self._at_nulls(start, held), self._curvature) for start in self._starts
+                ascent.run(self._at_nulls(start, removed), self._curvature) for start in self._starts
             )
         if _is_doubtful(best):
             self.met_doubt = True
             nested = [
                 smooth,
                 targeted,
-                *map(without, [*table.mean.nested, *COPULAS[table.law.copula].nested]),
+                *map(without, [*layout.mean.nested, *COPULAS[layout.law.copula].nested]),
             ]
-            best = self.improved(best, ascent, [self.maximum(more).point for more in nested if more != held])
+            best = self.improved(
+                best, ascent, [self.maximum(more).point for more in nested if more != removed]
+            )
         return best
 
-    def _at_nulls(self, start: np.ndarray, held: frozenset[str]) -> np.ndarray:
+    def _at_nulls(self, start: np.ndarray, removed: frozenset[str]) -> np.ndarray:
         objective = self._objective
-        nulls = {e: entry.parameter.null for e, entry in enumerate(objective.entries) if entry.group in held}
+        nulls = {
+            e: entry.parameter.null for e, entry in enumerate(objective.entries) if entry.group in removed
+        }
         nulls = {e: null for e, null in nulls.items() if null is not None}
         if not nulls:
             return start
@@ -116,7 +120,7 @@ class _Search:
         starts = [nested.point, *scattered_starts(objective, nested.point)]
         peaks = [ascent.bfgs(start, curvature) for start in starts]
         peaks = [peak for peak in peaks if peak.value >= nested.value]
-        false_wall = objective.table.mean.false_wall
+        false_wall = objective.layout.mean.false_wall
         sound = [
             peak
             for peak in peaks
@@ -140,7 +144,7 @@ def maximise(
     search = _Search(objective, function, np.ones(len(objective.entries), bool) if free is None else free)
     ascent = search.ascent(frozenset())
     peak = ascent.polished(search.maximum(frozenset()), hessian_at)
-    if _is_doubtful(peak) or search.met_doubt or objective.table.mean.rugged in objective.groups:
+    if _is_doubtful(peak) or search.met_doubt or objective.layout.mean.rugged in objective.groups:
         starts = [
             start for start in further_starts() if _is_doubtful(peak) or function(start)[0] > peak.value
         ]
@@ -165,9 +169,9 @@ def find_mode(
     def other_estimates() -> list[np.ndarray]:
         if priors is None or objective.priors is not None:
             return []
-        others = [Objective(objective.table, objective.targeting, priors)]
+        others = [Objective(objective.layout, objective.targeting, priors)]
         if objective.is_joint.any():
-            others.append(Objective(objective.table, True, None))
+            others.append(Objective(objective.layout, True, None))
         starts = []
         for other in others:
             with contextlib.suppress(SpecError):  # The priors may admit no starting point.

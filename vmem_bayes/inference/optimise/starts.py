@@ -25,7 +25,7 @@ def within_bounds(objective: Objective, theta: np.ndarray, margin: float = 1e-3)
 
 def _positive_definite(objective: Objective, theta: np.ndarray) -> np.ndarray:
     """Held correlations may not fit the estimates of the others. Those then go where R is least singular."""
-    positions = objective.table.positions[objective.table.block_of_kind("correlation") or ""]
+    positions = objective.layout.positions[objective.layout.block_of_kind("correlation") or ""]
 
     def singularity(free: np.ndarray) -> float:
         return -np.linalg.eigvalsh(
@@ -72,10 +72,10 @@ def _start(objective: Objective, pattern: Arrays) -> np.ndarray | None:
 
 def plain_starts(objective: Objective) -> list[np.ndarray]:
     """The mean's own starts, with no cross effects."""
-    for patterns in objective.table.mean.starts():
+    for patterns in objective.layout.mean.starts():
         if starts := [u for pattern in patterns if (u := _start(objective, pattern)) is not None]:
             return starts
-    if objective.table.definition.hold:
+    if objective.layout.definition.hold:
         raise SpecError(
             "No admissible starting point has the values in hold. Check that they leave the model stable, "
             "its means positive and its correlations possible."
@@ -97,13 +97,13 @@ def _evenly_spread(dimension: int, count: int) -> np.ndarray:
 
 def scattered_starts(objective: Objective, u: np.ndarray) -> Iterator[np.ndarray]:
     """Starts around `u`, moved in the group that gives the likelihood several maxima."""
-    table = objective.table
-    rugged = objective.positions[objective.groups == table.mean.rugged]
-    nothing = np.zeros(len(table.blank()))
+    layout = objective.layout
+    rugged = objective.positions[objective.groups == layout.mean.rugged]
+    nothing = np.zeros(len(layout.blank()))
     for offsets in _evenly_spread(len(rugged), _SCATTERED_STARTS):
         flat = nothing.copy()
         flat[rugged] = offsets
-        direction = table.pack(table.mean.scattered(table.unpack(flat)), nothing)[objective.positions]
+        direction = layout.pack(layout.mean.scattered(layout.unpack(flat)), nothing)[objective.positions]
         for size in _SCATTER_SIZES:
             start = objective.unconstrain(within_bounds(objective, objective.constrain(u) + size * direction))
             if np.isfinite(objective.log_posterior(start)[0]):

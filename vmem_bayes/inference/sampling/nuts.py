@@ -13,7 +13,7 @@ import xarray as xr
 
 from vmem_bayes.inference.sampling.nutpie_model import for_nutpie
 from vmem_bayes.likelihood.objective import Objective
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.support.arguments import check_count, check_share
 from vmem_bayes.support.threads import usable_cores
 
@@ -95,13 +95,13 @@ def _complete_part(trace: xr.DataTree) -> xr.Dataset:
     return both.isel(chain=lengths >= length, draw=slice(length))
 
 
-def sampler_settings(table: ParameterTable, tune: Any, target_accept: Any, cores: Any) -> dict[str, Any]:
+def sampler_settings(layout: ParameterLayout, tune: Any, target_accept: Any, cores: Any) -> dict[str, Any]:
     """The user's settings, checked, with defaults that suit the model."""
-    awkward = any(entry.parameter.awkward for entry in table.entries)
+    awkward = any(entry.parameter.awkward for entry in layout.entries)
     if tune is None:
         tune = 400 if awkward else 200
     if target_accept is None:
-        target_accept = 0.98 if awkward or len(table.training.rows) < _NEARLY_NORMAL_FROM else 0.85
+        target_accept = 0.98 if awkward or len(layout.training.rows) < _NEARLY_NORMAL_FROM else 0.85
     check_count("tune", tune)
     check_share("target_accept", target_accept)
     if cores is not None:

@@ -16,7 +16,7 @@ import numpy as np
 from vmem_bayes.inference.sampling.diagnostics import MAX_R_HAT
 from vmem_bayes.inference.sampling.mixing import mixing
 from vmem_bayes.inference.sampling.nuts import Chains, sampler_settings
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 
 _FEWEST_DRAWS = 1000
 """In shorter chains R-hat is too noisy to go by."""
@@ -29,10 +29,10 @@ _FEW_DIVERGENCES = 0.005
 _CAREFUL = {"tune": 400, "target_accept": 0.995}
 
 
-def were_chosen_for_the_user(settings: dict[str, Any], table: ParameterTable) -> bool:
+def were_chosen_for_the_user(settings: dict[str, Any], layout: ParameterLayout) -> bool:
     """Whether these are the default settings, or those of a second run."""
     tuning = {name: settings.get(name) for name in _CAREFUL}
-    defaults = sampler_settings(table, None, None, None)
+    defaults = sampler_settings(layout, None, None, None)
     return tuning in (_CAREFUL, {name: defaults[name] for name in _CAREFUL})
 
 

@@ -13,7 +13,7 @@ from vmem_bayes.errors import SpecError
 from vmem_bayes.inference.sampling.nuts import BY_DRAW, Chains
 from vmem_bayes.kernels.likelihood import is_admissible
 from vmem_bayes.likelihood.objective import Objective
-from vmem_bayes.parameters.layout import ParameterTable
+from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.parameters.user_values import flat_from
 from vmem_bayes.parts.blocks import Block
 
@@ -59,11 +59,11 @@ def _in_shape(block: Block, variable: xr.DataArray) -> np.ndarray:
 
 
 def _named_draws(
-    table: ParameterTable, draws: xr.Dataset, constants: Mapping[Hashable, Any]
+    layout: ParameterLayout, draws: xr.Dataset, constants: Mapping[Hashable, Any]
 ) -> dict[str, np.ndarray]:
     count = draws.sizes["chain"] * draws.sizes["draw"]
     arrays = {}
-    for name, block in table.reported_blocks.items():
+    for name, block in layout.reported_blocks.items():
         if name in draws:
             arrays[name] = _in_shape(block, draws[name])
         elif name in constants:
@@ -71,8 +71,8 @@ def _named_draws(
             value = by_label(name, value, block.coords) if isinstance(value, Mapping) else value
             once = _in_shape(block, xr.DataArray(value).expand_dims(BY_DRAW))
             arrays[name] = np.repeat(once, count, axis=0)
-    alternatives = {name for name, block in table.blocks.items() if block.kind in ("joint", "derived")}
-    needed = {name for name, block in table.reported_blocks.items() if block.free}
+    alternatives = {name for name, block in layout.blocks.items() if block.kind in ("joint", "derived")}
+    needed = {name for name, block in layout.reported_blocks.items() if block.free}
     if absent := sorted(needed - arrays.keys() - (alternatives if alternatives & arrays.keys() else set())):
         raise SpecError(
             f"The trace has no {format_names(absent)}. Record each with pm.Deterministic under that name, or "
@@ -81,22 +81,22 @@ def _named_draws(
     return arrays
 
 
-def _flats(table: ParameterTable, arrays: dict[str, np.ndarray], length: int) -> np.ndarray:
+def _flats(layout: ParameterLayout, arrays: dict[str, np.ndarray], length: int) -> np.ndarray:
     """All draws are converted at once, and `flat_from` puts into words what is wrong with any."""
     count = len(next(iter(arrays.values())))
-    blank = np.tile(table.blank(), (count, 1))
-    whole = table.in_data_units(table.unpack(blank)) | arrays
-    flats = table.pack(table.for_kernels(whole | table.mean.derived(whole) | arrays), blank)
-    suspect = np.array([not is_admissible(flat, table.structure) for flat in flats])
+    blank = np.tile(layout.blank(), (count, 1))
+    whole = layout.in_data_units(layout.unpack(blank)) | arrays
+    flats = layout.pack(layout.for_kernels(whole | layout.mean.derived(whole) | arrays), blank)
+    suspect = np.array([not is_admissible(flat, layout.structure) for flat in flats])
     for name, values in arrays.items():
-        block = table.blocks[name]
+        block = layout.blocks[name]
         moved = block.violations(values)
         if block.kind == "correlation":
             moved |= ~np.isclose(values, values.swapaxes(1, 2))
         suspect |= moved.reshape(count, -1).any(axis=1)
     for sample in np.flatnonzero(suspect):
         try:
-            flat_from(table, {name: values[sample] for name, values in arrays.items()})
+            flat_from(layout, {name: values[sample] for name, values in arrays.items()})
         except SpecError as error:
             raise SpecError(
                 f"{suspect.sum():,} of the trace's {count:,} draws do not fit this model. In chain "
@@ -106,7 +106,7 @@ def _flats(table: ParameterTable, arrays: dict[str, np.ndarray], length: int) ->
 
 
 def read_trace(
-    table: ParameterTable, idata: Any, constants: Mapping[Hashable, Any]
+    layout: ParameterLayout, idata: Any, constants: Mapping[Hashable, Any]
 ) -> tuple[np.ndarray, Chains, bool]:
     """The flat vectors, the chains, and whether the means are targeted."""
     draws = idata if isinstance(idata, xr.Dataset) else _group(idata, "posterior")
@@ -115,15 +115,15 @@ def read_trace(
             "from_idata takes a trace with a posterior by chain and draw, from pm.sample or "
             "pm.fit(...).sample."
         )
-    if unknown := [name for name in constants if name not in table.reported_blocks or name in draws]:
+    if unknown := [name for name in constants if name not in layout.reported_blocks or name in draws]:
         raise SpecError(f"constants has {format_names(unknown)}, which this model lacks or the trace has.")
-    arrays = _named_draws(table, draws, dict(_group(idata, "constant_data")) | dict(constants))
-    flats = _flats(table, arrays, draws.sizes["draw"])
+    arrays = _named_draws(layout, draws, dict(_group(idata, "constant_data")) | dict(constants))
+    flats = _flats(layout, arrays, draws.sizes["draw"])
 
-    joint = table.block_of_kind("joint")
-    estimated = table.mean.from_kernels(table.unpack(flats))
+    joint = layout.block_of_kind("joint")
+    estimated = layout.mean.from_kernels(layout.unpack(flats))
     targeted = joint is not None and bool(np.allclose(estimated[joint], 1, rtol=1e-9, atol=0))
-    theta = table.pack(estimated, flats)[:, Objective(table, targeted, None).positions]
+    theta = layout.pack(estimated, flats)[:, Objective(layout, targeted, None).positions]
     statistics = _group(idata, "sample_stats")
     by_draw = {name: (BY_DRAW, value.data) for name, value in statistics.items() if value.dims == BY_DRAW}
     chains = Chains(

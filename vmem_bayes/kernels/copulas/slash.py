@@ -13,7 +13,12 @@ import numpy as np
 from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula
 from vmem_bayes.kernels.jit import leaf, math, ordered_step, step
-from vmem_bayes.kernels.numerics.chebyshev import Table, empty_table, evaluate_all, table_filler
+from vmem_bayes.kernels.numerics.chebyshev import (
+    Interpolant,
+    empty_interpolant,
+    evaluate_all,
+    interpolant_fitter,
+)
 from vmem_bayes.kernels.numerics.matrices import columns
 from vmem_bayes.kernels.numerics.special import LOG_ROOT_2PI, normal_log_tail, normal_quantile, polygammas
 
@@ -21,7 +26,7 @@ _LOG_2 = math.log(2.0)
 _LARGEST_LOG_Q = 100.0
 _LARGEST_REACH = 4.0
 _MARGIN = 3
-"""After q and its derivatives, a table holds −ln g₂ and its derivatives."""
+"""After q and its derivatives, an interpolant holds −ln g₂ and its derivatives."""
 
 
 @ordered_step
@@ -106,16 +111,16 @@ def _smooth(z: float, code: int, nu: float, out: Array) -> None:
     out[BY_NU] *= out[VALUE]
 
 
-_fill_table = table_filler(_smooth, (VALUE, _MARGIN + VALUE))
+_fit_interpolant = interpolant_fitter(_smooth, (VALUE, _MARGIN + VALUE))
 
 
 @step
-def _table(z: Array, nu: float) -> tuple[Table, float]:
-    """A table of `_smooth`, and the normal score up to which it serves: −1 if it is not accurate."""
+def _interpolant(z: Array, nu: float) -> tuple[Interpolant, float]:
+    """An interpolant of `_smooth`, and the normal score up to which it serves: −1 if it is not accurate."""
     # Within this reach q stays below about e⁶, and a polynomial keeps its digits.
     reach = min(_LARGEST_REACH, math.sqrt(8.0 * nu))
-    table = empty_table(0.0, reach, 2 * _MARGIN)
-    return table, reach if _fill_table(table, 0, nu) else -1.0
+    interpolant = empty_interpolant(0.0, reach, 2 * _MARGIN)
+    return interpolant, reach if _fit_interpolant(interpolant, 0, nu) else -1.0
 
 
 @step
@@ -123,7 +128,7 @@ def _quantiles(
     whole: Array,
     tile: slice,
     nu: float,
-    prepared: tuple[Table, float],
+    prepared: tuple[Interpolant, float],
     weights: Array,
     q: Array,
     shift: Array,
@@ -132,14 +137,14 @@ def _quantiles(
 ) -> float:
     z = columns(whole, tile.start, tile.stop)
     k, n = z.shape
-    table, reach = prepared
+    interpolant, reach = prepared
     sizes = np.empty(k * n)
     for i in range(k):
         for t in range(n):
             sizes[i * n + t] = abs(z[i, t]) if abs(z[i, t]) <= reach else 0.0
     found = np.empty((2 * _MARGIN, k * n))
     if reach > 0.0:
-        evaluate_all(table, sizes, found[0], found[1:])
+        evaluate_all(interpolant, sizes, found[0], found[1:])
     far = np.empty(2 * _MARGIN)
     for i in range(k):
         for t in range(n):
@@ -190,4 +195,4 @@ def _couple(rng: np.random.Generator, z: Array, nu: float) -> None:
             z[i, t] = math.copysign(normal_quantile(tail), z[i, t])
 
 
-log_density, draw = copula(__name__, _table, _quantiles, _generator, _couple)
+log_density, draw = copula(__name__, _interpolant, _quantiles, _generator, _couple)

@@ -8,7 +8,13 @@ import numpy as np
 from vmem_bayes.kernels.arrays import Array, work_rows
 from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula
 from vmem_bayes.kernels.jit import leaf, math, step
-from vmem_bayes.kernels.numerics.chebyshev import Table, empty_table, evaluate, table_filler, tabulated
+from vmem_bayes.kernels.numerics.chebyshev import (
+    Interpolant,
+    empty_interpolant,
+    evaluate,
+    interpolant_fitter,
+    interpolated,
+)
 from vmem_bayes.kernels.numerics.elementary import extent, fill, log, log1p, polynomial
 from vmem_bayes.kernels.numerics.special import (
     LOG_ROOT_2PI,
@@ -88,18 +94,18 @@ def _stretch(z2: float, code: int, law: Student, out: Array) -> None:
     out[BY_NU] = ratio * d_nu
 
 
-_fill_table = table_filler(_stretch)
+_fit_interpolant = interpolant_fitter(_stretch)
 
 
 @step
-def _stretches(z: Array, nu: float) -> tuple[Table, bool]:
-    """A table of `_stretch`, and whether it is accurate. Beyond its *reach* in z² the work is in logs."""
+def _stretches(z: Array, nu: float) -> tuple[Interpolant, bool]:
+    """An interpolant of `_stretch`, and whether it is accurate. Beyond its *reach* in z² the work is in logs."""
     least, greatest = extent(z.reshape(z.size))
     farthest = max(1.0, least * least, greatest * greatest)
     # Within this reach q/z stays below about e⁴, and a polynomial keeps its digits.
     reach = min(8.0 * nu, _LARGEST_REACH, farthest)
-    table = empty_table(0.0, reach, 3)
-    return table, _fill_table(table, 0, student(nu))
+    interpolant = empty_interpolant(0.0, reach, 3)
+    return interpolant, _fit_interpolant(interpolant, 0, student(nu))
 
 
 @step
@@ -186,7 +192,7 @@ def _near_quantiles(
     z: Array,
     tile: slice,
     law: Student,
-    prepared: tuple[Table, bool],
+    prepared: tuple[Interpolant, bool],
     weights: Array,
     q: Array,
     pointwise: Array,
@@ -194,23 +200,31 @@ def _near_quantiles(
     work: Array,
     far: Array,
 ) -> float:
-    """`_quantiles` within the table's reach. It writes how many entries of each series are `far`."""
+    """`_quantiles` within the interpolant's reach. It writes how many entries of each series are `far`."""
     nu = law[0]
-    table, fitted = prepared
+    interpolant, fitted = prepared
     squares, product = work[0], work[1]
     half = 0.5 * (nu + 1.0)
     d_nu = 0.0
     for i in range(len(z)):
         if i % _SERIES_PER_LOG == 0:
             fill(product, 1.0)
-        far[i] = _near_squares(z[i, tile], table.high, squares)
+        far[i] = _near_squares(z[i, tile], interpolant.high, squares)
         if fitted:
             for f in range(3):
-                evaluate(table, f, squares, q[f, i])
+                evaluate(interpolant, f, squares, q[f, i])
         else:
             _exact_stretches(squares, law, q, i)
         d_nu += _near_margins(
-            z[i, tile], nu, table.high, weights, q[VALUE, i], q[BY_ARGUMENT, i], q[BY_NU, i], product, dz[i]
+            z[i, tile],
+            nu,
+            interpolant.high,
+            weights,
+            q[VALUE, i],
+            q[BY_ARGUMENT, i],
+            q[BY_NU, i],
+            product,
+            dz[i],
         )
         if (i + 1) % _SERIES_PER_LOG == 0 or i == len(z) - 1:
             for t in range(product.size):
@@ -225,7 +239,7 @@ def _quantiles(
     z: Array,
     tile: slice,
     nu: float,
-    prepared: tuple[Table, bool],
+    prepared: tuple[Interpolant, bool],
     weights: Array,
     q: Array,
     shift: Array,
@@ -281,7 +295,7 @@ def _score_ratio(spread: float, code: int, law: Student, out: Array) -> None:
     out[VALUE] = score / math.sqrt(spread)
 
 
-_score_ratios = tabulated(_score_ratio)
+_score_ratios = interpolated(_score_ratio)
 
 
 @step

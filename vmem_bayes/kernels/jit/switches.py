@@ -1,8 +1,8 @@
 """Calls to a part that is chosen at run time, and compiled only when it is first called.
 
-A switch holds the address of one function for each entry of a table of parts. An address is 0 until compiled
-code first needs it and asks Python to fill it in. So one compilation of the likelihood serves every model,
-and nobody waits for parts that they do not use.
+A switch holds the address of one function for each entry of a registry of parts. An address is 0 until
+compiled code first needs it and asks Python to fill it in. So one compilation of the likelihood serves every
+model, and nobody waits for parts that they do not use.
 """
 
 import ctypes

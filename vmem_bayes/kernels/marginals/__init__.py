@@ -19,7 +19,7 @@ from numba import types
 from vmem_bayes.kernels.arrays import MATRIX, NUMBER, VECTOR, Array, switches
 from vmem_bayes.kernels.jit import leaf, math, part, step
 from vmem_bayes.kernels.marginals import defaults
-from vmem_bayes.kernels.numerics.chebyshev import tabulated
+from vmem_bayes.kernels.numerics.chebyshev import interpolated
 from vmem_bayes.kernels.numerics.elementary import copy, fill
 from vmem_bayes.kernels.numerics.special import LOG_ROOT_2PI, normal_quantile
 from vmem_bayes.parts.marginals import MARGINALS, MOST_SHAPES, SHAPE_SLOTS
@@ -94,8 +94,8 @@ def _straightened_score(s: float, code: int, shape: Array, out: Array) -> None:
     _normal_score(y, code, shape, out)
 
 
-_straightened_scores = tabulated(_straightened_score)
-_log_quantiles = tabulated(_log_quantile)
+_straightened_scores = interpolated(_straightened_score)
+_log_quantiles = interpolated(_log_quantile)
 
 
 @part

@@ -151,7 +151,7 @@ def is_admissible(flat: Array, st: Structure) -> bool:
 
 @part
 def run_in_start(flat: Array, st: Structure, data: KernelData, row: int) -> int:
-    """Twice as far back as a power of the filter's companion matrix whose square is forgotten."""
+    """Start early enough for the initial state to decay below the tolerance."""
     power = _companion(coefficients(flat, st).dynamics, st, FILTER)
     rows = 1
     while rows < row and not _squared_norm(power) < FORGOTTEN:

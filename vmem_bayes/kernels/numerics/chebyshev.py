@@ -38,7 +38,7 @@ on.
 """
 
 
-class Table(NamedTuple):
+class Interpolant(NamedTuple):
     """A series for each of a few functions, between two points."""
 
     low: float
@@ -56,11 +56,13 @@ class Table(NamedTuple):
 
 
 @step
-def empty_table(low: float, high: float, functions: int) -> Table:
+def empty_interpolant(low: float, high: float, functions: int) -> Interpolant:
     coefficients = np.empty((functions, _LAST_DEGREE + _SPARE_TERMS))
     terms = np.empty(functions, np.int64)
     in_powers = np.empty(functions, np.bool_)
-    return Table(low, high, coefficients, terms, in_powers, np.empty((_LAST_DEGREE + 1, _MOST_FUNCTIONS)))
+    return Interpolant(
+        low, high, coefficients, terms, in_powers, np.empty((_LAST_DEGREE + 1, _MOST_FUNCTIONS))
+    )
 
 
 @leaf
@@ -129,12 +131,12 @@ def _to_powers(c: Array, terms: int, stretch: float) -> bool:
 
 
 @leaf
-def _shorten(table: Table) -> None:
+def _shorten(interpolant: Interpolant) -> None:
     """A short series takes half the operations in powers, and one pass."""
-    stretch = 2.0 / (table.high - table.low)
-    for f in range(table.terms.size):
-        terms = table.terms[f]
-        table.in_powers[f] = terms <= _SHORT and _to_powers(table.coefficients[f], terms, stretch)
+    stretch = 2.0 / (interpolant.high - interpolant.low)
+    for f in range(interpolant.terms.size):
+        terms = interpolant.terms[f]
+        interpolant.in_powers[f] = terms <= _SHORT and _to_powers(interpolant.coefficients[f], terms, stretch)
 
 
 @inlined_step
@@ -174,58 +176,62 @@ def _in_blocks(c: Array, terms: int, middle: float, stretch: float, points: Arra
 
 
 @leaf_part
-def evaluate(table: Table, f: int, points: Array, out: Array) -> None:
-    """Function f at points within the table's range."""
-    middle = 0.5 * (table.low + table.high)
-    if table.in_powers[f]:
-        _in_one_pass(table.coefficients[f], table.terms[f], middle, points, out)
+def evaluate(interpolant: Interpolant, f: int, points: Array, out: Array) -> None:
+    """Function f at points within the interpolant's range."""
+    middle = 0.5 * (interpolant.low + interpolant.high)
+    if interpolant.in_powers[f]:
+        _in_one_pass(interpolant.coefficients[f], interpolant.terms[f], middle, points, out)
     else:
-        stretch = 2.0 / (table.high - table.low)
-        _in_blocks(table.coefficients[f], table.terms[f], middle, stretch, points, out)
+        stretch = 2.0 / (interpolant.high - interpolant.low)
+        _in_blocks(interpolant.coefficients[f], interpolant.terms[f], middle, stretch, points, out)
 
 
-def table_filler(exact: Any, value_rows: tuple[int, ...] = (0,)) -> Any:
+def interpolant_fitter(exact: Any, value_rows: tuple[int, ...] = (0,)) -> Any:
     """From `exact(point, code, shape, out)`, which writes a value and then its derivatives into `out`.
 
     `value_rows` says which functions are values, if it writes several. Those are held to more digits.
     """
 
-    def fill_table(table: Table, code: int, shape: Any) -> bool:
-        """Returns whether the table is accurate."""
-        half_width = 0.5 * (table.high - table.low)
+    def fit_interpolant(interpolant: Interpolant, code: int, shape: Any) -> bool:
+        """Returns whether the interpolant is accurate."""
+        half_width = 0.5 * (interpolant.high - interpolant.low)
         degree = _FIRST_DEGREE
         while degree <= _LAST_DEGREE:
             stride = _LAST_DEGREE // degree
             for j in range(0, _LAST_DEGREE + 1, stride):
                 is_new_node = degree == _FIRST_DEGREE or j % (2 * stride) != 0
                 if is_new_node:
-                    exact(table.low + half_width * (1.0 + _NODES[j]), code, shape, table.at_nodes[j])
+                    exact(
+                        interpolant.low + half_width * (1.0 + _NODES[j]), code, shape, interpolant.at_nodes[j]
+                    )
             fitted = True
-            for f in range(table.terms.size):
-                table.terms[f] = _fit(table.at_nodes, f, degree, f in value_rows, table.coefficients[f])
-                fitted = fitted and table.terms[f] > 0
+            for f in range(interpolant.terms.size):
+                interpolant.terms[f] = _fit(
+                    interpolant.at_nodes, f, degree, f in value_rows, interpolant.coefficients[f]
+                )
+                fitted = fitted and interpolant.terms[f] > 0
             if fitted:
-                _shorten(table)
+                _shorten(interpolant)
                 return True
             degree *= 2
         return False
 
-    fill_table.__qualname__ = f"table_of_{exact.__name__}"
-    return leaf(fill_table)
+    fit_interpolant.__qualname__ = f"table_of_{exact.__name__}"
+    return leaf(fit_interpolant)
 
 
 @leaf
-def evaluate_all(table: Table, points: Array, values: Array, derivatives: Array) -> None:
-    for f in range(table.terms.size):
-        evaluate(table, f, points, values if f == 0 else derivatives[f - 1])
+def evaluate_all(interpolant: Interpolant, points: Array, values: Array, derivatives: Array) -> None:
+    for f in range(interpolant.terms.size):
+        evaluate(interpolant, f, points, values if f == 0 else derivatives[f - 1])
 
 
-def tabulated(exact: Any) -> Any:
+def interpolated(exact: Any) -> Any:
     """Turn such an `exact` into `many(points, code, shape, values, derivatives)`.
 
     That writes a row of `derivatives` for each one; fewer rows leave the later ones out.
     """
-    fill_table = table_filler(exact)
+    fit_interpolant = interpolant_fitter(exact)
 
     def many(points: Array, code: int, shape: Any, values: Array, derivatives: Array) -> None:
         least, greatest = extent(points)
@@ -240,10 +246,10 @@ def tabulated(exact: Any) -> Any:
                     reach = spread * _FIRST_REACH / 2.0 ** (attempt - 1)
                     low = max(least, mean - reach)
                     high = min(greatest, mean + reach)
-                table = empty_table(low, high, 1 + len(derivatives))
-                fitted = fill_table(table, code, shape)
+                interpolant = empty_interpolant(low, high, 1 + len(derivatives))
+                fitted = fit_interpolant(interpolant, code, shape)
                 if fitted:
-                    evaluate_all(table, points, values, derivatives)
+                    evaluate_all(interpolant, points, values, derivatives)
                     break
         if fitted and low == least and high == greatest:
             return
@@ -255,5 +261,5 @@ def tabulated(exact: Any) -> Any:
                 for f in range(len(derivatives)):
                     derivatives[f, t] = one[1 + f]
 
-    many.__qualname__ = f"tabulated_{exact.__name__}"
+    many.__qualname__ = f"interpolated_{exact.__name__}"
     return step(many)

@@ -90,7 +90,7 @@ def _at_lag_two(b: Array, v: Array, direction: int, m: Array) -> None:
 def _three_together(b: Array, m: Array, direction: int) -> None:
     """Two or three rows that feed one another.
 
-    Put into itself once, the recursion is m_t += B m_{t−1} on the values given, which vectorises, and then
+    Unrolled once, the recursion is m_t += B m_{t−1} on the values given, which vectorises, and then
     m_t += B² m_{t−2}, in which the processor overlaps the odd and the even columns.
     """
     if m.shape[1] > 0:

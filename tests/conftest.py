@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import vmem_bayes as vb
-from tests import simulation
+from tests.helpers import simulation
 
 matplotlib.use("Agg")
 settings.register_profile(

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import stats
 
 import vmem_bayes as vb
-from tests import simulation
 from tests.benchmarks.common import pool, show
+from tests.helpers import simulation
 from vmem_bayes.errors import collected_warnings
 from vmem_bayes.kernels.prior import draw_prior
 from vmem_bayes.likelihood.objective import Objective

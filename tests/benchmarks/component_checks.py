@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 import vmem_bayes as vb
-from tests import simulation
 from tests.benchmarks.calibration import KEPT, uniformity
 from tests.benchmarks.common import PANELS, panel, pool, show, table
 from tests.benchmarks.forecasts import study_assets
+from tests.helpers import simulation
 from vmem_bayes.errors import collected_warnings
 from vmem_bayes.kernels.prior import draw_prior
 from vmem_bayes.likelihood.objective import Objective

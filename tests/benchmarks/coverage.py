@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import vmem_bayes as vb
-from tests import simulation
 from tests.benchmarks.common import pool, show
+from tests.helpers import simulation
 from vmem_bayes.errors import SpecError, collected_warnings
 
 LINEAR = simulation.ASYMMETRIC | {"alpha": np.array([[[0.15, 0.0], [0.04, 0.2]]])}

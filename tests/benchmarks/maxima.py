@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 import vmem_bayes as vb
-from tests import referee
 from tests.benchmarks.common import PANELS, panel, pool, show
+from tests.helpers import referee
 from vmem_bayes.errors import VMEMError, collected_warnings
 
 MARGINALS = ["gamma", "zero_gamma", "weibull", "lognormal", "inverse_gamma", "gamma_mixture"]

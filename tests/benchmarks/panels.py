@@ -12,9 +12,9 @@ import pandas as pd
 import pymc as pm
 
 import vmem_bayes as vb
-from tests import simulation
 from tests.benchmarks.common import PANELS, panel, pool, show
 from tests.benchmarks.forecasts import OPTIONS, first_origin
+from tests.helpers import simulation
 from vmem_bayes.errors import collected_warnings
 from vmem_bayes.evaluation.backtests.baselines import har
 

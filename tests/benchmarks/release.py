@@ -19,8 +19,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tests import simulation
 from tests.benchmarks.common import graph_step, show
+from tests.helpers import simulation
 
 ROOT = Path(__file__).parents[2]
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import vmem_bayes as vb
-from tests import simulation
 from tests.benchmarks.common import activity, jnj_2007, pool, show, table
+from tests.helpers import simulation
 from vmem_bayes.errors import collected_warnings
 
 

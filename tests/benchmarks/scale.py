@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 import vmem_bayes as vb
-from tests import simulation
 from tests.benchmarks.common import best_times, show
+from tests.helpers import simulation
 from vmem_bayes.likelihood.objective import Objective
 
 CORES = sorted(os.sched_getaffinity(0))

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import vmem_bayes as vb
-from tests import simulation
 from tests.benchmarks.common import pool, show
+from tests.helpers import simulation
 from vmem_bayes.errors import collected_warnings
 
 NO_CROSS = simulation.ASYMMETRIC | {"alpha": np.array([np.diag([0.15, 0.2])])}

@@ -13,8 +13,8 @@ from arch import arch_model
 from scipy import special
 
 import vmem_bayes as vb
-from tests import simulation
 from tests.benchmarks.common import best_times, graph_step, show, table
+from tests.helpers import simulation
 from vmem_bayes.inference.optimise.modes import laplace
 from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.parts.marginals import MARGINALS

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import vmem_bayes as vb
-from tests import simulation
 from tests.benchmarks.common import pool, show
+from tests.helpers import simulation
 from vmem_bayes.errors import collected_warnings
 
 ROWS, REPLICATIONS = 3000, 1000

@@ -1,4 +1,6 @@
-"""The registry of marginals. An entry's position is its code in the kernels, and each has a form with zeros."""
+"""The registry of marginals. An entry's position is its code in the kernels, and each has a form
+with zeros.
+"""
 
 import math
 from collections.abc import Callable, Hashable, Sequence

@@ -99,7 +99,9 @@ _fit_interpolant = interpolant_fitter(_stretch)
 
 @step
 def _stretches(z: Array, nu: float) -> tuple[Interpolant, bool]:
-    """An interpolant of `_stretch`, and whether it is accurate. Beyond its *reach* in z² the work is in logs."""
+    """An interpolant of `_stretch`, and whether it is accurate. Beyond its *reach* in z² the work
+    is in logs.
+    """
     least, greatest = extent(z.reshape(z.size))
     farthest = max(1.0, least * least, greatest * greatest)
     # Within this reach q/z stays below about e⁴, and a polynomial keeps its digits.

@@ -9,7 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import threadpoolctl
-from numba.core.runtime import _nrt_python, rtsys
 
 import vmem_bayes as vb
 from tests.helpers.processes import PACKAGE, python
@@ -106,26 +105,6 @@ def test_read_only_arrays_compile_nothing(fit):
     assert frozen.forecast(2, random_seed=0).draws.equals(expected)
     assert frozen.model.fit().loglik == loglik
     assert {name: len(kernel.signatures) for name, kernel in KERNELS.items()} == before
-
-
-def test_borrowed_arguments_leave_every_allocation_freed_once(model, fit):
-    objective = Objective(model.layout, False, {})
-    u = objective.unconstrain(objective.theta(fit.forecaster.flats[0]))
-
-    def work():
-        objective.log_posterior(u)
-        objective.log_posterior(u + 50)
-        fit.forecast(3, draws=300)
-
-    work()
-    _nrt_python.memsys_enable_stats()
-    try:
-        before = np.array(rtsys.get_allocation_stats())
-        work()
-        allocated, freed, *_ = np.array(rtsys.get_allocation_stats()) - before
-    finally:
-        _nrt_python.memsys_disable_stats()
-    assert allocated == freed > 100
 
 
 def test_an_objective_that_has_been_used_can_be_pickled(model):

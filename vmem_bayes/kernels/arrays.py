@@ -14,14 +14,10 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from vmem_bayes.kernels.jit import part, step, switch
+from vmem_bayes.kernels.jit import step, switch
 from vmem_bayes.parts.marginals import SHAPE_SLOTS
 
 Array = NDArray[Any]
-
-# Until a process has freed one block this large, glibc hands the kernels' work arrays back to the system
-# after every call. Fetching them again can triple the time of a gradient.
-np.empty(4_000_000)
 
 
 class Structure(NamedTuple):
@@ -88,17 +84,6 @@ def whole_lines(n: int) -> int:
 
 
 @step
-def work_rows(count: int, n: int) -> Array:
-    """An empty matrix that begins at a cache line, as each row does if n fills whole ones.
-
-    A vector load or store that straddles two lines takes twice as long.
-    """
-    memory = np.empty(count * n + _LINE)
-    first = -np.intp(memory.ctypes.data // memory.itemsize) % _LINE
-    return memory[first : first + count * n].reshape((count, n))
-
-
-@step
 def shapes_of(flat: Array, st: Structure) -> Array:
     """The marginals' parameters, by series and slot."""
     slots = flat[st.mean_size : st.mean_size + st.n_series * SHAPE_SLOTS]
@@ -128,21 +113,3 @@ def switches(kind: str, registry: Mapping[str, Any], defaults: Any = None) -> Ca
         return switch(f"{kind}_{name}", functools.partial(find, name), returns, *arguments)
 
     return make
-
-
-def when_needed(returns: Any, *arguments: Any) -> Callable[..., Any]:
-    """A decorator for a step that most models never reach, so that it is compiled only when one does."""
-
-    def decorate(function: Callable[..., Any]) -> Any:
-        compiled = part(function)
-        call = switch(
-            f"{function.__module__}.{function.__name__}", lambda code: compiled, returns, *arguments
-        )
-
-        def first_and_only(*values: Any) -> Any:
-            return call(0, *values)
-
-        first_and_only.__qualname__ = f"call_{function.__name__}"
-        return step(first_and_only)
-
-    return decorate

@@ -12,7 +12,7 @@ from numba import types
 
 from vmem_bayes.kernels import means
 from vmem_bayes.kernels.arrays import INTEGER, INTEGERS, NOWHERE, VECTOR, Array, Structure, correlations_of
-from vmem_bayes.kernels.jit import kernel, leaf, math, step
+from vmem_bayes.kernels.jit import kernel, math, step
 from vmem_bayes.kernels.numerics.elementary import dot
 from vmem_bayes.kernels.numerics.matrices import cholesky, product
 
@@ -50,7 +50,7 @@ def gather(theta: Array, co: Coordinates) -> Array:
     return flat
 
 
-@leaf
+@step
 def scatter(d_flat: Array, co: Coordinates, d_theta: Array) -> None:
     """The adjoint of `gather`, added to `d_theta`."""
     for at in co.free:
@@ -100,7 +100,7 @@ def _unbounded(value: float, lower: float, upper: float) -> float:
     return math.log(value - lower) - math.log(upper - value)
 
 
-@leaf
+@step
 def row_start(i: int) -> int:
     """Where row i begins when the entries below a diagonal are listed row by row."""
     return i * (i - 1) // 2

@@ -20,9 +20,8 @@ from vmem_bayes.kernels.arrays import (
     copula_of,
     shapes_of,
     whole_lines,
-    work_rows,
 )
-from vmem_bayes.kernels.jit import kernel, leaf, math, step
+from vmem_bayes.kernels.jit import kernel, math, step
 from vmem_bayes.kernels.marginals import FIRST_SHAPE, MOST_TERMS, SLOPE, VALUE
 from vmem_bayes.kernels.numerics.elementary import add_scaled, copy, dot, fill, log
 from vmem_bayes.parts.copulas import INDEPENDENT
@@ -50,7 +49,7 @@ def log_jacobian(values: Array) -> Array:
     return rows
 
 
-@leaf
+@step
 def _residuals(x: Array, mu: Array, zero_prob: float, eps: Array, log_eps: Array) -> int:
     """The unit-mean part of ε and its log, with 1 standing in where x is absent. Returns how often it is."""
     absent = 0
@@ -66,7 +65,7 @@ def _residuals(x: Array, mu: Array, zero_prob: float, eps: Array, log_eps: Array
     return absent
 
 
-@leaf
+@step
 def _add_zeros(x: Array, zero_prob: float, weights: Array, pointwise: Array) -> float:
     """Add the log probability of being zero or positive to each row. Returns its weighted derivative."""
     log_zero = math.log(zero_prob)
@@ -83,7 +82,7 @@ def _add_zeros(x: Array, zero_prob: float, weights: Array, pointwise: Array) -> 
     return d_zeros - positives / (1.0 - zero_prob)
 
 
-@leaf
+@step
 def _blank_absent(x: Array, terms: Array) -> None:
     for row in range(len(terms)):
         for t in range(x.size):
@@ -116,15 +115,15 @@ def _work(st: Structure, weights: Array, with_gradient: bool) -> _Work:
         most_shapes = max(most_shapes, st.n_shapes[i])
     n_joined = 0 if st.copula == INDEPENDENT else st.n_series
     n_slopes = 1 + most_shapes if with_gradient else 0
-    vectors = work_rows(4, n)
+    vectors = np.empty((4, n))
     work = _Work(
         vectors[0],
         vectors[1],
         vectors[2],
         vectors[3],
-        work_rows(FIRST_SHAPE + most_shapes, n),
-        work_rows(n_joined, n),
-        work_rows(n_joined * n_slopes, n).reshape((n_joined, n_slopes, n)),
+        np.empty((FIRST_SHAPE + most_shapes, n)),
+        np.empty((n_joined, n)),
+        np.empty((n_joined, n_slopes, n)),
         copulas.nothing_absent(st.n_series, n),
     )
     copy(work.weights[: weights.size], weights)
@@ -133,7 +132,7 @@ def _work(st: Structure, weights: Array, with_gradient: bool) -> _Work:
     return work
 
 
-@leaf
+@step
 def _add_marginals(
     st: Structure,
     shapes: Array,
@@ -166,7 +165,7 @@ def _add_marginals(
                 copulas.mark_absent(series, i, work.absent)
 
 
-@leaf
+@step
 def _pull_back_terms(terms: Array, weights: Array, d_log_eps: Array, d_shape: Array) -> None:
     """From a marginal's own terms, write the gradient in ln ε and add that in its shapes."""
     for t in range(d_log_eps.size):
@@ -175,7 +174,7 @@ def _pull_back_terms(terms: Array, weights: Array, d_log_eps: Array, d_shape: Ar
         d_shape[s] += dot(weights, terms[FIRST_SHAPE + s])
 
 
-@leaf
+@step
 def _pull_back_residuals(
     st: Structure,
     shapes: Array,

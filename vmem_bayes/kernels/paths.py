@@ -5,23 +5,14 @@ the regressors reach as far as any path does.
 """
 
 import numpy as np
-from numba import types
 
 from vmem_bayes.kernels import innovations, means
 from vmem_bayes.kernels.arrays import (
-    CUBE,
-    GENERATOR,
-    INTEGER,
-    INTEGERS,
-    MATRIX,
-    STRUCTURE,
-    VECTOR,
     Array,
     KernelData,
     Structure,
-    when_needed,
 )
-from vmem_bayes.kernels.jit import kernel, leaf, math, step
+from vmem_bayes.kernels.jit import kernel, math, step, subkernel
 from vmem_bayes.kernels.numerics.elementary import all_positive, copy, fill
 from vmem_bayes.kernels.numerics.matrices import columns, take_columns, transposed
 
@@ -46,7 +37,7 @@ def states_at(flats: Array, st: Structure, data: KernelData, origins: Array) -> 
     return result
 
 
-@leaf
+@step
 def _column_of(matrix: Array, column: int, out: Array) -> None:
     """Put one column of the matrix in every column of `out`."""
     for i in range(len(out)):
@@ -123,7 +114,7 @@ def _batch(rng: np.random.Generator, flat: Array, st: Structure, residuals: Arra
     return eps
 
 
-@leaf
+@step
 def _is_positive(states: Array, k: int) -> bool:
     """Whether μ is positive and finite on every path."""
     count = 0
@@ -173,7 +164,7 @@ def _side_by_side(
     return True
 
 
-@leaf
+@step
 def _steps_back(streak: int, memory: int) -> int:
     """How many innovations to draw again after `streak` earlier setbacks at the same step.
 
@@ -183,21 +174,7 @@ def _steps_back(streak: int, memory: int) -> int:
     return 1 + (streak // 2) % (_FURTHEST_BACK_IN_MEMORIES * memory)
 
 
-@when_needed(
-    types.void,
-    GENERATOR,
-    MATRIX,
-    VECTOR,
-    STRUCTURE,
-    VECTOR,
-    MATRIX,
-    INTEGER,
-    CUBE,
-    MATRIX,
-    CUBE,
-    CUBE,
-    INTEGERS,
-)
+@subkernel
 def _one_by_one(
     rng: np.random.Generator,
     residuals: Array,

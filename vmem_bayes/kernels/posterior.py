@@ -26,6 +26,30 @@ CONSTANTS = (STRUCTURE, COORDINATES, PRIOR_TABLE, KERNEL_DATA, VECTOR)
 
 
 @kernel
+def with_prior(
+    log_lik: float,
+    d_flat: Array,
+    u: Array,
+    theta: Array,
+    log_jacobian: float,
+    jacobian: float,
+    st: Structure,
+    co: Coordinates,
+    prior: PriorTable,
+) -> tuple[float, Array]:
+    """From the log-likelihood and its gradient in the flat vector, the log posterior and its
+    gradient in u.
+    """
+    if is_finite(log_lik + log_jacobian):
+        value, d_theta = log_prior(theta, st, co, prior)
+        if is_finite(value):
+            add_scaled(d_theta, 1.0, pull_back_expand(theta, d_flat, st, co))
+            d_u = pull_back_constrain(u, theta, d_theta, jacobian, st, co)
+            return value + log_lik + jacobian * log_jacobian, d_u
+    return -math.inf, np.zeros(u.size)
+
+
+@kernel
 def log_posterior(
     u: Array,
     st: Structure,
@@ -37,14 +61,11 @@ def log_posterior(
 ) -> tuple[float, Array]:
     """The value and its gradient. `jacobian` is 1 for a density in u, and 0 for one in θ."""
     theta, log_jacobian = constrain(u, st, co)
-    value, d_theta = log_prior(theta, st, co, prior)
-    if is_finite(value + log_jacobian):
-        d_flat = np.empty(co.fixed.size)
-        value += total(log_likelihood(expand(theta, st, co), st, data, ones, d_flat))
-        if is_finite(value):
-            add_scaled(d_theta, 1.0, pull_back_expand(theta, d_flat, st, co))
-            return value + jacobian * log_jacobian, pull_back_constrain(u, theta, d_theta, jacobian, st, co)
-    return -math.inf, np.zeros(u.size)
+    if not is_finite(log_jacobian):
+        return -math.inf, np.zeros(u.size)
+    d_flat = np.empty(co.fixed.size)
+    log_lik = total(log_likelihood(expand(theta, st, co), st, data, ones, d_flat))
+    return with_prior(log_lik, d_flat, u, theta, log_jacobian, jacobian, st, co, prior)
 
 
 @kernel

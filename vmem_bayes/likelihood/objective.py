@@ -174,20 +174,13 @@ class Objective:
 
     def log_posterior(self, u: np.ndarray, jacobian: float = 0.0) -> tuple[float, np.ndarray]:
         """Up to a constant, with its gradient. With `jacobian` 1 it is a density in u."""
-        if self._is_long:
-            return self._log_posterior_by_parts(u, jacobian)
-        return self._posterior_kernel(np.ascontiguousarray(u, float), jacobian)
-
-    def _log_posterior_by_parts(self, u: np.ndarray, jacobian: float) -> tuple[float, np.ndarray]:
-        """The steps of the posterior's kernel, so that the likelihood can take several cores."""
+        u = np.ascontiguousarray(u, float)
+        if not self._is_long:
+            return self._posterior_kernel(u, jacobian)
         constants = self.structure, self.coordinates
         theta, log_jacobian = coordinates.constrain(u, *constants)
-        prior_value, prior_slope = self.log_prior(theta)
-        if np.isfinite(prior_value + log_jacobian):
-            value, slope = self.score(theta)
-            if np.isfinite(value):
-                gradient = coordinates.pull_back_constrain(
-                    u, theta, slope + prior_slope, jacobian, *constants
-                )
-                return value + prior_value + jacobian * log_jacobian, gradient
-        return -np.inf, np.zeros(len(u))
+        d_flat = np.empty(len(self.coordinates.fixed))
+        log_lik = self._log_likelihood(self.flat(theta), d_flat).sum()
+        return posterior.with_prior(
+            log_lik, d_flat, u, theta, log_jacobian, jacobian, *constants, self.prior_table
+        )

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+LARGEST_RADIUS = 1.0 - 1e-12
+"""A recursion counts as stable below this."""
+
 
 def _companion(matrices: np.ndarray) -> np.ndarray:
     lags, k, _ = matrices.shape

@@ -186,7 +186,9 @@ class LinearMean(Mean):
 
     def objection(self, unit_free: Arrays) -> str | None:
         for what, terms in _RECURSIONS.items():
-            if (radius := companion_matrix.radius(self._impacts(unit_free, terms))) >= 1 - 1e-11:
+            if (
+                radius := companion_matrix.radius(self._impacts(unit_free, terms))
+            ) >= companion_matrix.LARGEST_RADIUS:
                 return f"The spectral radius of {what} is {radius:.6g}. It must be below 1."
         mean = self.from_kernels(unit_free)["mean"] * self.training.level
         if mean.min() <= 0:

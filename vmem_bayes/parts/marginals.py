@@ -1,6 +1,4 @@
-"""The registry of marginals. An entry's position is its code in the kernels, and each has a form
-with zeros.
-"""
+"""The registry of marginals. A position is a code in the kernels, and each has a form with zeros."""
 
 import math
 from collections.abc import Callable, Hashable, Sequence

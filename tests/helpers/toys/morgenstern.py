@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vmem_bayes.kernels.jit import math, part
+from vmem_bayes.kernels.jit import math, subkernel
 from vmem_bayes.kernels.numerics.special import LOG_ROOT_2PI, normal_quantile
 from vmem_bayes.parts.blocks import Block, Parameter
 from vmem_bayes.parts.priors import normal
@@ -16,7 +16,7 @@ class Morgenstern(Copula):
         return [Block("kappa", {}, {(): Parameter("kappa", normal(0, 1), lower=-1.0, upper=1.0)})]
 
 
-@part
+@subkernel
 def log_density(z, absent, parameters, weights, pointwise, gradient):
     """An absent series has z = 0, where the density is 1 as it should be."""
     kappa = parameters[0]
@@ -32,7 +32,7 @@ def log_density(z, absent, parameters, weights, pointwise, gradient):
     return dz
 
 
-@part
+@subkernel
 def draw(rng, parameters, k, n):
     z = np.empty((k, n))
     for t in range(n):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vmem_bayes.kernels.jit import leaf_part, math, part
+from vmem_bayes.kernels.jit import math, subkernel
 from vmem_bayes.parts.blocks import Parameter, by_series
 from vmem_bayes.parts.priors import normal
 from vmem_bayes.parts.protocols import Mean
@@ -33,12 +33,12 @@ class RootMean(Mean):
         ]
 
 
-@part
+@subkernel
 def derive(x, drivers, st):
     return np.sqrt(x)
 
 
-@part
+@subkernel
 def filter(flat, st, data):
     k, n = data.x.shape
     mu = np.empty((k, n))
@@ -48,7 +48,7 @@ def filter(flat, st, data):
     return mu
 
 
-@part
+@subkernel
 def adjoint(flat, st, data, mu, d_mu, gradient):
     k, n = data.x.shape
     for i in range(k):
@@ -57,7 +57,7 @@ def adjoint(flat, st, data, mu, d_mu, gradient):
             gradient[k + i] += d_mu[i, t] * (data.derived[i, t - 1] if t > 0 else 1.0)
 
 
-@part
+@subkernel
 def states(flat, st, data, origins):
     k = st.n_series
     result = np.empty((origins.size, k))
@@ -69,7 +69,7 @@ def states(flat, st, data, origins):
     return result
 
 
-@leaf_part
+@subkernel
 def advance(flat, st, states, x, drivers, exog, following):
     k = st.n_series
     for i in range(k):

@@ -16,7 +16,7 @@ of the flat vector.
 import numpy as np
 
 from vmem_bayes.kernels.arrays import BITS, GENERATOR, INTEGER, MATRIX, VECTOR, Array, switches
-from vmem_bayes.kernels.jit import leaf, step
+from vmem_bayes.kernels.jit import step
 from vmem_bayes.parts.copulas import COPULAS
 
 _SERIES_PER_WORD = 63
@@ -32,7 +32,7 @@ def nothing_absent(k: int, n: int) -> Array:
     return np.zeros((n, (k - 1) // _SERIES_PER_WORD + 1), np.int64)
 
 
-@leaf
+@step
 def mark_absent(x: Array, series: int, absent: Array) -> None:
     """Set the series' bit in the rows where it is zero or missing."""
     word = series // _SERIES_PER_WORD
@@ -42,6 +42,6 @@ def mark_absent(x: Array, series: int, absent: Array) -> None:
             absent[t, word] |= bit
 
 
-@leaf
+@step
 def is_absent(absent: Array, series: int, t: int) -> bool:
     return absent[t, series // _SERIES_PER_WORD] & (1 << series % _SERIES_PER_WORD) != 0

@@ -20,11 +20,10 @@ family:
 from typing import Any
 
 import numpy as np
-from numba import types
 
-from vmem_bayes.kernels.arrays import BITS, MATRIX, NUMBER, VECTOR, Array, when_needed, whole_lines, work_rows
+from vmem_bayes.kernels.arrays import Array, whole_lines
 from vmem_bayes.kernels.copulas import is_absent
-from vmem_bayes.kernels.jit import leaf, part, step
+from vmem_bayes.kernels.jit import step, subkernel
 from vmem_bayes.kernels.numerics.blocks import BLOCK, add_product, padded, weighted_outer, with_padding
 from vmem_bayes.kernels.numerics.elementary import add_scaled, fill
 from vmem_bayes.kernels.numerics.matrices import cholesky, inverse
@@ -34,9 +33,6 @@ VALUE, BY_ARGUMENT, BY_NU = range(3)
 _TILE_CELLS = 12_288
 _FEWEST_TILE_ROWS = 256
 """The rows go by in *tiles*, whose work arrays stay in the processor's second cache."""
-_when_any_absent = when_needed(
-    types.Tuple((MATRIX, VECTOR, NUMBER)), MATRIX, VECTOR, BITS, MATRIX, NUMBER, VECTOR, VECTOR, MATRIX
-)
 
 
 @step
@@ -46,7 +42,7 @@ def _inverted(corr: Array) -> tuple[Array, float]:
     return with_padding(precision), log_det
 
 
-@leaf
+@step
 def _distances(q: Array, precision: Array, solved: Array, distance: Array) -> None:
     """Write R⁻¹q to `solved`, which is padded as `precision` is, and q′R⁻¹q to `distance`."""
     fill(distance, 0.0)
@@ -74,7 +70,7 @@ def _pull_back_correlations(
                 d_corr[j, i] += d_entry
 
 
-@leaf
+@step
 def _pull_back_quantiles(q: Array, solved: Array, pull: Array, alone: Array, dz: Array, tile: slice) -> float:
     """Write the tile's gradient in z: the margins' own and that through q. Returns that in ν."""
     d_nu = 0.0
@@ -87,7 +83,7 @@ def _pull_back_quantiles(q: Array, solved: Array, pull: Array, alone: Array, dz:
     return d_nu
 
 
-@leaf
+@step
 def _any_absent(absent: Array) -> bool:
     bits = 0
     for word in range(absent.shape[1]):
@@ -96,7 +92,7 @@ def _any_absent(absent: Array) -> bool:
     return bits != 0
 
 
-@leaf
+@step
 def _take_pattern(absent: Array, waiting: Array, times: Array) -> int:
     """Move the rows that lack the same series as the first from `waiting` to `times`.
 
@@ -138,14 +134,14 @@ def _block(matrix: Array, rows: Array, columns: Array) -> Array:
     return block
 
 
-@leaf
+@step
 def _add_block(matrix: Array, rows: Array, columns: Array, block: Array) -> None:
     for i in range(rows.size):
         for j in range(columns.size):
             matrix[rows[i], columns[j]] += block[i, j]
 
 
-@leaf
+@step
 def _shape(parameters: Array, k: int) -> float:
     return parameters[k * k] if parameters.size > k * k else 0.0
 
@@ -182,10 +178,10 @@ def copula(module: str, prepare: Any, quantiles: Any, generator: Any, couple: An
         """
         k, n = q.shape
         precision, log_det = inverted
-        solved = work_rows(padded(k), n)
-        distance = work_rows(1, n)[0]
+        solved = np.empty((padded(k), n))
+        distance = np.empty(n)
         _distances(q, precision, solved, distance)
-        g = work_rows(3, n)
+        g = np.empty((3, n))
         generator(distance, shift, k, nu, g)
         pull = g[BY_ARGUMENT]
         d_nu = total_weight = 0.0
@@ -239,7 +235,7 @@ def copula(module: str, prepare: Any, quantiles: Any, generator: Any, couple: An
         return solved, pull, d_nu
 
     by_pattern.__module__ = module  # Each family's machine code is cached under its own name.
-    by_pattern_step = _when_any_absent(by_pattern)
+    by_pattern_step = subkernel(by_pattern)
 
     def log_density(
         z: Array, absent: Array, parameters: Array, weights: Array, pointwise: Array, gradient: Array
@@ -257,8 +253,8 @@ def copula(module: str, prepare: Any, quantiles: Any, generator: Any, couple: An
         for first in range(0, n, width):
             tile = slice(first, min(n, first + width))
             size = tile.stop - first
-            q = work_rows(3 * k, size).reshape((3, k, size))
-            alone = work_rows(k, size)
+            q = np.empty((3, k, size))
+            alone = np.empty((k, size))
             shift = np.zeros(size)
             w = weights[tile]
             values = pointwise[tile]
@@ -278,4 +274,4 @@ def copula(module: str, prepare: Any, quantiles: Any, generator: Any, couple: An
         return z
 
     log_density.__module__ = draw.__module__ = module
-    return part(log_density), part(draw)
+    return subkernel(log_density), subkernel(draw)

@@ -12,7 +12,7 @@ import numpy as np
 
 from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula
-from vmem_bayes.kernels.jit import leaf, math, ordered_step, step
+from vmem_bayes.kernels.jit import math, ordered_step, step
 from vmem_bayes.kernels.numerics.chebyshev import (
     Interpolant,
     empty_interpolant,
@@ -89,7 +89,7 @@ def _log_quantile(z: float, nu: float) -> tuple[float, float, float]:
     return log_q, hazard / slope, by_nu / slope
 
 
-@leaf
+@step
 def _in_logs(z: float, nu: float, out: Array) -> None:
     """ln q and −ln g₂ at z ≥ 0, each with its derivatives in z and ν."""
     log_q, by_z, by_nu = _log_quantile(max(z, 1e-100), nu)
@@ -102,7 +102,7 @@ def _in_logs(z: float, nu: float, out: Array) -> None:
     out[_MARGIN + BY_NU] = -2.0 * by_log_x * by_nu - 0.5 * by_a
 
 
-@leaf
+@step
 def _smooth(z: float, code: int, nu: float, out: Array) -> None:
     """As `_in_logs`, with q in place of its log. These are smooth through z = 0."""
     _in_logs(z, nu, out)
@@ -173,7 +173,7 @@ def _quantiles(
     return d_nu
 
 
-@leaf
+@step
 def _generator(distance: Array, shift: Array, dimension: int, nu: float, out: Array) -> None:
     constant = (1 - dimension) * math.log(0.5 * nu) + dimension * math.log(0.5 * (nu + 1.0))
     slope = (1 - dimension) / nu + dimension / (nu + 1.0)

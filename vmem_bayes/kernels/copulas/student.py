@@ -5,9 +5,9 @@ q = T⁻¹(Φ(z)),    g₁(x) = (1 + x/ν)^−(ν+K)/2,    g₂(x) = (1 + x/ν)^
 
 import numpy as np
 
-from vmem_bayes.kernels.arrays import Array, work_rows
+from vmem_bayes.kernels.arrays import Array
 from vmem_bayes.kernels.copulas.elliptical import BY_ARGUMENT, BY_NU, VALUE, copula
-from vmem_bayes.kernels.jit import leaf, math, step
+from vmem_bayes.kernels.jit import math, step
 from vmem_bayes.kernels.numerics.chebyshev import (
     Interpolant,
     empty_interpolant,
@@ -83,7 +83,7 @@ def _log_quantile(z: float, law: Student) -> tuple[float, float, float]:
     return log_q, hazard / abs(slope), -d_nu / slope
 
 
-@leaf
+@step
 def _stretch(z2: float, code: int, law: Student, out: Array) -> None:
     """q/z, ∂q/∂z and (∂q/∂ν)/z, which are all smooth in z²."""
     z = max(math.sqrt(z2), 1e-10)
@@ -99,9 +99,7 @@ _fit_interpolant = interpolant_fitter(_stretch)
 
 @step
 def _stretches(z: Array, nu: float) -> tuple[Interpolant, bool]:
-    """An interpolant of `_stretch`, and whether it is accurate. Beyond its *reach* in z² the work
-    is in logs.
-    """
+    """An interpolant of `_stretch`, and whether it is accurate. Beyond its *reach* in z², logs are used."""
     least, greatest = extent(z.reshape(z.size))
     farthest = max(1.0, least * least, greatest * greatest)
     # Within this reach q/z stays below about e⁴, and a polynomial keeps its digits.
@@ -119,7 +117,7 @@ def _exact_stretches(squares: Array, law: Student, q: Array, i: int) -> None:
             q[f, i, t] = one[f]
 
 
-@leaf
+@step
 def _near_squares(z: Array, reach: float, squares: Array) -> int:
     """Write z², or 0 where that is out of reach. Returns how often it is."""
     far = 0
@@ -131,7 +129,7 @@ def _near_squares(z: Array, reach: float, squares: Array) -> int:
     return far
 
 
-@leaf
+@step
 def _far_margin(
     i: int, t: int, z: float, law: Student, weight: float, q: Array, shift: Array, pointwise: Array, dz: Array
 ) -> float:
@@ -157,7 +155,7 @@ def _far_margin(
     return weight * (0.5 * spread + share * (log_dnu - 0.5 / nu))
 
 
-@leaf
+@step
 def _near_margins(
     z: Array,
     nu: float,
@@ -189,7 +187,7 @@ def _near_margins(
     return d_nu
 
 
-@leaf
+@step
 def _near_quantiles(
     z: Array,
     tile: slice,
@@ -252,7 +250,7 @@ def _quantiles(
     law = student(nu)
     reach = prepared[0].high
     far = np.empty(k, np.int64)
-    d_nu = _near_quantiles(z, tile, law, prepared, weights, q, pointwise, dz, work_rows(2, n), far)
+    d_nu = _near_quantiles(z, tile, law, prepared, weights, q, pointwise, dz, np.empty((2, n)), far)
     for i in range(k):
         if far[i] == 0:
             continue
@@ -263,7 +261,7 @@ def _quantiles(
     return d_nu
 
 
-@leaf
+@step
 def _generator(distance: Array, shift: Array, dimension: int, nu: float, out: Array) -> None:
     joint, joint_slope = log_gamma_ratio(0.5 * nu, 0.5 * dimension)
     single, single_slope = log_gamma_ratio(0.5 * nu, 0.5)
@@ -282,7 +280,7 @@ def _generator(distance: Array, shift: Array, dimension: int, nu: float, out: Ar
         out[BY_NU, t] = slope - 0.5 * spread + decay * distance[t] * inverse
 
 
-@leaf
+@step
 def _score_ratio(spread: float, code: int, law: Student, out: Array) -> None:
     """The normal score of q over the root of `spread` = ln(1 + q²/ν), in which that ratio is smooth."""
     spread = max(spread, 1e-20)

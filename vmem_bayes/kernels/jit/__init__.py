@@ -6,13 +6,9 @@ which takes private parts of Numba. `plain` uses only its public interface, and 
 | Decorator | For a function that |
 |---|---|
 | `kernel` | Python calls |
-| `part` | only compiled code calls, and that is compiled once: through a `switch`, or to be shared |
-| `leaf_part` | is such a function and allocates nothing |
+| `subkernel` | only compiled code calls, and that is compiled once: through a `switch`, or to be shared |
 | `step` | only compiled code calls. It is copied into its callers |
-| `leaf` | is a step that counts no references, so it may neither make, return nor be returned an array |
-| `ordered_leaf` | is a leaf whose operations are best left in the order written |
-| `ordered_step` | loses accuracy if its operations are reordered |
-| `inlined_step` | is an ordered step that must be inlined for its callers' loops to vectorise |
+| `ordered_step` | is a step that loses accuracy if its operations are reordered |
 
 Compiled code takes `math` from here, so that it also runs as plain Python under NUMBA_DISABLE_JIT=1.
 """
@@ -30,13 +26,9 @@ if _reason:
 _backend: Any = importlib.import_module(f"{__name__}.{'plain' if _reason else 'native'}")
 
 kernel = _backend.kernel
-part = _backend.part
-leaf_part = _backend.leaf_part
+subkernel = _backend.subkernel
 step = _backend.step
-leaf = _backend.leaf
-ordered_leaf = _backend.ordered_leaf
 ordered_step = _backend.ordered_step
-inlined_step = _backend.inlined_step
 switch = _backend.switch
 compile_part = _backend.compile_part
 is_filling_the_cache = _backend.is_filling_the_cache

@@ -14,14 +14,8 @@ from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-from vmem_bayes.kernels.jit.borrowing import borrow_arguments
-
 KERNELS: dict[str, Any] = {}
 """Every kernel's dispatcher, by its full name."""
-_PYTHON_WRAPPER = "_ZN7cpython"
-"""How the code that unpacks Python's arguments is named. It is long, and not worth optimising."""
-_NEEDLESS_PASSES = ("inline_closure_likes", "nopython_rewrites")
-"""They are for closures and for expressions in whole arrays, which kernels do without."""
 
 
 def full_name(function: Callable[..., Any]) -> str:
@@ -64,19 +58,12 @@ class _Code(JITCodeLibrary):
 
 
 class KernelCode(_Code):
-    def _optimize_functions(self, module: Any) -> None:
-        """The passes over the whole module do all that these would."""
-        module.data_layout = self._codegen._data_layout
-
     def _optimize_final_module(self) -> None:
         # Copies of a step order their sums differently, and the loader swaps any two that share a name.
         # Internal linkage would not do: it leaves the name in the object file.
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
                 function.linkage = Linkage.private
-            if function.name.startswith(_PYTHON_WRAPPER):
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
         super()._optimize_final_module()
 
 
@@ -86,14 +73,6 @@ class StepCode(_Code):
     @property
     def codegen(self) -> Any:
         return SimpleNamespace(set_env=lambda name, environment: None)
-
-    def _optimize_functions(self, module: Any) -> None:
-        """Numba would also build a pass manager for each function that is only declared."""
-        module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            if not function.is_declaration:
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
 
     def _optimize_final_module(self) -> None:
         pass
@@ -113,13 +92,5 @@ def pipeline(function: Callable[..., Any], code: type[_Code]) -> type:
             library = code(context.codegen(), full_name(function))
             library.enable_object_caching()
             super().__init__(typing_context, context, library, *rest)
-
-        def define_pipelines(self) -> Any:
-            (passes,) = super().define_pipelines()
-            passes.passes = [
-                (kind, text) for kind, text in passes.passes if kind.name() not in _NEEDLESS_PASSES
-            ]
-            borrow_arguments(passes)
-            return [passes]
 
     return Pipeline

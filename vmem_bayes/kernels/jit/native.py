@@ -25,15 +25,10 @@ Function = Callable[..., Any]
 _REORDER = {"contract", "reassoc", "nsz"}
 
 
-def _compile(function: Function, code: type = linking.StepCode, counted: bool = True, **options: Any) -> Any:
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": counted} | options
-    compiled = numba.njit(error_model="numpy", pipeline_class=linking.pipeline(function, code), **options)(
-        function
-    )
-    # Left alone, Numba compiles a function again for every literal that it is called with.
-    template = compiled.get_call_template
-    compiled.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
-    return compiled
+def _compile(function: Function, code: type = linking.StepCode, **options: Any) -> Any:
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True} | options
+    pipeline = linking.pipeline(function, code)
+    return numba.njit(error_model="numpy", pipeline_class=pipeline, **options)(function)
 
 
 def _cached(function: Function, **options: Any) -> Any:
@@ -65,13 +60,9 @@ def kernel(function: Function) -> Any:
     return compiled
 
 
-part = _cached
-leaf_part = functools.partial(_cached, counted=False)
+subkernel = _cached
 step = functools.partial(_compile, fastmath=_REORDER)
-leaf = functools.partial(_compile, counted=False, fastmath=_REORDER)
-ordered_leaf = functools.partial(_compile, counted=False, fastmath={"contract"})
 ordered_step = functools.partial(_compile, fastmath={"contract"})
-inlined_step = functools.partial(_compile, fastmath={"contract"}, forceinline=True)
 fixed_tuple = to_fixed_tuple
 
 
@@ -165,7 +156,7 @@ def _pointer_from_address(kind: Any, address: Any, c: Any) -> Any:
 def bound(kernel: Any, record: tuple[Any, ...], members: tuple[Any, ...], *arguments: Any) -> Function:
     """The kernel with its first argument, a pointer, set to `record`.
 
-    Checking, unpacking and counting references to a model's arrays would take a tenth of each gradient. So
+    Checking, unpacking and counting references to a model's arrays would take much of each gradient. So
     nothing checks that `record` has the types `members`, or that later calls pass those of `arguments`.
     """
     entry_point = linking.loaded(kernel, (types.CPointer(types.Tuple(members)), *arguments)).entry_point

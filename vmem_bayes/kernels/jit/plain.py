@@ -31,7 +31,7 @@ _LIKE_COMPILED = SimpleNamespace(
 )
 math = _LIKE_COMPILED if numba.config.DISABLE_JIT else python_math
 
-step = leaf = ordered_leaf = ordered_step = inlined_step = part = leaf_part = numba.njit(error_model="numpy")
+step = ordered_step = subkernel = numba.njit(error_model="numpy")
 
 
 def kernel(function: Function) -> Any:

@@ -17,7 +17,7 @@ import numpy as np
 from numba import types
 
 from vmem_bayes.kernels.arrays import MATRIX, NUMBER, VECTOR, Array, switches
-from vmem_bayes.kernels.jit import leaf, math, part, step
+from vmem_bayes.kernels.jit import math, step, subkernel
 from vmem_bayes.kernels.marginals import defaults
 from vmem_bayes.kernels.numerics.chebyshev import interpolated
 from vmem_bayes.kernels.numerics.elementary import copy, fill
@@ -47,7 +47,7 @@ def _prepared(code: int, shape: Array) -> Array:
     return prepared
 
 
-@leaf
+@step
 def _normal_score(y: float, code: int, shape: Array, out: Array) -> None:
     """z = Φ⁻¹(F(e^y)), then its derivatives in y and in each shape."""
     fill(out, 0.0)
@@ -60,7 +60,7 @@ def _normal_score(y: float, code: int, shape: Array, out: Array) -> None:
         out[term] *= sign * mills
 
 
-@leaf
+@step
 def _log_quantile(z: float, code: int, shape: Array, out: Array) -> None:
     """The y whose normal score is z, by Newton's method inside a shrinking bracket."""
     y = 0.0
@@ -85,7 +85,7 @@ def _log_quantile(z: float, code: int, shape: Array, out: Array) -> None:
     out[VALUE] = y
 
 
-@leaf
+@step
 def _straightened_score(s: float, code: int, shape: Array, out: Array) -> None:
     """`_normal_score` at the y that `normal_scores` maps to s."""
     y = s
@@ -98,7 +98,7 @@ _straightened_scores = interpolated(_straightened_score)
 _log_quantiles = interpolated(_log_quantile)
 
 
-@part
+@subkernel
 def normal_scores(y: Array, code: int, shape: Array, z: Array, derivatives: Array) -> None:
     """Fill in z at each y, and as many of its derivatives as there are rows for.
 

@@ -4,7 +4,7 @@ P(W > w) = (1 + e^w / q)^−q
 """
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import math, part
+from vmem_bayes.kernels.jit import math, subkernel
 from vmem_bayes.kernels.marginals import FIRST_SHAPE, SLOPE, VALUE, powers
 
 _PHI, _Q = range(FIRST_SHAPE, FIRST_SHAPE + 2)
@@ -12,7 +12,7 @@ _FAR_LEFT = -40.0
 """Below this, P(W < w) is e^w to the last digit."""
 
 
-@part
+@subkernel
 def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
     phi, q = shape[0], shape[1]
     line = powers.line(phi, 1.0, q)
@@ -27,17 +27,17 @@ def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
         out[_Q, t] = log_slope.by_q + constant.by_q + by_q + by_w * w.by_q
 
 
-@part
+@subkernel
 def has_mean(shape: Array) -> bool:
     return powers.has_mean(shape[0], 1.0, shape[1])
 
 
-@part
+@subkernel
 def prepare(shape: Array) -> None:
     powers.remember(shape, shape[0], 1.0, shape[1])
 
 
-@part
+@subkernel
 def log_tail(y: float, shape: Array, out: Array) -> bool:
     q = shape[1]
     line, _ = powers.recall(shape)
@@ -62,6 +62,6 @@ def log_tail(y: float, shape: Array, out: Array) -> bool:
     return upper
 
 
-@part
+@subkernel
 def mean_log(shape: Array, out: Array) -> None:
     out[VALUE], out[_PHI], _, out[_Q] = powers.mean_of_y(shape[0], 1.0, shape[1])

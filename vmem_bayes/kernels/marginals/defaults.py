@@ -1,10 +1,10 @@
 """What a marginal may leave out."""
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import part
+from vmem_bayes.kernels.jit import subkernel
 
 
-@part
+@subkernel
 def prepare(shape: Array) -> None:
     """Write into `shape`, from `PREPARED` on, whatever `log_tail` would otherwise compute again at every
     point.
@@ -14,7 +14,7 @@ def prepare(shape: Array) -> None:
     """
 
 
-@part
+@subkernel
 def has_mean(shape: Array) -> bool:
     """Whether these shapes, each within its domain, leave the distribution a finite mean."""
     return True

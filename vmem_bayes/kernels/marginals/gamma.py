@@ -4,12 +4,12 @@ ln f(y) = φ ln φ − ln Γ(φ) + φ (y − e^y)
 """
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import math, part
+from vmem_bayes.kernels.jit import math, subkernel
 from vmem_bayes.kernels.marginals import FIRST_SHAPE, PREPARED, SLOPE, VALUE
 from vmem_bayes.kernels.numerics.special import gamma_constant, gamma_tail_given, polygammas
 
 
-@part
+@subkernel
 def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
     phi = shape[0]
     constant, slope = gamma_constant(phi)
@@ -20,12 +20,12 @@ def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
         out[FIRST_SHAPE, t] = slope + deviance
 
 
-@part
+@subkernel
 def prepare(shape: Array) -> None:
     shape[PREPARED], shape[PREPARED + 1] = gamma_constant(shape[0])
 
 
-@part
+@subkernel
 def log_tail(y: float, shape: Array, out: Array) -> bool:
     upper = y > 0.0
     out[VALUE], out[SLOPE], out[FIRST_SHAPE] = gamma_tail_given(
@@ -34,7 +34,7 @@ def log_tail(y: float, shape: Array, out: Array) -> bool:
     return upper
 
 
-@part
+@subkernel
 def mean_log(shape: Array, out: Array) -> None:
     phi = shape[0]
     digamma, trigamma, _ = polygammas(phi)

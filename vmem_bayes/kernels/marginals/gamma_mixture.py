@@ -5,7 +5,7 @@ and m times the narrow one's mean. The shapes are (φ, w, r, m).
 """
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import inlined_step, math, part
+from vmem_bayes.kernels.jit import math, ordered_step, subkernel
 from vmem_bayes.kernels.marginals import FIRST_SHAPE, SLOPE, VALUE
 from vmem_bayes.kernels.numerics.elementary import exp, log
 from vmem_bayes.kernels.numerics.special import gamma_constant, gamma_tail, polygammas
@@ -15,7 +15,7 @@ Term = tuple[float, float, float]
 Shapes = tuple[float, float, float, float]
 
 
-@inlined_step
+@ordered_step
 def _mix(narrow: Term, wide: Term, shapes: Shapes) -> tuple[float, float, float, float, float, float]:
     """Join two weighted log terms, each with its derivatives in ln ε and in its own shape."""
     phi, w, r, m = shapes
@@ -36,7 +36,7 @@ def _mix(narrow: Term, wide: Term, shapes: Shapes) -> tuple[float, float, float,
     )
 
 
-@part
+@subkernel
 def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
     phi, w, r, m = shapes = (shape[0], shape[1], shape[2], shape[3])
     rate1 = 1.0 + w * (m - 1.0)
@@ -59,7 +59,7 @@ def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
         )
 
 
-@part
+@subkernel
 def log_tail(y: float, shape: Array, out: Array) -> bool:
     phi, w, r, m = shapes = (shape[0], shape[1], shape[2], shape[3])
     upper = y > 0.0
@@ -72,7 +72,7 @@ def log_tail(y: float, shape: Array, out: Array) -> bool:
     return upper
 
 
-@part
+@subkernel
 def mean_log(shape: Array, out: Array) -> None:
     phi, w, r, m = shape[0], shape[1], shape[2], shape[3]
     divisor = 1.0 + w * (m - 1.0)

@@ -4,14 +4,14 @@ Its left tail falls like ε^(a p) and its right tail like ε^(−a q), so each h
 """
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import math, part
+from vmem_bayes.kernels.jit import math, subkernel
 from vmem_bayes.kernels.marginals import FIRST_SHAPE, SLOPE, VALUE, powers
 from vmem_bayes.kernels.numerics.special import beta_fraction
 
 _PHI, _P, _Q = range(FIRST_SHAPE, FIRST_SHAPE + 3)
 
 
-@part
+@subkernel
 def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
     phi, p, q = shape[0], shape[1], shape[2]
     line = powers.line(phi, p, q)
@@ -27,17 +27,17 @@ def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
         out[_Q, t] = log_slope.by_q + constant.by_q + by_q + by_w * w.by_q
 
 
-@part
+@subkernel
 def has_mean(shape: Array) -> bool:
     return powers.has_mean(shape[0], shape[1], shape[2])
 
 
-@part
+@subkernel
 def prepare(shape: Array) -> None:
     powers.remember(shape, shape[0], shape[1], shape[2])
 
 
-@part
+@subkernel
 def log_tail(y: float, shape: Array, out: Array) -> bool:
     """An incomplete Beta function: the density of w over a shape and a continued fraction."""
     p, q = shape[1], shape[2]
@@ -65,6 +65,6 @@ def log_tail(y: float, shape: Array, out: Array) -> bool:
     return upper
 
 
-@part
+@subkernel
 def mean_log(shape: Array, out: Array) -> None:
     out[VALUE], out[_PHI], out[_P], out[_Q] = powers.mean_of_y(shape[0], shape[1], shape[2])

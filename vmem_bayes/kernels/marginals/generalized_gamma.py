@@ -4,7 +4,7 @@ e^w is then a unit-mean Gamma variable with shape p.
 """
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import math, part
+from vmem_bayes.kernels.jit import math, subkernel
 from vmem_bayes.kernels.marginals import FIRST_SHAPE, SLOPE, VALUE, powers
 from vmem_bayes.kernels.numerics.elementary import exp
 from vmem_bayes.kernels.numerics.special import gamma_constant, gamma_tail
@@ -12,7 +12,7 @@ from vmem_bayes.kernels.numerics.special import gamma_constant, gamma_tail
 _PHI, _P = range(FIRST_SHAPE, FIRST_SHAPE + 2)
 
 
-@part
+@subkernel
 def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
     phi, p = shape[0], shape[1]
     line = powers.line(phi, p, math.inf)
@@ -29,12 +29,12 @@ def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
         out[_P, t] = log_slope.by_p + constant_by_p + deviance + by_w * w.by_p
 
 
-@part
+@subkernel
 def prepare(shape: Array) -> None:
     powers.remember(shape, shape[0], shape[1], math.inf)
 
 
-@part
+@subkernel
 def log_tail(y: float, shape: Array, out: Array) -> bool:
     p = shape[1]
     line, _ = powers.recall(shape)
@@ -47,6 +47,6 @@ def log_tail(y: float, shape: Array, out: Array) -> bool:
     return upper
 
 
-@part
+@subkernel
 def mean_log(shape: Array, out: Array) -> None:
     out[VALUE], out[_PHI], out[_P], _ = powers.mean_of_y(shape[0], shape[1], math.inf)

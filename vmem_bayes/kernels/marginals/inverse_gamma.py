@@ -4,12 +4,12 @@
 """
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import math, part
+from vmem_bayes.kernels.jit import math, subkernel
 from vmem_bayes.kernels.marginals import FIRST_SHAPE, SLOPE, VALUE
 from vmem_bayes.kernels.numerics.special import gamma_constant, gamma_tail, polygammas
 
 
-@part
+@subkernel
 def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
     phi = shape[0]
     constant, slope = gamma_constant(phi)
@@ -24,7 +24,7 @@ def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
         out[FIRST_SHAPE, t] = slope + deviance - phi * excess * shift_slope
 
 
-@part
+@subkernel
 def log_tail(y: float, shape: Array, out: Array) -> bool:
     phi = shape[0]
     v = math.log1p(-1.0 / phi) - y
@@ -34,7 +34,7 @@ def log_tail(y: float, shape: Array, out: Array) -> bool:
     return not v > 0.0
 
 
-@part
+@subkernel
 def mean_log(shape: Array, out: Array) -> None:
     phi = shape[0]
     digamma, trigamma, _ = polygammas(phi)

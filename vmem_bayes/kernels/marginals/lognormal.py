@@ -1,12 +1,12 @@
 """Lognormal with shape φ: ln ε is Normal with mean −φ²/2 and standard deviation φ."""
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import math, part
+from vmem_bayes.kernels.jit import math, subkernel
 from vmem_bayes.kernels.marginals import FIRST_SHAPE, SLOPE, VALUE
 from vmem_bayes.kernels.numerics.special import LOG_ROOT_2PI, normal_log_tail
 
 
-@part
+@subkernel
 def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
     phi = shape[0]
     constant = -math.log(phi) - LOG_ROOT_2PI
@@ -18,7 +18,7 @@ def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
         out[FIRST_SHAPE, t] = (z * z - 1.0) * precision - z
 
 
-@part
+@subkernel
 def log_tail(y: float, shape: Array, out: Array) -> bool:
     phi = shape[0]
     z = y / phi + 0.5 * phi
@@ -29,7 +29,7 @@ def log_tail(y: float, shape: Array, out: Array) -> bool:
     return z > 0.0
 
 
-@part
+@subkernel
 def mean_log(shape: Array, out: Array) -> None:
     out[VALUE] = -0.5 * shape[0] ** 2
     out[FIRST_SHAPE] = -shape[0]

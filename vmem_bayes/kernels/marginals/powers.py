@@ -11,7 +11,7 @@ passes smoothly to its limits as p or q grows. The mean exists only if a q > 1, 
 from typing import NamedTuple
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import inlined_step, math, ordered_step
+from vmem_bayes.kernels.jit import math, ordered_step
 from vmem_bayes.kernels.marginals import BEND_CENTRE, BEND_WIDTH, PREPARED
 from vmem_bayes.kernels.numerics.elementary import exp, log
 from vmem_bayes.kernels.numerics.special import gamma_constant, log_gamma_ratio, polygammas
@@ -96,17 +96,17 @@ def remember(shape: Array, phi: float, p: float, q: float) -> None:
         shape[BEND_WIDTH] = math.pi / a
 
 
-@inlined_step
+@ordered_step
 def _graded(shape: Array, first: int) -> Graded:
     return Graded(shape[first], shape[first + 1], shape[first + 2], shape[first + 3])
 
 
-@inlined_step
+@ordered_step
 def recall(shape: Array) -> tuple[Line, Graded]:
     return Line(_graded(shape, _SLOPE), _graded(shape, _INTERCEPT)), _graded(shape, _CONSTANT)
 
 
-@inlined_step
+@ordered_step
 def at(w_of_y: Line, y: float) -> Graded:
     """w, and its derivatives at a fixed y."""
     a, b = w_of_y
@@ -140,7 +140,7 @@ def ratio_constant(p: float, q: float) -> Graded:
     return Graded(of_p + of_q - of_sum, 0.0, by_p - by_sum, by_q - by_sum)
 
 
-@inlined_step
+@ordered_step
 def ratio_kernel(w: float, p: float, q: float) -> tuple[float, float, float, float, float, float]:
     """p w − (p + q) ln D with D = 1 − π + π e^w, and its derivatives in w, p and q.
 

@@ -1,7 +1,7 @@
 """Weibull with shape φ and scale 1 / Γ(1 + 1/φ). Its cumulative hazard is e^u, with u = φ (ln ε + ln Γ)."""
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import math, part, step
+from vmem_bayes.kernels.jit import math, step, subkernel
 from vmem_bayes.kernels.marginals import FIRST_SHAPE, SLOPE, VALUE
 from vmem_bayes.kernels.numerics.elementary import exp
 from vmem_bayes.kernels.numerics.special import gamma_constant
@@ -18,7 +18,7 @@ def _offset(phi: float) -> tuple[float, float]:
     return phi * log_gamma, log_gamma - digamma / phi
 
 
-@part
+@subkernel
 def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
     phi = shape[0]
     offset, slope = _offset(phi)
@@ -32,7 +32,7 @@ def log_density(y: Array, eps: Array, shape: Array, out: Array) -> None:
         out[FIRST_SHAPE, t] = inverse + (y[t] + slope) * (1.0 - hazard)
 
 
-@part
+@subkernel
 def log_tail(y: float, shape: Array, out: Array) -> bool:
     phi = shape[0]
     offset, slope = _offset(phi)
@@ -52,7 +52,7 @@ def log_tail(y: float, shape: Array, out: Array) -> bool:
     return u > 0.0
 
 
-@part
+@subkernel
 def mean_log(shape: Array, out: Array) -> None:
     phi = shape[0]
     offset, slope = _offset(phi)

@@ -13,7 +13,7 @@ import numpy as np
 
 from vmem_bayes.kernels import marginals
 from vmem_bayes.kernels.arrays import Array, KernelData, Structure, shapes_of
-from vmem_bayes.kernels.jit import leaf, leaf_part, math, part, step
+from vmem_bayes.kernels.jit import math, step, subkernel
 from vmem_bayes.kernels.marginals import FIRST_SHAPE, MOST_TERMS, VALUE
 from vmem_bayes.kernels.means.component_layout import (
     CENTRE,
@@ -54,7 +54,7 @@ A state has the same groups of K entries, and after them c + ω − E ln ε.
 """
 
 
-@leaf
+@step
 def _surprises(u: float, st: Structure, series: int) -> tuple[float, float]:
     """u⁻ and u⁺ less their means."""
     if is_missing(u):
@@ -62,7 +62,7 @@ def _surprises(u: float, st: Structure, series: int) -> tuple[float, float]:
     return max(-u, 0.0) - constant(st, MEAN_DOWN, series), max(u, 0.0) - constant(st, MEAN_UP, series)
 
 
-@part
+@subkernel
 def derive(x: Array, drivers: Array, st: Structure) -> Array:
     k, n = x.shape
     derived = np.zeros((4 * k, n))
@@ -148,7 +148,7 @@ def _work(flat: Array, st: Structure, data: KernelData, n: int) -> Array:
     return work
 
 
-@part
+@subkernel
 def filter(flat: Array, st: Structure, data: KernelData) -> Array:
     k, n = data.x.shape
     work = _work(flat, st, data, n)
@@ -201,7 +201,7 @@ def _pull_back_leverage(
         gradient[at.rho + i] += dot(later, leverage[i])
 
 
-@part
+@subkernel
 def adjoint(flat: Array, st: Structure, data: KernelData, work: Array, d_mu: Array, gradient: Array) -> None:
     k, n = data.x.shape
     at = places(st)
@@ -239,7 +239,7 @@ def adjoint(flat: Array, st: Structure, data: KernelData, work: Array, d_mu: Arr
         _pull_back_leverage(flat, st, data, work[_LEVERAGE * k : _AVERAGES * k], d_log_mu, gradient)
 
 
-@part
+@subkernel
 def run_in_start(flat: Array, st: Structure, data: KernelData, row: int) -> int:
     """Averages forget only in the rows where their series is present."""
     k = st.n_series
@@ -260,7 +260,7 @@ def run_in_start(flat: Array, st: Structure, data: KernelData, row: int) -> int:
     return earliest
 
 
-@leaf
+@step
 def _set_next_mean(flat: Array, st: Structure, states: Array, exog: Array) -> None:
     """Fill in δ z and μ from the rest of the states, which have a column for each path."""
     k = st.n_series
@@ -283,7 +283,7 @@ def _set_next_mean(flat: Array, st: Structure, states: Array, exog: Array) -> No
             mu[path] = exp(mu[path] + intercept[path] + leverage[path])
 
 
-@part
+@subkernel
 def states(flat: Array, st: Structure, data: KernelData, origins: Array) -> Array:
     k, n = data.x.shape
     work = _work(flat, st, data, min(n + 1, data.exog.shape[1]))
@@ -297,7 +297,7 @@ def states(flat: Array, st: Structure, data: KernelData, origins: Array) -> Arra
     return transposed(result)
 
 
-@leaf_part
+@subkernel
 def advance(
     flat: Array, st: Structure, states: Array, x: Array, drivers: Array, exog: Array, following: Array
 ) -> None:
@@ -325,7 +325,7 @@ def advance(
     _set_next_mean(flat, st, following, exog)
 
 
-@part
+@subkernel
 def log_prior(flat: Array, st: Structure, numbers: Array, gradient: Array) -> float:
     """A Normal prior on each series' persistence: the sum of its loadings on itself and on its partner.
 

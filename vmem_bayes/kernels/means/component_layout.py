@@ -9,7 +9,7 @@ data, are groups of one entry or row for each series.
 from typing import NamedTuple
 
 from vmem_bayes.kernels.arrays import Structure
-from vmem_bayes.kernels.jit import leaf
+from vmem_bayes.kernels.jit import step
 
 COMPONENTS, HAS_LEVERAGE, REGRESSORS, CALENDAR_TERMS, PARTNERS = range(5)
 """In `counts`."""
@@ -38,7 +38,7 @@ class Places(NamedTuple):
     calendar: int
 
 
-@leaf
+@step
 def places(st: Structure) -> Places:
     k = st.n_series
     decay = k + st.counts[COMPONENTS] * k * k
@@ -51,7 +51,7 @@ def places(st: Structure) -> Places:
     )
 
 
-@leaf
+@step
 def effect_place(at: Places, st: Structure, series: int, regressor: int) -> int:
     """Where a series' coefficient on a row of `exog` is. The user's regressors come before the calendar's."""
     own = st.counts[REGRESSORS]
@@ -60,6 +60,6 @@ def effect_place(at: Places, st: Structure, series: int, regressor: int) -> int:
     return at.calendar + series * st.counts[CALENDAR_TERMS] + regressor - own
 
 
-@leaf
+@step
 def constant(st: Structure, which: int, series: int) -> float:
     return st.constants[which * st.n_series + series]

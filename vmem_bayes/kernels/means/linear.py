@@ -9,7 +9,7 @@ long-run means are in `stability`, and the coordinates that suit them in `linear
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array, KernelData, Structure
-from vmem_bayes.kernels.jit import leaf, leaf_part, part, step
+from vmem_bayes.kernels.jit import step, subkernel
 from vmem_bayes.kernels.means.linear_coordinates import (  # noqa: F401 - more of the mean's functions
     constrain,
     pull_back_constrain,
@@ -47,14 +47,14 @@ from vmem_bayes.kernels.numerics.matrices import take_columns, transposed
 from vmem_bayes.kernels.numerics.recursions import BACKWARD, FORWARD, feed_back
 
 
-@leaf
+@step
 def _sign(driver: float, st: Structure, series: int) -> float:
     """s, or E[s] where it is unknown."""
     expected = st.constants[series]
     return expected if is_missing(driver) else driver
 
 
-@part
+@subkernel
 def derive(x: Array, drivers: Array, st: Structure) -> Array:
     """x⁽⁻⁾."""
     x_negative = np.empty(x.shape)
@@ -64,7 +64,7 @@ def derive(x: Array, drivers: Array, st: Structure) -> Array:
     return x_negative
 
 
-@part
+@subkernel
 def filter(flat: Array, st: Structure, data: KernelData) -> Array:
     p = coefficients(flat, st)
     k, n = data.x.shape
@@ -96,7 +96,7 @@ def _transposed_lags(matrices: Array) -> Array:
     return result
 
 
-@part
+@subkernel
 def adjoint(flat: Array, st: Structure, data: KernelData, mu: Array, d_mu: Array, gradient: Array) -> None:
     """μ_t moves every later μ through β, so the gradient in it first runs backward through β′."""
     p = coefficients(flat, st)
@@ -122,15 +122,15 @@ def adjoint(flat: Array, st: Structure, data: KernelData, mu: Array, d_mu: Array
 # A state is the next μ, then for each lag from 1 the values of x, of x⁽⁻⁾ and of μ.
 
 
-@leaf
+@step
 def _place(st: Structure, lag: int, term: int) -> int:
     """Where the K values that a term multiplies at a lag begin in a state."""
     return st.n_series * (1 + 3 * (lag - 1) + term)
 
 
-@leaf
+@step
 def _set_next_mean(flat: Array, st: Structure, states: Array, exog: Array) -> None:
-    """One step of the recursion. A leaf cannot reshape, so it walks through the flat vector itself."""
+    """One step of the recursion. It walks through the flat vector itself."""
     k = st.n_series
     regressors = st.counts[REGRESSORS]
     delta_at = n_matrices(st) * k * k
@@ -147,7 +147,7 @@ def _set_next_mean(flat: Array, st: Structure, states: Array, exog: Array) -> No
                     add_scaled(states[i], weight, states[_place(st, lag, term) + j])
 
 
-@part
+@subkernel
 def states(flat: Array, st: Structure, data: KernelData, origins: Array) -> Array:
     start = coefficients(flat, st).start
     mu = filter(flat, st, data)
@@ -166,7 +166,7 @@ def states(flat: Array, st: Structure, data: KernelData, origins: Array) -> Arra
     return transposed(result)
 
 
-@leaf_part
+@subkernel
 def advance(
     flat: Array, st: Structure, states: Array, x: Array, drivers: Array, exog: Array, following: Array
 ) -> None:

@@ -16,10 +16,9 @@ Unless β has exactly one lag, the rates are 1.
 """
 
 import numpy as np
-from numba import types
 
-from vmem_bayes.kernels.arrays import NUMBER, STRUCTURE, VECTOR, Array, Structure, when_needed
-from vmem_bayes.kernels.jit import leaf, math, part, step
+from vmem_bayes.kernels.arrays import Array, Structure
+from vmem_bayes.kernels.jit import math, step, subkernel
 from vmem_bayes.kernels.means.linear_layout import ALPHA, coefficients, first_beta
 from vmem_bayes.kernels.means.positive_means import contract, expanded, pull_back_contract
 from vmem_bayes.kernels.means.stability import FILTER, PROCESS, complement, pull_back_complement
@@ -33,12 +32,12 @@ LEVEL, KAPPA, WIDTH, SCALED_ENTRIES = range(4)
 """From `BY_SERIES` on, its runs of one number for each series."""
 
 
-@leaf
+@step
 def _tuned(tuning: Array, st: Structure, which: int, series: int) -> float:
     return tuning[BY_SERIES + which * st.n_series + series]
 
 
-@leaf
+@step
 def _group(tuning: Array, st: Structure, first: int) -> Group:
     return Group(first, int(tuning[GROUP_SIZE]), int(tuning[PIVOT]), _tuned(tuning, st, WIDTH, first))
 
@@ -52,7 +51,7 @@ def _rates(dynamics: Array, st: Structure, tuning: Array) -> Array:
     return rates
 
 
-@leaf
+@step
 def _scale_cross_effects(dynamics: Array, st: Structure, equation: int, factor: float) -> None:
     for lag in range(st.counts[ALPHA]):
         for j in range(st.n_series):
@@ -60,7 +59,7 @@ def _scale_cross_effects(dynamics: Array, st: Structure, equation: int, factor: 
                 dynamics[lag, equation, j] *= factor
 
 
-@when_needed(NUMBER, VECTOR, STRUCTURE, VECTOR)
+@subkernel
 def _constrain_dynamics(flat: Array, st: Structure, tuning: Array) -> float:
     dynamics = coefficients(flat, st).dynamics
     rates = _rates(dynamics, st, tuning)
@@ -78,7 +77,7 @@ def _constrain_dynamics(flat: Array, st: Structure, tuning: Array) -> float:
     return log_jacobian
 
 
-@when_needed(types.void, VECTOR, STRUCTURE, VECTOR, NUMBER, VECTOR)
+@subkernel
 def _pull_back_dynamics(
     flat: Array, st: Structure, tuning: Array, d_jacobian: float, gradient: Array
 ) -> None:
@@ -113,7 +112,7 @@ def _pull_back_dynamics(
             d_dynamics[first_beta(st), i, i] -= d_rates[i] + d_log_rate / rates[i]
 
 
-@when_needed(types.void, VECTOR, STRUCTURE, VECTOR)
+@subkernel
 def _unconstrain_dynamics(flat: Array, st: Structure, tuning: Array) -> None:
     dynamics = coefficients(flat, st).dynamics
     rates = _rates(dynamics, st, tuning)
@@ -179,7 +178,7 @@ def _pull_back_means(flat: Array, st: Structure, tuning: Array, d_jacobian: floa
     copy(g.omega, apply_transposed(b, through_a))
 
 
-@part
+@subkernel
 def constrain(flat: Array, st: Structure, tuning: Array) -> float:
     log_jacobian = 0.0
     if tuning[MOVES_DYNAMICS]:
@@ -189,7 +188,7 @@ def constrain(flat: Array, st: Structure, tuning: Array) -> float:
     return log_jacobian
 
 
-@part
+@subkernel
 def pull_back_constrain(
     flat: Array, st: Structure, tuning: Array, d_jacobian: float, gradient: Array
 ) -> None:
@@ -199,7 +198,7 @@ def pull_back_constrain(
         _pull_back_dynamics(flat, st, tuning, d_jacobian, gradient)
 
 
-@part
+@subkernel
 def unconstrain(flat: Array, st: Structure, tuning: Array) -> None:
     p = coefficients(flat, st)
     b_inverse, _ = inverse(complement(p.dynamics, st, FILTER))

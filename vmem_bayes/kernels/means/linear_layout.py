@@ -8,7 +8,7 @@ regressors, and `constants` holds E[s] for each series.
 from typing import NamedTuple
 
 from vmem_bayes.kernels.arrays import Array, Structure
-from vmem_bayes.kernels.jit import leaf, step
+from vmem_bayes.kernels.jit import step
 
 ALPHA, GAMMA, BETA, REGRESSORS = range(4)
 
@@ -23,12 +23,12 @@ class Coefficients(NamedTuple):
     start: Array
 
 
-@leaf
+@step
 def n_matrices(st: Structure) -> int:
     return st.counts[ALPHA] + st.counts[GAMMA] + st.counts[BETA]
 
 
-@leaf
+@step
 def first_beta(st: Structure) -> int:
     """Where the lags of β begin in `dynamics`."""
     return st.counts[ALPHA] + st.counts[GAMMA]
@@ -48,7 +48,7 @@ def coefficients(flat: Array, st: Structure) -> Coefficients:
     )
 
 
-@leaf
+@step
 def term_and_lag(st: Structure, m: int) -> tuple[int, int]:
     """For matrix `m` of `dynamics`: whether it belongs to `ALPHA`, `GAMMA` or `BETA`, and its lag."""
     if m < st.counts[ALPHA]:
@@ -59,7 +59,7 @@ def term_and_lag(st: Structure, m: int) -> tuple[int, int]:
     return BETA, m - st.counts[GAMMA] + 1
 
 
-@leaf
+@step
 def expected_share(st: Structure, term: int, series: int) -> float:
     """The expectation of what a term multiplies, over that of x: E[s] for γ, and otherwise 1."""
     return st.constants[series] if term == GAMMA else 1.0

@@ -13,14 +13,14 @@ a mean is 0, so the map is one to one.
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import leaf, math, step
+from vmem_bayes.kernels.jit import math, step
 
 _STEEPNESS = 1.3
 """c."""
 _BISECTIONS = 54
 
 
-@leaf
+@step
 def _stretch(means: Array, share: float) -> float:
     """G, at this share of the way from 1 to `means`."""
     result = 1.0
@@ -33,13 +33,13 @@ def _stretch(means: Array, share: float) -> float:
     return result
 
 
-@leaf
+@step
 def _slope(mean: float) -> float:
     """∂G/∂m_i."""
     return _STEEPNESS * (1.0 - 1.0 / mean) if mean < 1.0 else 0.0
 
 
-@leaf
+@step
 def _radial_stretch(means: Array) -> float:
     """G + δ′ ∇G, the map's derivative along the ray."""
     result = _stretch(means, 1.0)
@@ -48,7 +48,7 @@ def _radial_stretch(means: Array) -> float:
     return result
 
 
-@leaf
+@step
 def contract(means: Array) -> float:
     """Turn coordinates into positive means, in place. Returns the log Jacobian."""
     low, high = 0.0, 1.0
@@ -63,7 +63,7 @@ def contract(means: Array) -> float:
     return -(means.size - 1) * math.log(_stretch(means, 1.0)) - math.log(_radial_stretch(means))
 
 
-@leaf
+@step
 def pull_back_contract(means: Array, d_jacobian: float, d_means: Array) -> None:
     """Turn a gradient in the positive `means` into one in their coordinates, in place."""
     stretch, radial = _stretch(means, 1.0), _radial_stretch(means)

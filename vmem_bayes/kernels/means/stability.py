@@ -9,7 +9,7 @@ The long-run means are estimated in place of ω. Regressors are centred, so they
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array, KernelData, Structure
-from vmem_bayes.kernels.jit import leaf, part, step
+from vmem_bayes.kernels.jit import step, subkernel
 from vmem_bayes.kernels.means.defaults import FORGOTTEN
 from vmem_bayes.kernels.means.linear_layout import (
     BETA,
@@ -27,23 +27,23 @@ from vmem_bayes.kernels.numerics.matrices import (
     product,
     transposed,
 )
+from vmem_bayes.parts.companion_matrix import LARGEST_RADIUS
 
 PROCESS, FILTER = range(2)
 """The two recursions that must be stable: that of E[x], whose matrix is A, and that of μ, whose matrix is B.
 """
 _FADE_WIDTHS = (0.05, 0.15)
 _SQUARINGS = 40
-"""After so many, the powers of a matrix have died out if its spectral radius is below 1 − 1e-12."""
-_LARGEST_RADIUS = 1.0 - 1e-12
+"""After so many, the powers of a matrix have died out if its spectral radius is below `LARGEST_RADIUS`."""
 
 
-@leaf
+@step
 def _first_matrix(st: Structure, recursion: int) -> int:
     """A recursion has the matrices from this one on. The filter has only those of β."""
     return first_beta(st) if recursion == FILTER else 0
 
 
-@part
+@subkernel
 def complement(dynamics: Array, st: Structure, recursion: int) -> Array:
     """A or B."""
     result = np.zeros((st.n_series, st.n_series))
@@ -57,7 +57,7 @@ def complement(dynamics: Array, st: Structure, recursion: int) -> Array:
     return result
 
 
-@leaf
+@step
 def pull_back_complement(d_matrix: Array, st: Structure, recursion: int, d_dynamics: Array) -> None:
     for m in range(_first_matrix(st, recursion), len(d_dynamics)):
         term, _ = term_and_lag(st, m)
@@ -81,7 +81,7 @@ def _companion(dynamics: Array, st: Structure, recursion: int) -> Array:
     return result
 
 
-@leaf
+@step
 def _squared_norm(matrix: Array) -> float:
     result = 0.0
     for i in range(len(matrix)):
@@ -89,7 +89,7 @@ def _squared_norm(matrix: Array) -> float:
     return result
 
 
-@leaf
+@step
 def _has_roots_outside(a: Array) -> bool:
     """Whether 1 − a₁ z − a₂ z² − … has, by Levinson's recursion run backward. It overwrites `a`.
 
@@ -97,7 +97,7 @@ def _has_roots_outside(a: Array) -> bool:
     """
     for last in range(a.size - 1, -1, -1):
         partial = a[last]
-        if not abs(partial) < _LARGEST_RADIUS:
+        if not abs(partial) < LARGEST_RADIUS:
             return False
         scale = 1.0 / (1.0 - partial * partial)
         for low in range((last + 1) // 2):
@@ -139,7 +139,7 @@ def _is_stable(dynamics: Array, st: Structure, recursion: int) -> bool:
     return False
 
 
-@part
+@subkernel
 def is_admissible(flat: Array, st: Structure) -> bool:
     """Whether the process is stationary with a positive mean, and its filter is stable."""
     p = coefficients(flat, st)
@@ -149,7 +149,7 @@ def is_admissible(flat: Array, st: Structure) -> bool:
     return all_positive(apply(a_inverse, p.omega))
 
 
-@part
+@subkernel
 def run_in_start(flat: Array, st: Structure, data: KernelData, row: int) -> int:
     """Start early enough for the initial state to decay below the tolerance."""
     power = _companion(coefficients(flat, st).dynamics, st, FILTER)
@@ -160,7 +160,7 @@ def run_in_start(flat: Array, st: Structure, data: KernelData, row: int) -> int:
     return max(0, row - 2 * (rows + st.memory))
 
 
-@part
+@subkernel
 def log_prior(flat: Array, st: Structure, powers: Array, gradient: Array) -> float:
     """Σ power · ln(σ / √(σ² + width²)) over the singular values σ of A and of B.
 
@@ -187,14 +187,14 @@ def log_prior(flat: Array, st: Structure, powers: Array, gradient: Array) -> flo
     return value
 
 
-@part
+@subkernel
 def complete(flat: Array, st: Structure) -> None:
     """ω takes the place of the long-run mean."""
     p = coefficients(flat, st)
     copy(p.omega, apply(complement(p.dynamics, st, PROCESS), p.omega))
 
 
-@part
+@subkernel
 def pull_back_complete(flat: Array, st: Structure, gradient: Array) -> None:
     p = coefficients(flat, st)
     g = coefficients(gradient, st)

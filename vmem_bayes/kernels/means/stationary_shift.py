@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array, Structure
-from vmem_bayes.kernels.jit import leaf, math, part, step
+from vmem_bayes.kernels.jit import math, step, subkernel
 from vmem_bayes.kernels.means.linear_layout import expected_share, term_and_lag
 from vmem_bayes.kernels.numerics.elementary import add_scaled, dot
 from vmem_bayes.kernels.numerics.matrices import cholesky, inverse, product
@@ -54,7 +54,7 @@ def _companion(dynamics: Array, st: Structure, group: Group) -> Array:
     return result
 
 
-@leaf
+@step
 def _pull_back_companion(d_companion: Array, st: Structure, group: Group, d_dynamics: Array) -> None:
     for m in range(len(d_dynamics)):
         term, lag = term_and_lag(st, m)
@@ -65,13 +65,13 @@ def _pull_back_companion(d_companion: Array, st: Structure, group: Group, d_dyna
                 d_dynamics[m, group.first + i, group.first + j] += share * slope
 
 
-@leaf
+@step
 def _apply_shift(companion: Array, group: Group, rates: Array, shift: float) -> None:
     for i in range(group.size):
         companion[i, group.pivot * group.size + i] -= shift * rates[group.first + i]
 
 
-@leaf
+@step
 def _along_shift(d_companion: Array, group: Group, rates: Array) -> float:
     """A gradient in C as a derivative in s."""
     result = 0.0
@@ -80,13 +80,13 @@ def _along_shift(d_companion: Array, group: Group, rates: Array) -> float:
     return result
 
 
-@leaf
+@step
 def _place(i: int, j: int) -> int:
     """Where entry (i, j), with j ≤ i, is when a symmetric matrix is listed row by row."""
     return i * (i + 1) // 2 + j
 
 
-@part
+@subkernel
 def _symmetric_product(a: Array, b: Array) -> Array:
     """The matrix of X ↦ (a X b′ + b X a′) / 2."""
     n = len(a)
@@ -100,7 +100,7 @@ def _symmetric_product(a: Array, b: Array) -> Array:
     return result
 
 
-@part
+@subkernel
 def _pull_back_product(weights: Array, b: Array) -> Array:
     """The gradient in a of the trace of `weights` times the symmetric product of a and b."""
     n = len(b)
@@ -139,7 +139,7 @@ def _is_stationary(inverse_operator: Array, order: int) -> bool:
     return cholesky(solution)[1]
 
 
-@leaf
+@step
 def _move(residual: float, slope: float, width: float) -> float:
     """The change in s that would clear the residual if f were the log of a linear function of s.
 
@@ -156,7 +156,7 @@ def _move(residual: float, slope: float, width: float) -> float:
     return math.expm1(v) / slope
 
 
-@leaf
+@step
 def _first_shift(companion: Array, st: Structure, group: Group, rates: Array) -> float:
     """The shift that gives the series a typical persistence on average."""
     excess = total_rate = 0.0
@@ -168,7 +168,7 @@ def _first_shift(companion: Array, st: Structure, group: Group, rates: Array) ->
     return excess / total_rate
 
 
-@part
+@subkernel
 def shift_into_region(dynamics: Array, st: Structure, group: Group, rates: Array) -> float:
     """Shift the pivot's diagonal, in place.
 
@@ -200,7 +200,7 @@ def shift_into_region(dynamics: Array, st: Structure, group: Group, rates: Array
     return math.nan
 
 
-@part
+@subkernel
 def pull_back_shift(
     dynamics: Array,
     st: Structure,
@@ -243,7 +243,7 @@ def pull_back_shift(
     return shift
 
 
-@part
+@subkernel
 def undo_shift(dynamics: Array, st: Structure, group: Group, rates: Array) -> None:
     """The inverse of `shift_into_region`."""
     _, barrier = _inverse_operator(_companion(dynamics, st, group))

@@ -7,13 +7,13 @@ time, and as BLAS. What is written has `padded` rows, so that every block is who
 import numpy as np
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import leaf, step
+from vmem_bayes.kernels.jit import step
 
 BLOCK = 4
 Four = tuple[float, float, float, float]
 
 
-@leaf
+@step
 def padded(k: int) -> int:
     return (k + BLOCK - 1) // BLOCK * BLOCK
 
@@ -29,22 +29,22 @@ def with_padding(matrix: Array) -> Array:
     return result
 
 
-@leaf
+@step
 def _four(row: Array, first: int) -> Four:
     return row[first], row[first + 1], row[first + 2], row[first + 3]
 
 
-@leaf
+@step
 def _inner(a: Four, b: Four) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
 
 
-@leaf
+@step
 def _plus_scaled(sums: Four, factor: float, a: Four) -> Four:
     return sums[0] + factor * a[0], sums[1] + factor * a[1], sums[2] + factor * a[2], sums[3] + factor * a[3]
 
 
-@leaf
+@step
 def add_product(out: Array, factors: Array, rows: Array) -> None:
     """out += factors @ rows, for four rows of `out` and of `factors`, which are padded with zeros."""
     last = len(rows) - 1
@@ -65,7 +65,7 @@ def add_product(out: Array, factors: Array, rows: Array) -> None:
             out3[t] += _inner(a3, column)
 
 
-@leaf
+@step
 def _outer_block(weights: Array, a: Array, b: Array, out: Array) -> None:
     """out = (weights · a) @ b′, for four rows of each."""
     sums0 = sums1 = sums2 = sums3 = (0.0, 0.0, 0.0, 0.0)
@@ -79,7 +79,7 @@ def _outer_block(weights: Array, a: Array, b: Array, out: Array) -> None:
         out[0, j], out[1, j], out[2, j], out[3, j] = sums0[j], sums1[j], sums2[j], sums3[j]
 
 
-@leaf
+@step
 def weighted_outer(weights: Array, rows: Array, out: Array) -> None:
     """Fill the lower triangle of `out` with that of (weights · rows) @ rows′. `rows` are padded."""
     for i in range(0, len(rows), BLOCK):

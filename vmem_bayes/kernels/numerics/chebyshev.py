@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import fixed_tuple, inlined_step, leaf, leaf_part, math, step
+from vmem_bayes.kernels.jit import fixed_tuple, math, ordered_step, step, subkernel
 from vmem_bayes.kernels.numerics.elementary import add_scaled, dot, extent, fill, polynomial, total
 
 VALUE_TOLERANCE = 1e-13
@@ -65,7 +65,7 @@ def empty_interpolant(low: float, high: float, functions: int) -> Interpolant:
     )
 
 
-@leaf
+@step
 def _fit(at_nodes: Array, f: int, degree: int, is_value: bool, c: Array) -> int:
     """Fill `c` from function f at the nodes. Returns how many terms matter, or 0 if too many."""
     size = 0.0
@@ -83,7 +83,7 @@ def _fit(at_nodes: Array, f: int, degree: int, is_value: bool, c: Array) -> int:
     return needed if needed < degree else 0
 
 
-@leaf
+@step
 def _clenshaw(c: Array, terms: int, s2: Array, b1: Array, b2: Array, out: Array) -> None:
     """out = Σ c_k T_k(s2 / 2), four terms to a pass so that each pass vectorises over the points."""
     top = 4 * max(2, (terms + 3) // 4)
@@ -109,7 +109,7 @@ def _clenshaw(c: Array, terms: int, s2: Array, b1: Array, b2: Array, out: Array)
         out[t] = 0.5 * s2[t] * v + (c0 - u)
 
 
-@leaf
+@step
 def _to_powers(c: Array, terms: int, stretch: float) -> bool:
     """Rewrite a short series in powers of the distance from its middle, unless they would lose a digit."""
     a = c[_SHORT : 2 * _SHORT]  # A short series leaves this room.
@@ -130,7 +130,7 @@ def _to_powers(c: Array, terms: int, stretch: float) -> bool:
     return True
 
 
-@leaf
+@step
 def _shorten(interpolant: Interpolant) -> None:
     """A short series takes half the operations in powers, and one pass."""
     stretch = 2.0 / (interpolant.high - interpolant.low)
@@ -139,13 +139,13 @@ def _shorten(interpolant: Interpolant) -> None:
         interpolant.in_powers[f] = terms <= _SHORT and _to_powers(interpolant.coefficients[f], terms, stretch)
 
 
-@inlined_step
+@ordered_step
 def _horner(a: tuple[float, ...], middle: float, points: Array, out: Array) -> None:
     for t in range(out.size):
         out[t] = polynomial(a, points[t] - middle)
 
 
-@leaf
+@step
 def _in_one_pass(c: Array, terms: int, middle: float, points: Array, out: Array) -> None:
     """A loop vectorises only if it knows the length. The rarer lengths borrow a longer loop."""
     powers = fixed_tuple(c[:_SHORT], _SHORT)
@@ -175,7 +175,7 @@ def _in_blocks(c: Array, terms: int, middle: float, stretch: float, points: Arra
         _clenshaw(c, terms, s2, b1, b2, out[first : first + _BLOCK])
 
 
-@leaf_part
+@subkernel
 def evaluate(interpolant: Interpolant, f: int, points: Array, out: Array) -> None:
     """Function f at points within the interpolant's range."""
     middle = 0.5 * (interpolant.low + interpolant.high)
@@ -217,10 +217,10 @@ def interpolant_fitter(exact: Any, value_rows: tuple[int, ...] = (0,)) -> Any:
         return False
 
     fit_interpolant.__qualname__ = f"table_of_{exact.__name__}"
-    return leaf(fit_interpolant)
+    return step(fit_interpolant)
 
 
-@leaf
+@step
 def evaluate_all(interpolant: Interpolant, points: Array, values: Array, derivatives: Array) -> None:
     for f in range(interpolant.terms.size):
         evaluate(interpolant, f, points, values if f == 0 else derivatives[f - 1])

@@ -7,7 +7,7 @@ Both functions here are good to about one unit in the last place.
 from math import factorial
 
 from vmem_bayes.kernels.arrays import Array
-from vmem_bayes.kernels.jit import bits_of, from_bits, inlined_step, leaf, math
+from vmem_bayes.kernels.jit import bits_of, from_bits, math, ordered_step, step
 
 # ln 2 in two parts. The first has few enough bits that its product with an exponent is exact.
 _LN2_HIGH = 0.693145751953125
@@ -26,7 +26,7 @@ _ATANH_SERIES = tuple(2.0 / n for n in range(21, 1, -2))
 _EXP_SERIES = tuple(1.0 / factorial(n) for n in range(13, -1, -1))
 
 
-@inlined_step
+@ordered_step
 def polynomial(c: tuple[float, ...], x: float) -> float:
     """Coefficients come highest first. Odd and even powers are two chains that the processor overlaps."""
     odd, even = c[0], c[1]
@@ -39,7 +39,7 @@ def polynomial(c: tuple[float, ...], x: float) -> float:
     return odd * x + even
 
 
-@inlined_step
+@ordered_step
 def log(x: float) -> float:
     """ln x for a positive normal number, from x = 2^k m with m between √½ and √2."""
     bits = bits_of(x) + (_ONE_BITS - _ROOT_HALF_BITS)
@@ -52,14 +52,14 @@ def log(x: float) -> float:
     return power * _LN2_HIGH + (2.0 * s + (s * s2 * series + power * _LN2_LOW))
 
 
-@inlined_step
+@ordered_step
 def log1p(x: float) -> float:
     """ln(1 + x) for a finite x ≥ 0. The second term makes up for the rounding of the sum."""
     total = 1.0 + x
     return log(total) + (x - (total - 1.0)) / total
 
 
-@inlined_step
+@ordered_step
 def exp(x: float) -> float:
     """e^x, from x = k ln 2 + r. It is 0 below −708 and infinite above 709."""
     shifted = x * (1.0 / math.log(2.0)) + _ROUNDER
@@ -71,19 +71,19 @@ def exp(x: float) -> float:
     return math.inf if x > 709.0 else value
 
 
-@inlined_step
+@ordered_step
 def is_finite(x: float) -> bool:
     """Numba's `math.isfinite` tests x − x, which reordering turns into 0."""
     return abs(x) < math.inf
 
 
-@inlined_step
+@ordered_step
 def is_missing(x: float) -> bool:
     """Whether x is NaN."""
     return x != x
 
 
-@leaf
+@step
 def all_positive(a: Array) -> bool:
     """Whether every entry is positive and finite. Counting them vectorises, and stopping early would not."""
     count = 0
@@ -93,7 +93,7 @@ def all_positive(a: Array) -> bool:
     return count == a.size
 
 
-@leaf
+@step
 def total(a: Array) -> float:
     result = 0.0
     for t in range(a.size):
@@ -101,7 +101,7 @@ def total(a: Array) -> float:
     return result
 
 
-@leaf
+@step
 def dot(a: Array, b: Array) -> float:
     result = 0.0
     for t in range(a.size):
@@ -109,14 +109,14 @@ def dot(a: Array, b: Array) -> float:
     return result
 
 
-@leaf
+@step
 def add_scaled(target: Array, factor: float, a: Array) -> None:
     """target += factor · a"""
     for t in range(target.size):
         target[t] += factor * a[t]
 
 
-@leaf
+@step
 def add_rows(target: Array, factors: Array, rows: Array) -> None:
     """target += factors @ rows, over the length of `target`.
 
@@ -136,7 +136,7 @@ def add_rows(target: Array, factors: Array, rows: Array) -> None:
             i += 1
 
 
-@leaf
+@step
 def dot_rows(a: Array, rows: Array, wanted: Array, out: Array) -> None:
     """out += rows @ a where `wanted`, over the length of `a`. Three rows share a pass if all are wanted."""
     i = 0
@@ -158,25 +158,25 @@ def dot_rows(a: Array, rows: Array, wanted: Array, out: Array) -> None:
             i += 1
 
 
-@leaf
+@step
 def fill(target: Array, value: float) -> None:
     for t in range(target.size):
         target[t] = value
 
 
-@leaf
+@step
 def copy(target: Array, a: Array) -> None:
     for t in range(target.size):
         target[t] = a[t]
 
 
-@inlined_step
+@ordered_step
 def _in_order(bits: int) -> int:
     """A number's bits as an integer that sorts as the number does, and back again."""
     return bits ^ _MAGNITUDE_BITS if bits < 0 else bits
 
 
-@leaf
+@step
 def extent(a: Array) -> tuple[float, float]:
     """The least and the greatest. The search vectorises among integers, and does not among floats."""
     low = high = _in_order(bits_of(a[0]))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from vmem_bayes.kernels.arrays import Array, work_rows
-from vmem_bayes.kernels.jit import leaf, math, part, step
+from vmem_bayes.kernels.arrays import Array
+from vmem_bayes.kernels.jit import math, step, subkernel
 from vmem_bayes.kernels.numerics.elementary import add_rows, add_scaled, copy, dot
 
 
-@part
+@subkernel
 def product(a: Array, b: Array) -> Array:
     """a b, skipping the zeros that fill most of a companion matrix."""
     result = np.zeros((a.shape[0], b.shape[1]))
@@ -25,7 +25,7 @@ def transposed(a: Array) -> Array:
     return result
 
 
-@leaf
+@step
 def take_columns(matrix: Array, places: Array, offset: int, out: Array) -> None:
     """out = matrix[:, places + offset]"""
     for i in range(len(out)):
@@ -38,7 +38,7 @@ def columns(matrix: Array, start: int, end: int) -> Array:
     """These columns in one piece of memory, which is the matrix itself if they are all."""
     if start == 0 and end >= matrix.shape[1]:
         return matrix
-    result = work_rows(len(matrix), end - start)
+    result = np.empty((len(matrix), end - start))
     for i in range(len(matrix)):
         copy(result[i], matrix[i, start:end])
     return result
@@ -61,7 +61,7 @@ def apply_transposed(a: Array, v: Array) -> Array:
     return result
 
 
-@leaf
+@step
 def is_diagonal(matrix: Array) -> bool:
     others = 0
     for i in range(len(matrix)):
@@ -70,7 +70,7 @@ def is_diagonal(matrix: Array) -> bool:
     return others == 0
 
 
-@leaf
+@step
 def _eliminate(a: Array, k: int, pivot: int) -> None:
     """Clear column k with row `pivot`, which becomes row k. A column of the inverse takes its place."""
     scale = 1.0 / a[pivot, k]
@@ -84,7 +84,7 @@ def _eliminate(a: Array, k: int, pivot: int) -> None:
             a[i, k] = -factor * scale
 
 
-@part
+@subkernel
 def inverse(matrix: Array) -> tuple[Array, float]:
     """The inverse and ln |det|, by Gauss-Jordan elimination with pivoting."""
     n = matrix.shape[0]

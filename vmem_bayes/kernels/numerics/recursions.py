@@ -1,10 +1,9 @@
 """The vector recursion m_t += Σ_l B_l m_{t−l}, in place, with m taken as 0 before the first column."""
 
 import numpy as np
-from numba import types
 
-from vmem_bayes.kernels.arrays import CUBE, INTEGER, MATRIX, Array, when_needed
-from vmem_bayes.kernels.jit import leaf, ordered_leaf, step
+from vmem_bayes.kernels.arrays import Array
+from vmem_bayes.kernels.jit import ordered_step, step, subkernel
 from vmem_bayes.kernels.numerics.matrices import is_diagonal, product
 
 FORWARD = 1
@@ -13,13 +12,13 @@ _MOST_IN_REGISTERS = 3
 Three = tuple[float, float, float]
 
 
-@leaf
+@step
 def _column(count: int, n: int, direction: int) -> np.uintp:
     """The n-th column to be visited. Unsigned, so that indexing need not test for a negative."""
     return np.uintp(n if direction == FORWARD else count - 1 - n)
 
 
-@leaf
+@step
 def _four_apart(b: Array, m: Array, first: int, direction: int) -> None:
     """Four rows that do not feed one another, side by side so that the processor overlaps them.
 
@@ -40,19 +39,19 @@ def _four_apart(b: Array, m: Array, first: int, direction: int) -> None:
         m0[t], m1[t], m2[t], m3[t] = last0, last1, last2, last3
 
 
-@leaf
+@step
 def _as_three(b: Array, row: int) -> Three:
     """A row of a matrix of size two or three. With two, the third repeats the second and feeds nothing."""
     own = b[min(row, len(b) - 1)]
     return own[0], own[1], own[2] if len(b) == _MOST_IN_REGISTERS else 0.0
 
 
-@ordered_leaf
+@ordered_step
 def _plus_inner(start: float, a: Three, b: Three) -> float:
     return start + a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@leaf
+@step
 def _add_one_lag(b: Array, m: Array, direction: int, out: Array) -> None:
     """out_t = m_t + B m_{t−1}, in three rows."""
     third = len(m) - 1
@@ -69,7 +68,7 @@ def _add_one_lag(b: Array, m: Array, direction: int, out: Array) -> None:
     out[0, first], out[1, first], out[2, first] = m[0, first], m[1, first], m[third, first]
 
 
-@ordered_leaf
+@ordered_step
 def _at_lag_two(b: Array, v: Array, direction: int, m: Array) -> None:
     """m_t = v_t + B m_{t−2}, from three rows of v."""
     b0, b1, b2 = _as_three(b, 0), _as_three(b, 1), _as_three(b, 2)
@@ -86,7 +85,7 @@ def _at_lag_two(b: Array, v: Array, direction: int, m: Array) -> None:
         older, last = last, newest
 
 
-@when_needed(types.void, MATRIX, MATRIX, INTEGER)
+@subkernel
 def _three_together(b: Array, m: Array, direction: int) -> None:
     """Two or three rows that feed one another.
 
@@ -99,7 +98,7 @@ def _three_together(b: Array, m: Array, direction: int) -> None:
         _at_lag_two(product(b, b), v, direction, m)
 
 
-@when_needed(types.void, CUBE, MATRIX, INTEGER)
+@subkernel
 def _any_size(matrices: Array, m: Array, direction: int) -> None:
     """From a list of the coefficients that are not 0, in order of lag."""
     lags, k, _ = matrices.shape
@@ -137,7 +136,7 @@ def feed_back(matrices: Array, m: Array, direction: int) -> None:
         _any_size(matrices, m, direction)
 
 
-@leaf
+@step
 def smooth(m: Array, decays: Array, first: int, stride: int, present: Array, direction: int) -> None:
     """The recursion of a moving average, on every `stride`-th row of `m` from `first`, three at a time.
 

@@ -3,7 +3,7 @@
 SciPy has neither the derivatives nor tails beyond 1e-308, and both are needed.
 """
 
-from vmem_bayes.kernels.jit import from_scipy, inlined_step, math, ordered_step
+from vmem_bayes.kernels.jit import from_scipy, math, ordered_step
 
 LOG_ROOT_2PI = 0.5 * math.log(2.0 * math.pi)
 _PRECISION = 1e-16
@@ -109,7 +109,7 @@ def gamma_constant(a: float) -> tuple[float, float]:
     return 0.5 * math.log(a) - LOG_ROOT_2PI - remainder, 0.5 / a - slope
 
 
-@inlined_step
+@ordered_step
 def _lentz(state: Lentz, a: float, da: float, b: float, db: float) -> tuple[Lentz, bool]:
     """Add the term a / (b + …) to a continued fraction f, carrying d ln f along with it.
 
@@ -176,7 +176,7 @@ def gamma_tail_given(
     return math.log1p(-tail), -dy * tail / (1.0 - tail), -slope * tail / (1.0 - tail)
 
 
-@inlined_step
+@ordered_step
 def _next_convergent(last: Sloped, before: Sloped, term: Sloped, scale: float) -> Sloped:
     """Wallis's recurrence, last + term · before, with both derivatives. All is multiplied by `scale`."""
     return (
@@ -186,7 +186,7 @@ def _next_convergent(last: Sloped, before: Sloped, term: Sloped, scale: float) -
     )
 
 
-@inlined_step
+@ordered_step
 def _scaled(number: Sloped, scale: float) -> Sloped:
     return number[0] * scale, number[1] * scale, number[2] * scale
 

@@ -1,5 +1,6 @@
 """This tree against an earlier commit, in one run: `python -m tests.benchmarks.release <commit> [job ...]`.
 
+In place of a commit it takes a folder with another copy of the package.
 Each has processes of its own, which take turns at the same jobs. A gradient's speed depends by a few per cent
 on where a process happens to put its arrays, so it is timed in several.
 """
@@ -34,16 +35,12 @@ def ab_t():
 
 def direct_gradient():
     """The one job that has no public form."""
-    from vmem_bayes.inference.optimise.modes import laplace
-
     model = ab_t()
-    if hasattr(model, "table"):
-        objective = importlib.import_module("vmem_bayes.likelihood.objective").Objective(
-            model.layout, False, {}
-        )
-    else:
-        objective = importlib.import_module("vmem_bayes.likelihood.problem").Problem(model._layout, False, {})
-    return partial(objective.log_posterior, laplace(objective)[0], 1.0)
+    has_layout = hasattr(model, "layout")  # In 7884cc1 both go by other names.
+    module = importlib.import_module(f"vmem_bayes.{'likelihood' if has_layout else 'parameters'}.objective")
+    objective = module.Objective(model.layout if has_layout else model.table, False, {})
+    mode = model.fit("map", targeting=False).forecaster.flats[0]
+    return partial(objective.log_posterior, objective.unconstrain(objective.theta(mode)), 1.0)
 
 
 def waiting(name, *arguments):
@@ -56,6 +53,7 @@ JOBS = {
     # What makes the job; the processes for each tree, the rounds in each, and the calls in a round.
     "gradient": (direct_gradient, 5, 60, 100),
     "gradient of to_pymc()": (lambda: graph_step(ab_t().to_pymc()), 5, 60, 100),
+    "draws": (lambda: partial(ab_t().sample, 500, random_seed=0, progressbar=False), 1, 3, 1),
     "backtest": (partial(waiting, "backtest_job"), 1, 3, 1),
     "update, point": (partial(waiting, "update_job", "A-T", "point", 0), 2, 20, 5),
     "update, posterior": (partial(waiting, "update_job", "A-T", "posterior", 0), 1, 20, 3),
@@ -108,12 +106,15 @@ def compared(name, trees):
     }
 
 
+def checked_out(commit, folder):
+    archive = subprocess.check_output(["git", "archive", commit, "vmem_bayes"], cwd=ROOT)
+    subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+    return folder
+
+
 if __name__ == "__main__":
     commit, *chosen = sys.argv[1:]
-    with tempfile.TemporaryDirectory() as earlier:
-        archive = subprocess.run(
-            ["git", "archive", commit, "vmem_bayes"], cwd=ROOT, capture_output=True, check=True
-        )
-        subprocess.run(["tar", "x"], input=archive.stdout, cwd=earlier, check=True)
+    with tempfile.TemporaryDirectory() as empty:
+        earlier = commit if Path(commit).is_dir() else checked_out(commit, empty)
         found = {name: compared(name, [earlier, ROOT]) for name in chosen or JOBS}
     show(f"Medians, against {commit}", pd.DataFrame(found).T)

@@ -2,12 +2,16 @@
 
 import ast
 import re
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import vmem_bayes as vb
 from tests.helpers.processes import PACKAGE, ROOT, python
+from vmem_bayes.errors import collected_warnings
 from vmem_bayes.kernels.jit import sources
+from vmem_bayes.support.threads import usable_cores
 
 LAYERS = [
     {"__main__", "cli"},
@@ -106,6 +110,37 @@ arviz = sys.modules["nutpie.sample"].arviz
 print(arviz is sys.modules["arviz"], type(arviz) is types.ModuleType)
 """
     assert python(program).stdout == "[]\nTrue True\n"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_memory_that_the_user_frees_goes_back_to_the_system():
+    program = """
+import os, numpy as np
+from vmem_bayes import VMEM
+def megabytes():
+    return int(open("/proc/self/statm").read().split()[1]) * os.sysconf("SC_PAGE_SIZE") >> 20
+before = megabytes()
+last = [np.ones(1_000_000) for _ in range(40)][-1]
+print(megabytes() - before)
+"""
+    assert int(python(program).stdout) < 100
+
+
+def test_no_more_chains_run_at_once_than_there_are_cores(model, monkeypatch):
+    import nutpie
+
+    asked = []
+    sample = nutpie.sample
+    monkeypatch.setattr(nutpie, "sample", lambda *a, **k: asked.append(k["cores"]) or sample(*a, **k))
+
+    def job():
+        with collected_warnings():
+            model.sample(10, tune=10, chains=usable_cores() + 1, progressbar=False)
+
+    job()
+    with ThreadPoolExecutor(1) as worker:
+        worker.submit(job).result()
+    assert asked == [usable_cores(), 1]
 
 
 def test_the_caches_key_covers_all_that_kernels_import():

@@ -26,7 +26,6 @@ _STAMP = (
     r" ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[-+](?:0[0-9]|1[0-4])(?::?[0-5][0-9])?)?)?$"
 )
 _COMPACT = (r"^([0-9]{8})[t ]?([0-9]{2})([0-9]{2})([0-9]{2})(z?)$", r"\1 \2:\3:\4\5")
-_ISO = r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]{1,9})?)?"
 # Most cells are one of these two, which spares them the parser.
 _NO_DATE = re.compile(r"\D*|\d{1,6}|\d+[.,]\d+|\d+ \d+")
 _SAFE_ISO = re.compile(
@@ -88,8 +87,6 @@ def read_dates(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
 def _read_text(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
     if (stamps := _read_plain_iso(cells)) is not None:
         return stamps
-    if cells.str.fullmatch(_ISO).all():
-        return pd.to_datetime(cells, format="ISO8601", errors="coerce")
     if (counted := _read_count(cells)) is not None:
         return counted
     text = cells.str.lower().str.replace("[\\s\xa0\u202f]+", " ", regex=True)
@@ -106,14 +103,17 @@ def _read_text(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
 
 
 def _read_plain_iso(cells: pd.Series) -> pd.Series | None:
-    """ISO dates with or without times to the second, which Arrow reads quickly. None for anything else."""
+    """ISO dates with or without times, and without zones, which Arrow reads quickly. None for
+    anything else.
+    """
     text = pa.array(cells)
-    lengths = set(pc.unique(pc.binary_length(text)).to_pylist())
-    if not lengths <= {len("2007-01-03"), len("2007-01-03 09:30:00")}:
+    lengths = pc.min_max(pc.binary_length(text)).as_py()
+    if lengths["min"] < len("2007-01-03"):
         return None
+    kind = pa.timestamp("us" if lengths["max"] <= len("2007-01-03 09:30:00.000000") else "ns")
     try:
-        pc.cast(text[:1], pa.timestamp("us"))  # Failing on a long column is slow.
-        stamps = pc.cast(text, pa.timestamp("us"))
+        pc.cast(text[:1], kind)  # Failing on a long column is slow.
+        stamps = pc.cast(text, kind)
     except pa.ArrowInvalid:
         return None
     return pd.Series(stamps.to_numpy(zero_copy_only=False), cells.index, name=cells.name)

@@ -20,7 +20,7 @@ warnings.simplefilter("ignore")
 folder = pathlib.Path(vb.__file__).parents[1]
 stocks = {name: vb.datasets.load(name)[-200:][["volatility"]] for name in ("ibm", "msft")}
 def colour(result):
-    return result.forecaster.table.definition.colour
+    return result.forecaster.layout.definition.colour
 
 vb.VMEM(stocks["ibm"], "C-I", colour="blue").fit("map").refit().save(folder / "fit.nc")
 print(colour(vb.load(folder / "fit.nc")))

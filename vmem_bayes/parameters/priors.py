@@ -72,7 +72,7 @@ def _defaults(layout: ParameterLayout) -> dict[str, Prior]:
 
 def declare(layout: ParameterLayout, priors: Mapping[str, Any]) -> dict[str, Prior]:
     """A user's replacements, checked against the model. A key is a group, or the label of one entry."""
-    if not priors:
+    if len(priors) == 0:
         return {}
     defaults = _defaults(layout)
     by_label = {layout.label(entry): entry.parameter.prior for entry in layout.entries}

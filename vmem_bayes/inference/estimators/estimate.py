@@ -63,7 +63,7 @@ def _estimator(
         method == "concentrated" and layout.definition.spec.copula == "independent"
     ):
         return partial(find_mode, priors=priors), likelihood_equations
-    module = importlib.import_module(f"vmem_bayes.inference.{method}")  # These need more of SciPy.
+    module = importlib.import_module(f"vmem_bayes.inference.estimators.{method}")  # These need more of SciPy.
     options = {"nu_from": nu_from} if method == "pseudo" else {}
     return partial(module.solve, **options), partial(module.equations, **options)
 

@@ -13,6 +13,7 @@ from vmem_bayes.data.inputs.observations import Covariates, read_rows
 from vmem_bayes.data.inputs.zeros import warn_of_shared_zeros
 from vmem_bayes.data.prices.levels import warn_of_price_levels
 from vmem_bayes.data.scaling.trends import Trend
+from vmem_bayes.data.time.inference import describe, is_as_stamped
 from vmem_bayes.errors import DataWarning, NegativeMeanWarning, SamplingWarning, SpecError, warn
 from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.inference.estimators.estimate import METHODS, estimate
@@ -26,7 +27,7 @@ from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.parameters.building import build_layout
 from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.parameters.layout import ParameterLayout
-from vmem_bayes.parameters.options import NegativeShare, Seasonal, options_among
+from vmem_bayes.parameters.options import NegativeShare, Seasonal, StampedAt, options_among
 from vmem_bayes.parameters.priors import in_force
 from vmem_bayes.parameters.user_values import flat_from
 from vmem_bayes.parts.means import SpecLike
@@ -83,6 +84,11 @@ class VMEM:
     hold
         Parameters to keep at given values, in the data's units, such as ``{"nu": 8}``. A key is a name in
         `params` or a label in a summary. They are not estimated or counted, and `params` shows them.
+    time_zone
+        The zone of stamps that have none, such as ``"UTC"``. Without an exchange's calendar it is the
+        market's clock too. By default both are inferred, and the model prints what it found.
+    stamped_at
+        Whether bars are stamped at their ``"start"`` or their ``"end"``. By default that is inferred.
     **others
         Any option that a copy of the package adds to these.
 
@@ -118,6 +124,8 @@ class VMEM:
         negative_share: NegativeShare = "half",
         calendar: str | None = None,
         hold: Mapping[Hashable, Any] | None = None,
+        time_zone: str | None = None,
+        stamped_at: StampedAt = None,
         **others: Any,
     ) -> None:
         definition = Definition(spec, **options_among(locals(), others))
@@ -415,4 +423,7 @@ class VMEM:
         text = (
             f"vMEM {self.layout.mean.describe()} of {format_names(self.names)}: {len(rows):,} rows, {dates}"
         )
-        return text + "".join(f", {name} {value}" for name, value in extras.items() if value)
+        text += "".join(f", {name} {value}" for name, value in extras.items() if value)
+        if self.layout.training.depends_on_time and not is_as_stamped(rows.timeline, rows.index):
+            return f"{text}\n{describe(rows.timeline)}"
+        return text

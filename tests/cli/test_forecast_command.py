@@ -132,3 +132,25 @@ def test_trades_are_neither_dropped_nor_modelled_as_days(capsys):
     said = capsys.readouterr().err
     assert "daily_from_trades" in said
     assert "repeat" not in said
+
+
+def test_a_stock_beside_a_coin_keeps_its_own_days(capsys):
+    days = pd.date_range(end="2021-11-26", periods=150, name="Date")
+    sessions = exchange_calendars.get_calendar("XNYS", start=days[0], end=days[-1]).sessions.rename("Date")
+    both = {
+        "STOCK": made_up_prices(len(sessions)).set_axis(sessions),
+        "COIN": made_up_prices(150, seed=1).set_axis(days),
+    }
+    _, notes = forecast(pd.concat(both, names=["Symbol"]), capsys, "--no-backtest")
+    assert "of 'STOCK' is guessed to be XNYS" in notes
+    first = pd.read_csv("vmem-output/forecast.csv").groupby("asset")["date"].first()
+    assert first.to_dict() == {"COIN": "2021-11-27", "STOCK": "2021-11-29"}
+
+
+def test_a_week_that_no_calendar_has_is_forecast_as_the_rows_show_it(capsys):
+    days = pd.bdate_range(
+        end="2021-11-24", periods=100, freq="C", weekmask="Sat Sun Mon Tue Wed", name="Date"
+    )
+    stamps = days.tz_localize("Asia/Tokyo").tz_convert("UTC") + pd.Timedelta("12h")
+    forecast(made_up_prices(100).set_axis(stamps), capsys, "--no-backtest")
+    assert list(pd.to_datetime(saved_forecast().index).day) == [27, 28, 29]

@@ -116,8 +116,6 @@ ERRORS = {
     "rival rows": (pd.concat([PRICES, PRICES[10:11] + 1]), "run", "--odd-rows drop"),
     "short for a spline": (POSITIVE[:19], "run --model D-I --trend spline", "--trend none"),
     "one time of day": (POSITIVE, "run --seasonal time_of_day", "--seasonal none"),
-    "season ahead": (POSITIVE, "run --seasonal weekday", "--dates {2021-08-16}"),
-    "season by calendar": (POSITIVE, "run --seasonal weekday", "--calendar {24/5}"),
     "weeks": (made_up_prices(freq="W"), "forecast --calendar XNYS", "--calendar none"),
     "calendar without dates": (POSITIVE, "run --date-column none --calendar 24/5", "--date-column {date}"),
 }

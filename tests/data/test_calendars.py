@@ -91,7 +91,7 @@ def test_past_the_calendars_last_day_it_says_so(volume):
 def test_a_saved_result_keeps_its_own_calendar(volume, tmp_path, monkeypatch):
     fit = vb.VMEM(volume[:"2012-11-19"], "C-I", calendar="XNYS").fit("map")
     fit.save(tmp_path / "fit.nc")
-    monkeypatch.delattr(calendars, "_copied")
+    monkeypatch.delattr(calendars, "copied")
     loaded = vb.load(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(loaded.forecast(40).mean, fit.forecast(40).mean)
     assert loaded.model.fit("map").loglik == fit.loglik

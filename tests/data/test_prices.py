@@ -10,7 +10,7 @@ import vmem_bayes as vb
 from tests.helpers.downloads import before_a_split, made_up_prices, parkinson, with_row
 from vmem_bayes.data.prices.levels import looks_like_prices
 from vmem_bayes.data.time.exchanges import guess_calendar
-from vmem_bayes.data.time.spacing import dates_after, spacing_of
+from vmem_bayes.data.time.inference import infer_timeline
 from vmem_bayes.errors import DataError, DataWarning, FileFormatError, SpecError
 
 PRICES = made_up_prices()
@@ -182,7 +182,7 @@ def test_rows_are_annualised_as_what_they_are(freq, per_year):
 @pytest.mark.parametrize("freq", ["W-FRI", "MS", "ME", "QE", "14D"])
 def test_long_rows_continue_their_dates(freq):
     dates = pd.date_range("2019-01-04", periods=33, freq=freq)
-    assert list(dates_after(dates[:30], spacing_of(dates[:30]), 3)) == list(dates[30:])
+    assert list(infer_timeline(dates[:30]).following(dates[:30], 3)) == list(dates[30:])
 
 
 def test_every_jump_is_named_and_the_user_settles_the_splits():

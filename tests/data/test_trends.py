@@ -90,8 +90,8 @@ def test_the_time_of_day_is_divided_out_and_put_back():
     assert (forecast.draws.mean("sample") / forecast.mean).mean() == pytest.approx(
         1, abs=4 / np.sqrt(9 * 78_000)
     )
-    with pytest.raises(DataError, match="Pass them as dates="):
-        fit.forecast(5)
+    next_day = index[-1].normalize() + pd.offsets.BDay()
+    assert list(fit.forecast(5).mean.index) == list(minutes(1, next_day)[:5])
 
 
 def test_weekday_factors_are_the_weekday_means(drawn):

@@ -100,7 +100,8 @@ def _describe(series: pd.DataFrame, plan: Plan, of: str = "") -> None:
 def _forecast_one(asset: Modelled, plan: Plan, arguments: Namespace) -> bool:
     """Returns whether sampling ran to its end."""
     model = VMEM(asset.series, plan.spec, returns=asset.returns, **plan.options)
-    check_request(model.layout.training, plan.horizon, PATHS, plan.dates)
+    (dates,) = plan.dates.values()
+    check_request(model.layout.training, plan.horizon, PATHS, dates)
     targets = targets_in(arguments, _FILES)
     if gaps := int(asset.series.isna().sum().sum()):
         note(f"{gaps:,} missing value(s) are taken as gaps (--align drops their rows).")
@@ -109,7 +110,7 @@ def _forecast_one(asset: Modelled, plan: Plan, arguments: Namespace) -> bool:
     write_csv(asset.table(), targets["series.csv"])
     posterior.save(targets["posterior.nc"])
 
-    forecast = posterior.forecast(plan.horizon, draws=PATHS, random_seed=arguments.seed, dates=plan.dates)
+    forecast = posterior.forecast(plan.horizon, draws=PATHS, random_seed=arguments.seed, dates=dates)
     show([f"Forecast made at {format_date(forecast.origin)} (--horizon). {_LEGEND}"], forecast.summary())
     write_csv(forecast.summary(), targets["forecast.csv"])
     forecast.plot().savefig(targets["forecast.png"], dpi=130)
@@ -147,7 +148,7 @@ def _forecast_panel(assets: Mapping[str, Modelled], plan: Plan, arguments: Names
     symbol = next(iter(estimated))
     with collected_warnings():  # The table gave them.
         forecast = result[symbol].forecast(
-            plan.horizon, draws=PATHS, random_seed=arguments.seed, dates=plan.dates
+            plan.horizon, draws=PATHS, random_seed=arguments.seed, dates=plan.dates[symbol]
         )
     figure = forecast.plot()
     figure.axes[0].set_title(text(symbol))

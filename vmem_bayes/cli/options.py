@@ -81,7 +81,8 @@ def _add_sampling(command: argparse.ArgumentParser, marginals: str, guessed: Col
     )
     for name, option in OPTIONS.items():
         if option.help:
-            _add_option(add, name, option.default, "from the dates" if name in guessed else "")
+            is_inferred = name in (*guessed, "time_zone", "stamped_at")
+            _add_option(add, name, option.default, "from the dates" if is_inferred else "")
     add("--dates", type=_names, help="the dates or times to forecast, separated by commas")
     add("--horizon", type=int, default=10, help="steps to forecast (default: 10)")
     add("--draws", type=int, default=1000, help="posterior draws in each chain (default: 1000)")

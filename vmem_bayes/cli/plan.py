@@ -7,52 +7,75 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from vmem_bayes.cli.inputs import Modelled
-from vmem_bayes.cli.options import model_options, unless_none
+from vmem_bayes.cli.options import model_options
 from vmem_bayes.cli.outputs import note
+from vmem_bayes.data.files.cells import listing
 from vmem_bayes.data.inputs.labels import all_labels, format_names
-from vmem_bayes.data.time.exchanges import guess_calendar
-from vmem_bayes.data.time.spacing import Spacing, dates_after, spacing_of
+from vmem_bayes.data.time.exchanges import guess_calendars
+from vmem_bayes.data.time.inference import describe, infer_timeline, is_as_stamped
+from vmem_bayes.data.time.timeline import Timeline
 from vmem_bayes.parts.component_spec import ComponentSpec
 
 
 class Plan(NamedTuple):
     spec: ComponentSpec
-    spacing: Spacing
+    timeline: Timeline
+    """That of the asset with the most rows."""
     index: pd.Index
     """The labels that any asset has."""
     options: dict[str, Any]
-    """The model's."""
+    """The model's. With several assets the calendar is a dict."""
     horizon: int
-    dates: Any
-    """The dates to forecast, unless the calendar gives them."""
+    dates: dict[str, Any]
+    """By asset, the dates to forecast, or None if the model knows them."""
 
 
 def make_plan(assets: Mapping[str, Modelled], arguments: Namespace) -> Plan:
     """Follow the options, decide the rest, and say what was decided."""
-    tables = [asset.series for asset in assets.values()]
-    index = all_labels(table.index for table in tables)
-    spacing = spacing_of(max(tables, key=len).index)
+    indexes = {symbol: asset.series.index for symbol, asset in assets.items()}
+    longest = max(indexes, key=lambda symbol: len(indexes[symbol]))
+    options = model_options(arguments)
     horizon = len(arguments.dates) if arguments.dates else arguments.horizon
-    dated = isinstance(index, pd.DatetimeIndex)
 
-    calendar = unless_none(arguments.calendar)
-    dates = arguments.dates
-    if not dated:
+    def timeline_of(symbol: str, calendar: str | None = None) -> Timeline:
+        return infer_timeline(indexes[symbol], calendar, options["time_zone"], options["stamped_at"])
+
+    timeline = timeline_of(longest)
+    calendars = dict.fromkeys(assets, options["calendar"])
+    if timeline.kind == "undated":
         note("The rows have no dates, so they count as oldest first and steps are numbered (--date-column).")
-    elif spacing.is_longer_than_a_day:
-        note(f"Each row is a {spacing.unit}, so the forecast runs a {spacing.unit} at a time (--dates).")
-        dates = dates or dates_after(index, spacing, horizon)
+    elif timeline.is_longer_than_a_day:
+        note(f"Each row is a {timeline.unit}, so the forecast runs a {timeline.unit} at a time (--dates).")
     elif arguments.calendar is None:
-        calendar, reason = guess_calendar(index)
-        note(f"The calendar is guessed to be {calendar}: {reason} (--calendar).")
+        calendars = _guessed_calendars(indexes)
+    timeline = timeline_of(longest, calendars[longest])
+    if not is_as_stamped(timeline, indexes[longest]):
+        note(describe(timeline))
 
-    seasonal = unless_none(arguments.seasonal)
-    if spacing.unit == "bar" and arguments.seasonal is None and (calendar or dates):
-        seasonal = "time_of_day"
+    dates = dict.fromkeys(assets, arguments.dates)
+    is_numbered = timeline.kind == "undated" or (
+        arguments.calendar == "none" and not timeline.is_longer_than_a_day
+    )
+    for symbol, index in indexes.items():
+        if not (is_numbered or arguments.dates or calendars[symbol]):
+            dates[symbol] = timeline_of(symbol).following(index, horizon)
+    if timeline.is_intraday and arguments.seasonal is None and (arguments.dates or not is_numbered):
+        options["seasonal"] = "time_of_day"
         note("There are several rows a day, so the usual pattern over the day is divided out (--seasonal).")
-    spec = ComponentSpec(marginals=_marginals(pd.concat(tables), arguments.marginals))
-    options = model_options(arguments) | {"calendar": calendar, "seasonal": seasonal}
-    return Plan(spec, spacing, index, options, horizon, dates)
+
+    options["calendar"] = calendars if len(assets) > 1 else calendars[longest]
+    series = pd.concat([asset.series for asset in assets.values()])
+    spec = ComponentSpec(marginals=_marginals(series, arguments.marginals))
+    return Plan(spec, timeline, all_labels(indexes.values()), options, horizon, dates)
+
+
+def _guessed_calendars(indexes: Mapping[str, pd.Index]) -> dict[str, str | None]:
+    guesses = guess_calendars(indexes)
+    for guess in dict.fromkeys(guesses.values()):
+        symbols = [symbol for symbol in guesses if guesses[symbol] == guess]
+        whose = "" if len(symbols) == len(guesses) else f" of {listing(symbols)}"
+        note(f"The calendar{whose} is guessed to be {guess.name or 'none'}: {guess.reason} (--calendar).")
+    return {symbol: guess.name for symbol, guess in guesses.items()}
 
 
 def _marginals(series: pd.DataFrame, given: list[str] | None) -> str | list[str]:

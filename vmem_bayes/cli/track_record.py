@@ -41,7 +41,7 @@ def track_record(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespac
     if run.joint.loc[run.joint["model"] == _MODEL, "fallback"].all():
         return [f"No track record, because the model could not be estimated. {_first_failure(run, _MODEL)}"]
     lines = [
-        f"Track record: forecasts one {plan.spacing.unit} ahead for the last {held_out:,} rows, from "
+        f"Track record: forecasts one {plan.timeline.unit} ahead for the last {held_out:,} rows, from "
         f"{format_date(plan.index[-held_out])}, each made from earlier rows only (--no-backtest skips this).",
         "HAR regresses a series on its last value and its last 5- and 22-row means. log-VHAR does so in "
         "logs, on all the series.",
@@ -77,7 +77,7 @@ def _first_failure(run: Backtest, model: str) -> str:
 def _rows_held_out(plan: Plan) -> int:
     """The last year, but no more than a third of the rows."""
     index = plan.index
-    in_a_year = int(plan.spacing.per_year)
+    in_a_year = int(plan.timeline.per_year)
     if isinstance(index, pd.DatetimeIndex):
         in_a_year = int((index > index[-1] - pd.DateOffset(years=1)).sum())
     return min(in_a_year, len(index) // 3, _MOST_HELD_OUT)

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.inputs.labels import rows_before
 from vmem_bayes.data.inputs.observations import Covariates, Observations, read_rows
 from vmem_bayes.data.scaling.trends import Trend, fit_trend
+from vmem_bayes.data.time.inference import infer_timeline
+from vmem_bayes.data.time.searching import rows_before
 from vmem_bayes.errors import DataError
 from vmem_bayes.evaluation.hypotheses import causality_test, diebold_mariano, ljung_box
 from vmem_bayes.evaluation.losses import LOSSES
@@ -151,7 +152,7 @@ def replicate(data: Any, returns: Any, split: Any, *, trend: Trend = "spline") -
     Cipollini, Engle and Gallo, *Copula-based Specification of vector MEMs*, arXiv:1604.01338.
     """
     rows = read_rows(data, Covariates(returns))
-    known = rows_before(rows.index, split)
+    known = rows_before(rows.index, split, infer_timeline(rows.index))
     if len(rows.names) < 2 or returns is None or len(rows) - known < 4:
         raise DataError("The paper's study needs two or more series, returns, and at least 4 held-out rows.")
     sample = rows[:known].frame()

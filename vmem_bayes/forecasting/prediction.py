@@ -28,6 +28,8 @@ class Prediction(Displayed):
     pit: pd.DataFrame
     """P(X ≤ outcome) for each series, randomised at zero. Uniform if the forecasts are calibrated."""
     _forecaster: Forecaster | None = None
+    _shown: np.ndarray | None = None
+    """Which of the forecaster's last rows it has. Days that were skipped are not among them."""
 
     def interval(self, level: float = 0.9) -> pd.DataFrame:
         """Central prediction intervals. From a posterior they include the uncertainty of the parameters.
@@ -42,12 +44,12 @@ class Prediction(Displayed):
         pandas.DataFrame
             A row for each forecast, and a column for each series and limit, as in `Forecast.summary`.
         """
-        if self._forecaster is None:
+        if self._forecaster is None or self._shown is None:
             raise SpecError("Intervals come with the result of predict().")
         some = self._forecaster.thinned(_INTERVAL_DRAWS)
-        first = len(some.history.rows) - len(self.mean)
+        first = len(some.history.rows) - len(self._shown)
         limits = {
-            name: pd.DataFrame(_quantiles(some, first, q), self.mean.index, self.mean.columns)
+            name: pd.DataFrame(_quantiles(some, first, q)[self._shown], self.mean.index, self.mean.columns)
             for name, q in percentiles(level).items()
         }
         return pd.concat(limits, axis=1).swaplevel(axis=1)[list(self.mean.columns)]
@@ -97,7 +99,9 @@ def log_add(total: np.ndarray, term: np.ndarray) -> np.ndarray:
         return np.logaddexp(total, term)
 
 
-def predict(forecaster: Forecaster, first: int, rng: np.random.Generator) -> Prediction:
+def predict(
+    forecaster: Forecaster, first: int, rng: np.random.Generator, shown: np.ndarray | None = None
+) -> Prediction:
     """Forecasts of the rows from `first` on. Over a posterior, densities are averaged and not their logs."""
     law = forecaster.layout.law
     rows = forecaster.history.rows[first:]
@@ -121,9 +125,11 @@ def predict(forecaster: Forecaster, first: int, rng: np.random.Generator) -> Pre
         )
     count = len(forecaster.flats)
     score[np.isnan(x).all(axis=0)] = np.nan
+    shown = np.ones(len(rows), bool) if shown is None else shown
     return Prediction(
-        rows.frame(mean.T / count * forecaster.history.scale[first:]),
-        pd.Series(score - np.log(count) + log_jacobian(rows.values), rows.index, name="log_score"),
-        rows.frame(randomised(below / count, x, rng).T),
+        rows.frame(mean.T / count * forecaster.history.scale[first:])[shown],
+        pd.Series(score - np.log(count) + log_jacobian(rows.values), rows.index, name="log_score")[shown],
+        rows.frame(randomised(below / count, x, rng).T)[shown],
         forecaster,
+        shown,
     )

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from vmem_bayes.data.inputs.labels import format_names
 from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.data.scaling.scaled import unscaled
-from vmem_bayes.data.time.calendars import calendar_for, check_calendar
+from vmem_bayes.data.time.inference import warn_of_doubts
 from vmem_bayes.errors import SpecError
 from vmem_bayes.graph.distribution import (
     TableDistribution,
@@ -109,13 +109,14 @@ class ComponentVMEM(TableDistribution):
         spec = ComponentSpec(
             components, "full", copula_of(others), ordered("marginals", read_marginals(marginals), rows.names)
         )
-        check_calendar(market_calendar)
+        definition = Definition(spec, calendar=market_calendar)
+        rows = definition.with_timeline(rows)
+        warn_of_doubts(rows.timeline, rows.index)
         # The model takes its centre from the values of the rows that it is built on.
         centred = (
             rows if centre is None else replace(rows, values=np.exp(centre) * np.ones(rows.values.shape))
         )
-        training = replace(unscaled(centred), calendar=calendar_for(market_calendar, rows.index))
-        layout = ParameterLayout(Definition(spec), training)
+        layout = ParameterLayout(definition, unscaled(centred))
         layout.law.check(rows)
 
         for name, block in layout.mean_blocks.items():

@@ -29,7 +29,11 @@ def check_density(result: Result, new: Observations) -> None:
 
 def warn_if_late(market: Market | None, new: Observations) -> None:
     """Rows for dates that other assets were estimated on cannot change the market there."""
-    if market and market.settled and new.index[0] <= market.series.index[market.settled.rows - 1]:
+    if (
+        market
+        and market.settled
+        and market.paired(new).index[0] <= market.series.index[market.settled.rows - 1]
+    ):
         warn(
             f"The panel was estimated with the market of {format_date(new.index[0])}, so this asset's late "
             "rows do not enter the market until refit().",

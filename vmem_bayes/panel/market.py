@@ -7,7 +7,7 @@ delists or misses a day moves the market only by its own surprise and not by its
 later row is used.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -47,6 +47,10 @@ class Market:
     """Those that it is computed from. There are none if the user gave it."""
     settled: Offsets | None = None
     """After the dates that the panel was estimated on. Later dates are computed anew as their rows arrive."""
+    by_trading_day: bool = False
+    """Whether daily rows are paired by their trading days, because their stamps differ from asset
+    to asset.
+    """
 
     @classmethod
     def of(cls, assets: Mapping[Hashable, Observations]) -> "Market":
@@ -56,10 +60,16 @@ class Market:
             )
         rows = next(iter(assets.values()))
         nothing = np.zeros((len(assets), len(rows.names)))
-        series = rows[:0].frame().rename(columns=lambda name: f"market {name}")
+        by_trading_day = _differ_in_stamps(assets.values())
+        series = _paired(rows[:0], by_trading_day).frame().rename(columns=lambda name: f"market {name}")
         returns = pd.Series(index=series.index, dtype=float)
         empty = cls(
-            series, returns, np.empty(series.shape, bool), tuple(assets), Offsets(0, nothing, nothing)
+            series,
+            returns,
+            np.empty(series.shape, bool),
+            tuple(assets),
+            Offsets(0, nothing, nothing),
+            by_trading_day,
         )
         return empty.recomputed(assets, settle=True)
 
@@ -84,6 +94,7 @@ class Market:
     def recomputed(self, assets: Mapping[Hashable, Observations], settle: bool = False) -> "Market":
         """From all the rows that these assets have after the settled dates. `settle` makes those final."""
         assert self.settled is not None
+        assets = {asset: self.paired(rows) for asset, rows in assets.items()}
         kept = slice(self.settled.rows)
         known = self.series.iloc[kept]
         index = all_labels(rows.index for rows in assets.values())
@@ -105,6 +116,7 @@ class Market:
             np.vstack([self.is_shared[kept], is_shared]),
             self.assets,
             state if settle else self.settled,
+            self.by_trading_day,
         )
 
     def followed_by(self, later: "Market", dates: pd.Index) -> "Market":
@@ -115,16 +127,23 @@ class Market:
         returns = revised.combine_first(self.returns).combine_first(later.returns)
         return Market(series, returns, np.ones(series.shape, bool))
 
+    def paired(self, rows: Observations) -> Observations:
+        """An asset's rows under the market's labels."""
+        return _paired(rows, self.by_trading_day)
+
     def beside(self, rows: Observations) -> Observations:
         """An asset's rows with the market's series after its own. They are missing where it is alone."""
+        labels = self.paired(rows).index
         if self.assets:
-            values = self.series.where(self.is_shared).reindex(rows.index).to_numpy()
+            values = self.series.where(self.is_shared).reindex(labels).to_numpy()
         else:
             asset = Input("data", rows.frame(), has_row_labels=True, has_names=True)
             values = matched(
-                Input("market", self.series, has_row_labels=True, has_names=True), asset
+                Input("market", self.series, has_row_labels=True, has_names=True),
+                asset,
+                labels[np.isnan(rows.values).all(axis=1)],
             ).to_numpy()
-        returns = self.returns.reindex(rows.index).to_numpy()
+        returns = self.returns.reindex(labels).to_numpy()
         moves = {"returns": returns, "signs": np.sign(returns), None: np.zeros(len(rows))}[rows.sign_kind]
         if shared := set(rows.names) & set(self.series.columns):
             raise DataError(f"{format_names(shared)} is the name of a market series. Rename that column.")
@@ -136,6 +155,19 @@ class Market:
                 np.hstack([rows.moves, np.broadcast_to(moves[:, None], values.shape)])
             ),
         )
+
+
+def _differ_in_stamps(assets: Collection[Observations]) -> bool:
+    """Whether all have one row a day, and some give one trading day different stamps."""
+    if any(rows.timeline.kind != "day" or not isinstance(rows.index, pd.DatetimeIndex) for rows in assets):
+        return False
+    days = [rows.timeline.days(rows.index) for rows in assets]
+    stamps = all_labels(rows.index for rows in assets)
+    return all(own.is_unique for own in days) and len(stamps) != len(all_labels(days))
+
+
+def _paired(rows: Observations, by_trading_day: bool) -> Observations:
+    return replace(rows, index=rows.timeline.days(rows.index)) if by_trading_day else rows
 
 
 def _mean_return(assets: Mapping[Hashable, Observations]) -> pd.Series:

@@ -1,7 +1,6 @@
 """The panel that users build."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
 from typing import Any, Literal
 
 from vmem_bayes.data.inputs.frames import TableLike
@@ -9,7 +8,6 @@ from vmem_bayes.data.inputs.labels import format_names
 from vmem_bayes.data.inputs.observations import Covariates, Observations, read_rows
 from vmem_bayes.data.prices.levels import refuse_price_levels
 from vmem_bayes.data.scaling.trends import Trend
-from vmem_bayes.errors import DataError
 from vmem_bayes.panel.assets import check_sharing, like, market_for, most_usual, with_market
 from vmem_bayes.panel.estimation import estimate_assets
 from vmem_bayes.panel.reports import Report
@@ -18,7 +16,7 @@ from vmem_bayes.panel.tables import by_asset, series_and_covariates
 from vmem_bayes.parameters.building import build_layout
 from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.parameters.layout import ParameterLayout
-from vmem_bayes.parameters.options import NegativeShare, Seasonal, options_among
+from vmem_bayes.parameters.options import NegativeShare, Seasonal, StampedAt, options_among
 from vmem_bayes.parts.means import SpecLike
 from vmem_bayes.support.arguments import check_choice, check_count, check_flag
 from vmem_bayes.support.executors import ExecutorLike, Runner
@@ -49,7 +47,7 @@ class Panel:
         Whether coefficients and shapes share priors that are learnt from the panel.
     signs, exog
         As for `VMEM`: a dict by asset, a table with a column for each, or one table for all.
-    priors, seasonal, trend, negative_share, hold, **others
+    priors, seasonal, trend, negative_share, hold, time_zone, stamped_at, **others
         As for `VMEM`. A parameter that you hold, or whose prior you give, is not pooled.
 
     Examples
@@ -66,7 +64,7 @@ class Panel:
         spec: SpecLike = "C-T",
         *,
         returns: TableLike | None = None,
-        calendar: str | Mapping[Hashable, str] | None = None,
+        calendar: str | Mapping[Hashable, str | None] | None = None,
         market: bool | TableLike = True,
         pool: bool = True,
         priors: Mapping[str, Any] | None = None,
@@ -76,33 +74,33 @@ class Panel:
         trend: Trend = None,
         negative_share: NegativeShare = "half",
         hold: Mapping[Hashable, Any] | None = None,
+        time_zone: str | None = None,
+        stamped_at: StampedAt = None,
         **others: Any,
     ) -> None:
-        options = options_among(locals(), others)
-        calendars = options.pop("calendar") if isinstance(calendar, Mapping) else None
         check_sharing(spec)
-        definition = Definition(spec, **options)
+        definition = Definition(spec, **options_among(locals(), others))
         self._pool = check_flag("pool", pool)
         self._report = Report()
-        assets = self._read(by_asset(tables), Covariates(returns, signs, exog), definition.takes_ties)
+        assets = self._read(by_asset(tables), Covariates(returns, signs, exog), definition)
         self._names = next(iter(assets.values())).names
         self._market = market_for(market, assets)
         self._layouts: dict[Hashable, ParameterLayout] = {}
         for asset, rows in assets.items():
             with self._report.of(asset):
-                if calendars is not None and asset not in calendars:
-                    raise DataError("calendar has no entry for it. Give it one for each asset.")
-                own = definition if calendars is None else replace(definition, calendar=calendars[asset])
+                own = definition.of_asset(asset)
                 self._layouts[asset] = build_layout(*with_market(rows, own, self._market))
         self._report.check_survivors(self._layouts)
 
     def _read(
-        self, tables: Mapping[Hashable, Any], covariates: Covariates, ties: bool
+        self, tables: Mapping[Hashable, Any], covariates: Covariates, definition: Definition
     ) -> dict[Hashable, Observations]:
         read = {}
         for asset in tables:
             with self._report.of(asset):
-                rows = read_rows(*series_and_covariates(tables, asset, covariates), ties=ties, gaps=True)
+                rows = read_rows(
+                    *series_and_covariates(tables, asset, covariates), ties=definition.takes_ties, gaps=True
+                )
                 refuse_price_levels(rows.frame())
                 read[asset] = rows
         self._report.check_survivors(read)
@@ -110,7 +108,8 @@ class Panel:
         assets = {}
         for asset, rows in read.items():
             with self._report.of(asset):
-                assets[asset] = like(rows, usual)
+                assets[asset] = definition.of_asset(asset).with_timeline(like(rows, usual))
+        self._report.check_survivors(assets)
         return assets
 
     def fit(

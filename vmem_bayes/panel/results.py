@@ -11,6 +11,7 @@ import pandas as pd
 from vmem_bayes.data.inputs.frames import TableLike
 from vmem_bayes.data.inputs.labels import format_names
 from vmem_bayes.data.inputs.observations import Covariates, read_new_rows
+from vmem_bayes.data.inputs.skipped_days import with_skipped_days
 from vmem_bayes.errors import DataError, SpecError
 from vmem_bayes.forecasting.forecast import Forecast
 from vmem_bayes.panel import saving
@@ -130,7 +131,7 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         quantiles
             The levels to give.
         draws, random_seed, dates
-            As for `Result.forecast`.
+            As for `Result.forecast`. The dates may be a dict by asset.
         exog
             The regressors for each step, if the panel has any: a dict by asset, or one table for all.
 
@@ -146,9 +147,10 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         parts = []
         for asset, result in self.items():
             with report.of(asset):
+                own_dates = dates.get(asset) if isinstance(dates, Mapping) else dates
                 own = covariates_of(asset, Covariates(exog=exog), self)
                 forecast = result.forecast(
-                    horizon, draws=draws, random_seed=seed_of(asset), dates=dates, exog=own.exog
+                    horizon, draws=draws, random_seed=seed_of(asset), dates=own_dates, exog=own.exog
                 )
                 parts.append(self._tidy(asset, forecast, np.atleast_1d(quantiles)))
         report.check_survivors(parts)
@@ -207,9 +209,10 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
                 given = series_and_covariates(by_name, asset, Covariates(returns, signs, exog))
                 ties = self[asset].forecaster.layout.definition.takes_ties and self._market is None
                 rows = read_new_rows(own_rows(self[asset], k), *given, ties=ties, gaps=True)
+                self[asset].forecaster.history.check_hours(rows.index, "the new rows")
                 check_density(self[asset], rows)
                 warn_if_late(self._market, rows)
-                new[asset] = rows
+                new[asset] = with_skipped_days(own_rows(self[asset], k), rows, gaps=True)
         report.check_survivors(new)
         extended = market_after(self._market, appended_rows(self._results, k), new, market)
         results = dict(self._results)

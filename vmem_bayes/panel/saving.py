@@ -28,7 +28,11 @@ def shared_groups(market: Market | None, pool: Pool | None, header: dict[str, An
     header = header | {"kind": "panel"}
     if market:
         labels, header["index"] = index_parts(market.series.index)
-        header["market"] = {"series": list(market.series), "assets": market.assets}
+        header["market"] = {
+            "series": list(market.series),
+            "assets": market.assets,
+            "by_trading_day": market.by_trading_day,
+        }
         arrays: dict[str, Any] = {
             "index": ("row", labels),
             "values": (("row", "column"), market.series.to_numpy()),
@@ -60,7 +64,14 @@ def market_from(tree: xr.DataTree, header: dict[str, Any]) -> Market | None:
     settled = None
     if assets:
         settled = Offsets(header["market"].get("settled", len(index)), arrays["offsets"], arrays["counts"])
-    return Market(series, pd.Series(arrays["returns"], index), is_shared, assets, settled)
+    return Market(
+        series,
+        pd.Series(arrays["returns"], index),
+        is_shared,
+        assets,
+        settled,
+        header["market"].get("by_trading_day", False),
+    )
 
 
 def pool_from(header: dict[str, Any]) -> Pool | None:

@@ -9,7 +9,7 @@ from vmem_bayes.data.inputs.checks import refuse_gaps
 from vmem_bayes.data.inputs.labels import format_names
 from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.data.scaling.scaled import prepare, unscaled
-from vmem_bayes.data.time.calendars import calendar_for
+from vmem_bayes.data.time.inference import warn_of_doubts
 from vmem_bayes.errors import DataError
 from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.parameters.layout import ParameterLayout
@@ -25,14 +25,15 @@ def build_layout(rows: Observations, definition: Definition) -> ParameterLayout:
     definition = replace(definition, spec=resolve(definition.spec, rows))
     if not definition.takes_gaps:
         refuse_gaps(rows.frame())
-    calendar = calendar_for(definition.calendar, rows.index)
-    outline = ParameterLayout(replace(definition, hold={}), replace(unscaled(rows), calendar=calendar))
+    rows = definition.with_timeline(rows)
+    warn_of_doubts(rows.timeline, rows.index)
+    outline = ParameterLayout(replace(definition, hold={}), unscaled(rows))
     _check_size(outline)
     definition = replace(
         definition, priors=declare(outline, definition.priors), hold=held_values(outline, definition.hold)
     )
     training = prepare(rows, definition.trend, definition.seasonal, definition.negative_share)
-    layout = ParameterLayout(definition, replace(training, calendar=calendar))
+    layout = ParameterLayout(definition, training)
     layout.mean.check_data(definition.negative_share)
     with one_blas_thread():
         return replace(layout, learnt_priors=layout.mean.learnt_priors(definition.priors))

@@ -1,11 +1,14 @@
 """Everything that defines a model apart from its data."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, is_dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import asdict, dataclass, is_dataclass, replace
 from typing import Any
 
 import pandas as pd
 
+from vmem_bayes.data.inputs.observations import Observations
+from vmem_bayes.data.time.inference import infer_timeline
+from vmem_bayes.errors import DataError
 from vmem_bayes.parameters.options import OPTIONS, Option, Options
 from vmem_bayes.parts.means import MEANS, mean_name
 from vmem_bayes.support.arguments import check_choice, check_kind
@@ -43,6 +46,20 @@ class Definition(Options):
     @property
     def takes_gaps(self) -> bool:
         return MEANS[mean_name(self.spec)].takes_gaps
+
+    def of_asset(self, asset: Hashable) -> "Definition":
+        """With that asset's own calendar."""
+        if not isinstance(self.calendar, Mapping):
+            return self
+        if asset not in self.calendar:
+            raise DataError("calendar has no entry for it. Give it one for each asset.")
+        return replace(self, calendar=self.calendar[asset])
+
+    def with_timeline(self, rows: Observations) -> Observations:
+        """The rows, with their labels read as this model reads them."""
+        return replace(
+            rows, timeline=infer_timeline(rows.index, self.calendar, self.time_zone, self.stamped_at)
+        )
 
 
 def header_entries(definition: Definition) -> dict[str, Any]:

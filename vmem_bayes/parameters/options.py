@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from vmem_bayes.data.scaling.trends import Trend
 
 type Seasonal = Literal["time_of_day", "weekday"] | None
+type StampedAt = Literal["start", "end"] | None
 type NegativeShare = Literal["half", "sample"]
 
 
@@ -38,7 +39,14 @@ def option(default: Any, **about: Any) -> Any:
 def _check_calendar(name: object) -> None:
     from vmem_bayes.data.time.calendars import check_calendar
 
-    check_calendar(name)
+    for one in name.values() if isinstance(name, Mapping) else [name]:
+        check_calendar(one)
+
+
+def _check_zone(name: object) -> None:
+    from vmem_bayes.data.time.inference import check_zone
+
+    check_zone(name)
 
 
 def _restore_trend(saved: Any) -> "Trend":
@@ -73,8 +81,17 @@ class Options:
         choices=("half", "sample"),
         help="the share of negative returns that the paper's models expect",
     )
-    calendar: str | None = option(
+    calendar: Any = option(
         None, check=_check_calendar, help="a market's calendar, such as XNYS, XLON, 24/5 or 24/7"
+    )
+    """A name. For many assets it may be a dict of names, of which `Definition.of_asset` takes one."""
+    time_zone: str | None = option(
+        None,
+        check=_check_zone,
+        help="the zone of stamps that have none, and without an exchange the market's",
+    )
+    stamped_at: StampedAt = option(
+        None, choices=(None, "start", "end"), help="the end of each bar at which it is stamped"
     )
     hold: Mapping[Any, Any] = option(None, example="{'nu': 8}")
     """Once the model is built, a number in the data's units for each label."""

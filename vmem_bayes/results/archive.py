@@ -20,8 +20,11 @@ from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.data.inputs.signs import MEAN_SIGN
 from vmem_bayes.data.scaling.scaled import ScaledData
 from vmem_bayes.data.scaling.seasons import Season
-from vmem_bayes.data.time.calendars import Calendar
-from vmem_bayes.errors import FileFormatError
+from vmem_bayes.data.time.inference import describe, timeline_with
+from vmem_bayes.data.time.saving import calendar_arrays, calendar_from, timeline_entries, timeline_from
+from vmem_bayes.data.time.stamps import in_zone, wall_clock, zone_name
+from vmem_bayes.data.time.timeline import Timeline
+from vmem_bayes.errors import DataWarning, FileFormatError, warn
 from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.likelihood.laws import LAWS, CopulaLaw, ResampledLaw
 from vmem_bayes.parameters.definition import definition_from, header_entries
@@ -31,7 +34,7 @@ from vmem_bayes.parts.priors import priors_from_saved
 from vmem_bayes.support.arguments import as_path, check_flag
 from vmem_bayes.support.limits import check_limit
 
-FORMAT = 3
+FORMAT = 4
 _ENGINE: Final = "h5netcdf"
 
 
@@ -39,11 +42,9 @@ def index_parts(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
     """An index as plain values and what it takes to rebuild it."""
     about: dict[str, Any] = {"name": index.name if isinstance(index.name, int | None) else str(index.name)}
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
-        zone = getattr(index, "tz", None)
-        # A dateutil zone prints as the path of its file, which ends in its name.
-        name = zone and str(zone).rpartition("zoneinfo/")[2].removesuffix("')").replace("tzutc()", "UTC")
-        dtype = index.tz_convert(None).dtype if zone else index.dtype
-        return index.asi8, about | {"dtype": str(dtype), "zone": name}
+        zone = zone_name(index)
+        dtype = wall_clock(index).dtype if zone else index.dtype
+        return index.asi8, about | {"dtype": str(dtype), "zone": zone}
     if index.dtype.kind in "iuf":
         return index.to_numpy(), about | {"dtype": "number"}
     return index.astype(str).to_numpy(str), about | {"dtype": "text"}
@@ -56,7 +57,7 @@ def index_from(values: np.ndarray, about: dict[str, Any]) -> pd.Index:
     if dtype in ("number", "text"):
         return pd.Index(values, name=name)
     index = pd.Index(values.view(dtype), name=name)
-    return index.tz_localize("UTC").tz_convert(about["zone"]) if about["zone"] else index
+    return in_zone(index, about["zone"]) if about["zone"] else index
 
 
 def _sample_group(sample: ScaledData, labels: np.ndarray) -> xr.Dataset:
@@ -75,19 +76,8 @@ def _sample_group(sample: ScaledData, labels: np.ndarray) -> xr.Dataset:
         arrays |= {"exog_mean": ("regressor", sample.exog_mean), "exog_sd": ("regressor", sample.exog_sd)}
     if season := sample.season:
         arrays |= {"season_at": ("knot", season.positions), "season": (("knot", "column"), season.factors)}
-    if calendar := sample.calendar:
-        arrays |= {"closes": ("day", calendar.closes), "early_close": ("day", calendar.early)}
-        return xr.Dataset(arrays, attrs={"zone": calendar.zone, "first_day": str(calendar.first_day)})
-    return xr.Dataset(arrays)
-
-
-def _calendar_from(group: xr.Dataset, name: str | None) -> Calendar | None:
-    if name is None:
-        return None
-    first_day = np.datetime64(group.attrs["first_day"], "D")
-    return Calendar(
-        name, group.attrs["zone"], first_day, group["closes"].to_numpy(), group["early_close"].to_numpy()
-    )
+    calendar = rows.timeline.calendar
+    return (calendar_arrays(calendar) if calendar else xr.Dataset()).assign(arrays)
 
 
 def _moves_of_format_1(signs: np.ndarray, kind: str | None) -> dict[str, np.ndarray]:
@@ -106,8 +96,19 @@ def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> ScaledData:
     exog_names = tuple(header["exog"])
     if "moves" not in arrays:
         arrays |= _moves_of_format_1(arrays["signs"], header["signs"])
-    rows = Observations(index, names, arrays["values"], header["signs"], arrays["moves"], exog_names, exog)
-    season = Season(header["seasonal"], arrays["season_at"], arrays["season"]) if header["seasonal"] else None
+    calendar = calendar_from(group, header.get("calendar"))
+    timeline = (
+        timeline_from(header["timeline"], calendar)
+        if "timeline" in header
+        else timeline_with(index[: header["estimated_on"]], calendar)
+    )
+    rows = Observations(
+        index, names, arrays["values"], header["signs"], arrays["moves"], exog_names, exog, timeline
+    )
+    season = None
+    if header["seasonal"]:
+        fitted_timeline = Timeline() if header["predates_timelines"] else timeline
+        season = Season(header["seasonal"], arrays["season_at"], arrays["season"], fitted_timeline)
     return ScaledData(
         rows,
         arrays["level"],
@@ -116,7 +117,7 @@ def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> ScaledData:
         arrays.get("exog_mean", none),
         arrays.get("exog_sd", none),
         arrays["mean_sign"],
-        _calendar_from(group, header.get("calendar")),
+        header["predates_timelines"],
     )
 
 
@@ -153,6 +154,7 @@ def header_from(tree: xr.DataTree) -> dict[str, Any]:
         "sampler": {},
         "foreign": False,
         "learnt_priors": {},
+        "predates_timelines": True,
     } | header
 
 
@@ -167,6 +169,8 @@ def result_groups(forecaster: Forecaster, header: dict[str, Any]) -> dict[str, x
         "exog": rows.exog_names,
         "signs": rows.sign_kind,
         "index": about_index,
+        "timeline": timeline_entries(rows.timeline),
+        "predates_timelines": forecaster.history.predates_timelines,
         "estimated_on": len(forecaster.layout.training.rows),
         "law": forecaster.layout.law.name,
     }
@@ -213,8 +217,30 @@ def read(path: Path) -> xr.DataTree:
     return tree
 
 
+def _were_misread(history: ScaledData) -> bool:
+    """Whether what was estimated before format 4 goes by other days or times than the timeline's."""
+    if not history.depends_on_time:
+        return False
+    index = history.rows.index
+    timeline = history.rows.timeline
+    if timeline.calendar and not history.fitted_timeline.days(index).equals(timeline.days(index)):
+        return True
+    if history.season is None:
+        return False
+    if history.season.kind == "weekday":
+        return not history.season.timeline.days(index).equals(timeline.days(index))
+    return (history.season.timeline.clock(index) - timeline.clock(index)).nunique() > 1
+
+
 def forecaster_from(tree: xr.DataTree, header: dict[str, Any]) -> Forecaster:
     history = _sample_from(tree["vmem_bayes/sample"].to_dataset(), header)
+    if history.predates_timelines and _were_misread(history):
+        warn(
+            "This result was estimated with its time stamps on another clock than the market's, so its "
+            "seasonal "
+            f"factor or its calendar effects are misplaced. {describe(history.rows.timeline)} Use refit().",
+            DataWarning,
+        )
     layout = ParameterLayout(
         definition_from(header),
         history.first(header["estimated_on"]),

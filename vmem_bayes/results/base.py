@@ -11,7 +11,8 @@ import xarray as xr
 
 from vmem_bayes.data.inputs.frames import TableLike
 from vmem_bayes.data.inputs.labels import format_date
-from vmem_bayes.data.inputs.observations import Covariates, read_new_rows
+from vmem_bayes.data.inputs.observations import Covariates, Observations, read_new_rows
+from vmem_bayes.data.inputs.skipped_days import with_skipped_days
 from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting import components, future, prediction, responses
 from vmem_bayes.forecasting.forecast import Forecast
@@ -157,8 +158,8 @@ class Result(Displayed):
             The number of paths. Each has its own future returns. From a posterior they are spread over its
             draws.
         dates
-            Labels for the steps. A model with a calendar knows them, and one with only a seasonal factor
-            needs them.
+            Labels for the steps. A model with a calendar or a seasonal factor knows them, unless its rows
+            come at irregular times.
         exog
             The regressors for each step, if the model has any.
 
@@ -220,7 +221,8 @@ class Result(Displayed):
         Parameters
         ----------
         new_data
-            The rows that follow the sample, with the same series.
+            The rows that follow the sample, with the same series. Trading days that they skip are named in a
+            warning, and the component model takes them as missing.
         returns, signs, exog
             Those of the new rows, if the model has them. A longer table is matched by date.
 
@@ -229,12 +231,20 @@ class Result(Displayed):
         Result
             Of the same kind as this one.
         """
+        return self._followed_by(self._new_rows(new_data, Covariates(returns, signs, exog)))
+
+    def _new_rows(self, new_data: TableLike, covariates: Covariates) -> Observations:
         definition = self.model.layout.definition
-        allowed = {"ties": definition.takes_ties, "gaps": definition.takes_gaps}
+        history = self.forecaster.history
         rows = read_new_rows(
-            self.forecaster.history.rows, new_data, Covariates(returns, signs, exog), **allowed
+            history.rows, new_data, covariates, ties=definition.takes_ties, gaps=definition.takes_gaps
         )
+        history.check_hours(rows.index, "new_data")
         self.forecaster.layout.law.check(rows)
+        return rows
+
+    def _followed_by(self, rows: Observations) -> Self:
+        rows = with_skipped_days(self.forecaster.history.rows, rows, self.model.layout.definition.takes_gaps)
         return with_history(self, self.forecaster.extended(rows))
 
     def refit(self, **options: Any) -> Self:
@@ -299,8 +309,11 @@ class Result(Displayed):
         Prediction
             For each new row: the mean, intervals, the log score and the PIT.
         """
-        forecaster = self.append(new_data, returns=returns, signs=signs, exog=exog).forecaster
-        return prediction.predict(forecaster, len(self.forecaster.history.rows), generator(random_seed))
+        rows = self._new_rows(new_data, Covariates(returns, signs, exog))
+        forecaster = self._followed_by(rows).forecaster
+        first = len(self.forecaster.history.rows)
+        given = forecaster.history.rows.index[first:].isin(rows.index)
+        return prediction.predict(forecaster, first, generator(random_seed), given)
 
     def _thinned(self, draws: int) -> Forecaster:
         check_count("draws", draws)
@@ -419,7 +432,7 @@ class Result(Displayed):
         rows = self.forecaster.history.rows
         estimated_on = len(self.forecaster.layout.training.rows)
         appended = [f"{len(rows) - estimated_on:,} rows appended, to {format_date(rows.index[-1])}"]
-        return [repr(self.model), *(appended if len(rows) > estimated_on else [])]
+        return [*repr(self.model).splitlines(), *(appended if len(rows) > estimated_on else [])]
 
 
 def with_history[R: Result](result: R, forecaster: Forecaster) -> R:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.inputs.labels import DATE_NAMES, are_numbered_dates
+from vmem_bayes.data.inputs.labels import is_named_as_dates
+from vmem_bayes.data.time.numbered import are_numbered_dates
 from vmem_bayes.errors import DataError
 
 if TYPE_CHECKING:
@@ -92,20 +93,16 @@ def date_column(frame: pd.DataFrame) -> Any:
         return None
     kinds = [dtype.kind for dtype in frame.dtypes]
     suspects = [
-        (i, name) for i, name in enumerate(frame.columns) if kinds[i] != "f" or _is_named_as_dates(name)
+        (i, name) for i, name in enumerate(frame.columns) if kinds[i] != "f" or is_named_as_dates(name)
     ]
     found = [name for i, name in suspects if _holds_dates(name, frame.iloc[:, i])]
     return found[0] if len(found) == 1 else None
-
-
-def _is_named_as_dates(name: Any) -> bool:
-    return str(name).strip().lower() in DATE_NAMES
 
 
 def _holds_dates(name: Any, column: pd.Series) -> bool:
     first = column.iloc[0]
     if isinstance(first, datetime.date | pd.Period):
         return True
-    if not _is_named_as_dates(name):
+    if not is_named_as_dates(name):
         return False
     return isinstance(first, str) or are_numbered_dates(pd.Index(column.to_numpy()))

@@ -12,19 +12,13 @@ from vmem_bayes.data.inputs.labels import following, format_names, in_order, is_
 from vmem_bayes.data.inputs.matching import Input, matched, read_input
 from vmem_bayes.data.inputs.observations import Observations, like_exog
 from vmem_bayes.data.scaling.scaled import ScaledData
-from vmem_bayes.errors import DataError, option
+from vmem_bayes.errors import DataError
 
 
 def future_dates(history: ScaledData, steps: int, dates: Any) -> pd.Index | None:
+    timeline = history.rows.timeline
     if dates is None:
-        if history.calendar:
-            return history.calendar.following(history.rows.index, steps)
-        if history.season:
-            raise DataError(
-                f"The seasonal factor needs the times of the next {steps} rows. Pass them as "
-                f"{option('dates')}, or give the model a {option('calendar')}."
-            )
-        return None
+        return timeline.following(history.rows.index, steps) if history.depends_on_time else None
     labels = to_pandas(dates, "dates")
     labels = labels.index if is_xarray(dates) and labels.dtype.kind != "M" else labels
     if np.asarray(labels, dtype=object).ndim != 1 or len(labels) != steps:
@@ -34,8 +28,8 @@ def future_dates(history: ScaledData, steps: int, dates: Any) -> pd.Index | None
     if index.dtype.kind != "O" and not index.is_monotonic_increasing:
         raise DataError("dates must run from the earliest to the latest.")
     index = following(index, history.rows.index, "dates")
-    if history.calendar:
-        history.calendar.warn_of_unknown_days(index)
+    history.check_hours(index, "dates")
+    timeline.warn_of_unknown_days(index)
     return index
 
 

@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.errors import DataError, DataWarning, SpecError, warn
+from vmem_bayes.data.time.numbered import are_numbered_dates, as_dates
+from vmem_bayes.data.time.stamps import DATE_NAMES, are_plain_dates, in_zone, wall_clock
+from vmem_bayes.errors import DataError, DataWarning, warn
 
-DATE_NAMES = ("date", "datetime", "timestamp", "time", "day", "month", "year")
 _DATE_LIKE = re.compile(r"\s*(\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9})|[^\W\d]{3,9} \d{1,2})[-/., ]+\d{1,4}\b")
-_UNIX_SECONDS = (1e8, 5e9)
-_YEARS = (1700, 2200)
 
 
 def format_date(label: Any) -> str:
     """A row's label as a message should show it."""
     if isinstance(label, pd.Timestamp):
-        return str(label.date()) if label == label.normalize() else str(label)
+        return str(label.date()) if are_plain_dates([label]) else str(label)
     return f"row {label}" if isinstance(label, int | np.integer) else str(label)
 
 
@@ -65,40 +64,15 @@ def _runs_backwards(text: pd.Index) -> bool:
         return False
 
 
-def as_dates(index: pd.Index) -> pd.Index:
-    """Numbers such as 20130301 as a DatetimeIndex, and any other labels as they are."""
-    return index if (dates := _spelt_dates(index, "%Y%m%d")) is None else dates
-
-
-def _spelt_dates(index: pd.Index, form: str) -> pd.DatetimeIndex | None:
-    """The dates that the digits of whole numbers spell in `form`, if they all do."""
-    if index.dtype.kind not in "iuf" or not len(index) or index.hasnans:
-        return None
-    digits_after_year = len(form) - len("%Y")
-    first, last = np.array(_YEARS) * 10.0**digits_after_year
-    if not (first <= index.min() and index.max() < last and (index % 1 == 0).all()):
-        return None
-    dates = pd.to_datetime(index.astype("int64").astype(str), format=form, errors="coerce")
-    return None if dates.hasnans else dates
-
-
-def are_numbered_dates(index: pd.Index) -> bool:
-    """Whether numbers are dates: 201303, 20130301, that with a time of day, or Unix time."""
-    if index.dtype.kind not in "iuf" or not len(index) or isinstance(index, pd.RangeIndex):
-        return False
-    low, high = _UNIX_SECONDS
-    if any(low * unit < index.min() and index.max() < high * unit for unit in (1, 1e3, 1e6, 1e9)):
-        return True
-    forms = ("%Y%m", "%Y%m%d", "%Y%m%d%H%M", "%Y%m%d%H%M%S")
-    return any(_spelt_dates(index, form) is not None for form in forms)
+def is_named_as_dates(name: Hashable) -> bool:
+    return str(name).strip().lower() in (*DATE_NAMES, "day", "month", "year")
 
 
 def is_dated(index: pd.Index) -> bool:
     """Whether the labels are times, so that they give the rows' order."""
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
         return True
-    named_as_dates = str(index.name).lower() in DATE_NAMES
-    return (index.dtype.kind in "iuf" and named_as_dates) or are_numbered_dates(index)
+    return (index.dtype.kind in "iuf" and is_named_as_dates(index.name)) or are_numbered_dates(index)
 
 
 def time_order(index: pd.Index) -> np.ndarray | slice:
@@ -130,8 +104,8 @@ def comparable(index: pd.Index, other: pd.Index, what: str) -> pd.Index:
     if isinstance(index, pd.DatetimeIndex):
         if (index.tz is None) != (other.tz is None):
             raise DataError(f"Only one of the data and {what} has a time zone. Use tz_localize on the other.")
-        return other if index.tz is None else other.tz_convert(index.tz)
-    if as_dates(index) is not index and other.is_normalized:
+        return other if index.tz is None else in_zone(other, index.tz)
+    if as_dates(index) is not index and are_plain_dates(other):
         return pd.Index(other.strftime("%Y%m%d").astype("int64"), name=index.name)
     return other
 
@@ -159,45 +133,12 @@ def following(new: pd.Index, old: pd.Index, what: str) -> pd.Index:
     return new
 
 
-def rows_before(index: pd.Index, start: Any) -> int:
-    """How many rows come before `start`, which is a date or already that number."""
-    try:
-        known = _rows_before(index, start)
-    except (TypeError, ValueError, KeyError):
-        raise SpecError(f"Cannot find {start!r} among the rows. Give a date or a number of rows.") from None
-    if not 0 < known < len(index):
-        raise DataError(f"{start!r} leaves no rows on one side of it. The data have {len(index):,} rows.")
-    return known
-
-
-def _rows_before(index: pd.Index, start: Any) -> int:
-    if isinstance(start, int | np.integer):
-        is_date = start >= len(index) and are_numbered_dates(index)
-        return int(index.searchsorted(start) if is_date else start)
-    index = as_dates(index)
-    if isinstance(index, pd.PeriodIndex):
-        return int(index.searchsorted(pd.Period(start, index.freq)))
-    if isinstance(index, pd.DatetimeIndex):
-        if isinstance(start, float):
-            raise TypeError
-        stamp = start.start_time if isinstance(start, pd.Period) else pd.Timestamp(start)
-        # A date without a zone is read on the rows' own clock, and so is one with a zone if they have none.
-        if stamp.tz is None or index.tz is None:
-            return int((index.tz_localize(None) < stamp.tz_localize(None)).sum())
-        return int((index < stamp).sum())
-    if index.dtype.kind == "O":
-        return int(index.get_loc(start))
-    if isinstance(start, str) and index.dtype.kind in "iuf":
-        raise TypeError
-    return int(index.searchsorted(start))
-
-
 def time_coordinate(index: pd.Index) -> np.ndarray:
     """Row labels in a form that ArviZ and netCDF take: zoned times in UTC, periods by their start."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if getattr(index, "tz", None) is not None:
-        index = index.tz_convert(None)
+        index = wall_clock(index, "UTC")
     return index.to_numpy() if index.dtype.kind in "iufmM" else index.astype(str).to_numpy(str)
 
 

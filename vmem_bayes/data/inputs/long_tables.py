@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable
 
-import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.inputs.frames import date_column
 from vmem_bayes.data.inputs.labels import is_dated, parse_dates
 from vmem_bayes.data.prices.names import role_of
+from vmem_bayes.data.time.inference import infer_timeline
+from vmem_bayes.data.time.stamps import are_plain_dates
 from vmem_bayes.errors import DataError
 
 SYMBOL_NAMES = ("symbol", "ticker", "asset")
@@ -23,7 +24,7 @@ def column_that_parts_rows(table: pd.DataFrame, stamps: pd.Index) -> Hashable | 
     repeats = int(stamps.duplicated().sum())
     if repeats <= max(1, _FEWEST_SHARED_DATES * len(stamps)):
         return None
-    is_daily = not isinstance(stamps, pd.DatetimeIndex) or stamps.is_normalized
+    is_daily = not isinstance(stamps, pd.DatetimeIndex) or are_plain_dates(stamps)
     found = {}
     for name, column in table.items():
         # Within the day, whole numbers may count the trades of one second.
@@ -74,10 +75,6 @@ def are_events(table: pd.DataFrame) -> bool:
     distinct = table.index[~table.reset_index(names="row label").duplicated().to_numpy()]
     if distinct.duplicated().mean() > 0.5:
         return True
-    stamps = table.index.unique().sort_values()
-    gaps = pd.Series(np.diff(stamps.asi8))
-    is_intraday = len(stamps) > 2 * stamps.normalize().nunique()
-    is_regular = (
-        len(gaps) and gaps.value_counts(normalize=True).iloc[0] > 0.5 and distinct.duplicated().mean() < 0.05
-    )
-    return bool(is_intraday and not is_regular)
+    timeline = infer_timeline(table.index.unique())
+    has_many_ties = distinct.duplicated().mean() >= 0.05
+    return timeline.kind == "event" or (timeline.kind == "bar" and bool(has_many_ties))

@@ -1,7 +1,7 @@
 """Checked observations: the series with their returns and regressors, oldest first."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from vmem_bayes.data.inputs.labels import (
 )
 from vmem_bayes.data.inputs.matching import Input, by_name, matched, read_input
 from vmem_bayes.data.inputs.signs import read_moves
+from vmem_bayes.data.time.timeline import Timeline
 from vmem_bayes.errors import DataError, DataWarning, SpecError, warn
 
 _ARRAYS = ("values", "moves", "exog")
@@ -39,11 +40,13 @@ class Observations:
     """The return or sign that goes with each value: NaN if it is unknown, and 0 if there are none."""
     exog_names: tuple[Hashable, ...]
     exog: np.ndarray
+    timeline: Timeline = field(default_factory=Timeline)
+    """What the labels mean, once a model has been built on them."""
 
     def __len__(self) -> int:
         return len(self.index)
 
-    def __getitem__(self, rows: slice) -> "Observations":
+    def __getitem__(self, rows: slice | np.ndarray) -> "Observations":
         parts = {name: getattr(self, name)[rows] for name in ("index", *_ARRAYS)}
         return replace(self, **parts)
 
@@ -96,7 +99,7 @@ def read_new_rows(
                 "The sample's rows are labelled, so pass the new rows as a DataFrame with their dates."
             )
         rows = _aligned(given, kind, moves, regressors, after, gaps)
-        return replace(rows, index=following(rows.index, after.index, "new_data"))
+        return replace(rows, index=following(rows.index, after.index, "new_data"), timeline=after.timeline)
 
     _refuse_repeat(given.frame.to_numpy(), after)
     first = after.index.max() + 1

@@ -1,6 +1,6 @@
-"""The steps from a vendor's table of prices to series, which `data/prices/ohlcv.py` runs in order.
+"""The steps from a vendor's table of prices to series, which `ohlcv.py` runs in order.
 
 `assets` sorts out the symbols, and `names` and `columns` find the prices. `rows` sets aside what is no
-trading day, with the help of `absurd` and `idle`. `stated` and `splits` restate shares. `spacing` tells how
-long a row is, `markets` whose calendar the dates follow, and `levels` which columns are prices.
+trading day, with the help of `absurd` and `idle`. `stated` and `splits` restate shares. `levels` tells which
+columns are prices.
 """

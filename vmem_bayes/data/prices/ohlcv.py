@@ -9,6 +9,7 @@ import pandas as pd
 
 from vmem_bayes.data.files.cells import listing, tidy
 from vmem_bayes.data.files.dates import is_date
+from vmem_bayes.data.files.layout import name_key
 from vmem_bayes.data.inputs.frames import date_column, to_pandas
 from vmem_bayes.data.inputs.labels import format_names, in_order, is_dated, parse_dates
 from vmem_bayes.data.prices.absurd import warn_if_unfinished, warn_of_spikes
@@ -26,7 +27,8 @@ from vmem_bayes.data.prices.splits import (
 )
 from vmem_bayes.data.prices.stated import Stated, stated_adjustments
 from vmem_bayes.data.time.calendars import check_calendar
-from vmem_bayes.data.time.spacing import spacing_of
+from vmem_bayes.data.time.inference import infer_timeline
+from vmem_bayes.data.time.stamps import DATE_NAMES
 from vmem_bayes.errors import (
     DataError,
     DataWarning,
@@ -38,8 +40,6 @@ from vmem_bayes.errors import (
     without_kind,
 )
 from vmem_bayes.support.arguments import check_choice, check_kind, check_number
-
-_DATES = ("date", "datetime", "timestamp", "time", "trade_date")
 
 
 def from_ohlcv(
@@ -198,18 +198,18 @@ def series_from_prices(
     ratios, split_notes = _split_ratios(values, found.names, stated, splits)
     notes += split_notes
     values = sieve.traded(_restated(values, ratios, are_given=splits is not None))
-    spacing = spacing_of(values.index)
-    if spacing.unit != "bar":
+    timeline = infer_timeline(values.index)
+    if not timeline.is_intraday:
         warn_if_unfinished(values)
 
     series = values.filter(["volume", "return"])
     if with_range:
-        per_year = periods_per_year or spacing.per_year
+        per_year = periods_per_year or timeline.per_year
         log_range = np.log(values["high"] / values["low"])
         series.insert(0, "volatility", 100 * np.sqrt(per_year / (4 * np.log(2))) * log_range)
         notes.append(
             f"Volatility is Parkinson's range estimate in percent a year, with {per_year:g} "
-            f"{spacing.unit}s to a year ({option('periods_per_year')})."
+            f"{timeline.unit}s to a year ({option('periods_per_year')})."
         )
         series.attrs["periods_per_year"] = per_year
     series.attrs |= {
@@ -227,7 +227,8 @@ def _tidied(prices: pd.DataFrame) -> pd.DataFrame:
     prices = prices.rename(columns=tidy)
     if prices.index.dtype.kind in "iu" and len(prices):
         spelt = [name for name, cell in prices.iloc[0].items() if isinstance(cell, str) and is_date(cell)]
-        if dates := [name for name in (date_column(prices), *_DATES, *spelt) if name in prices]:
+        named = [name for usual in DATE_NAMES for name in prices if name_key(name) == usual]
+        if dates := [name for name in (date_column(prices), *named, *spelt) if name in prices]:
             prices = prices.set_index(dates[0])
     index = parse_dates(prices.index)
     if index.hasnans:

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.inputs.labels import as_dates, format_date
+from vmem_bayes.data.inputs.labels import format_date
 from vmem_bayes.data.prices.absurd import ABSURD_FACTOR
+from vmem_bayes.data.time.inference import infer_timeline
+from vmem_bayes.data.time.numbered import as_dates
+from vmem_bayes.data.time.searching import rows_before_stamp
 from vmem_bayes.errors import DataError, DataWarning, SpecError, option, remedy, warn
 
 _SMALLEST_SPLIT = 1.2
@@ -38,7 +41,7 @@ def given_splits(splits: Mapping[Any, Any], index: pd.Index) -> pd.Series:
             raise SpecError(f"The split of {date} needs a positive number of new shares; got {ratio!r}.")
         try:
             if isinstance(labels, pd.DatetimeIndex):
-                row = labels.tz_localize(None).searchsorted(pd.Timestamp(date).tz_localize(None))
+                row = rows_before_stamp(labels, pd.Timestamp(date), infer_timeline(labels))
             else:
                 row = labels.astype(str).get_loc(str(date))
         except (ValueError, TypeError, KeyError):

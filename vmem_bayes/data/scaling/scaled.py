@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from vmem_bayes.data.inputs import checks
 from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.data.inputs.signs import mean_sign, sign_variable
 from vmem_bayes.data.scaling.seasons import Season, fit_season
 from vmem_bayes.data.scaling.trends import Trend, fit_trend
-from vmem_bayes.data.time.calendars import Calendar
+from vmem_bayes.data.time.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,27 @@ class ScaledData:
     exog_sd: np.ndarray
     mean_sign: np.ndarray
     """E[s] for each series."""
-    calendar: Calendar | None = None
+    predates_timelines: bool = False
+    """Whether it was estimated before format 4, when days were cut at midnight."""
+
+    @property
+    def fitted_timeline(self) -> Timeline:
+        """That by which calendar effects were estimated."""
+        timeline = self.rows.timeline
+        if not (self.predates_timelines and timeline.calendar):
+            return timeline
+        return Timeline(
+            zone=timeline.calendar.zone if timeline.is_intraday else None, calendar=timeline.calendar
+        )
+
+    @property
+    def depends_on_time(self) -> bool:
+        """Whether a row's mean depends on its stamp, so that forecasts must know theirs."""
+        return bool(self.season or self.rows.timeline.calendar)
+
+    def check_hours(self, index: pd.Index, what: str) -> None:
+        if self.depends_on_time:
+            self.rows.timeline.check_hours(index, what)
 
     @cached_property
     def signs(self) -> np.ndarray:
@@ -51,8 +72,7 @@ class ScaledData:
 
     def extended(self, new: Observations) -> "ScaledData":
         """With more rows, and nothing estimated again. The trend stays at its last value."""
-        if self.calendar:
-            self.calendar.warn_of_unknown_days(new.index)
+        self.rows.timeline.warn_of_unknown_days(new.index)
         trend = np.pad(self.trend, ((0, len(new)), (0, 0)), mode="edge")
         return replace(self, rows=self.rows.followed_by(new), trend=trend)
 
@@ -72,7 +92,7 @@ def prepare(rows: Observations, trend: Trend, seasonal: str | None, negative_sha
     checks.check_distinct(frame, by_rank=True)
     if rows.exog_names:
         checks.check_distinct(rows.exog_frame(), by_rank=False)
-    season = fit_season(frame, seasonal)
+    season = fit_season(frame, seasonal, rows.timeline)
     adjusted = frame if season is None else frame / season.at(rows.index)
     smooth = fit_trend(adjusted, trend)
     level = np.nanmean(adjusted.to_numpy() / smooth, axis=0)

@@ -7,23 +7,20 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.inputs.checks import refuse_cells
-from vmem_bayes.data.inputs.labels import as_dates, format_date
-from vmem_bayes.errors import DataError, option, remedy
+from vmem_bayes.data.inputs.labels import format_date
+from vmem_bayes.data.time.stamps import require_stamps
+from vmem_bayes.data.time.timeline import Timeline
+from vmem_bayes.errors import DataError, option
 
 _ROWS_PER_BIN = 200
 _BINS = (13, 78)
 _BARS_PER_BIN = 2
 
 
-def _position(index: pd.Index, kind: str) -> np.ndarray:
-    """Seconds since midnight on the local clock, or the weekday."""
-    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else as_dates(index)
-    if not isinstance(index, pd.DatetimeIndex):
-        advice = remedy("Give the rows a DatetimeIndex.", "Name their column with --date-column.")
-        raise DataError(f"{option('seasonal', kind)} needs time stamps. {advice}")
-    local = index.tz_localize(None)
-    position = local.day_of_week if kind == "weekday" else (local - local.normalize()).total_seconds()
-    return position.to_numpy(float)
+def _position(index: pd.Index, kind: str, timeline: Timeline) -> np.ndarray:
+    """The time within the trading day, or that day's weekday."""
+    require_stamps(index, option("seasonal", kind))
+    return timeline.days(index).day_of_week.to_numpy(float) if kind == "weekday" else timeline.times(index)
 
 
 @dataclass(frozen=True)
@@ -33,9 +30,10 @@ class Season:
     kind: str
     positions: np.ndarray
     factors: np.ndarray
+    timeline: Timeline
 
     def at(self, index: pd.Index) -> np.ndarray:
-        position = _position(index, self.kind)
+        position = _position(index, self.kind, self.timeline)
         if self.kind == "weekday" and (unseen := ~np.isin(position, self.positions)).any():
             date = index[unseen][0]
             weekday = calendar.day_name[int(position[unseen][0])]
@@ -43,39 +41,30 @@ class Season:
         return np.column_stack([np.interp(position, self.positions, column) for column in self.factors.T])
 
 
-def fit_season(frame: pd.DataFrame, kind: str | None) -> Season | None:
+def fit_season(frame: pd.DataFrame, kind: str | None, timeline: Timeline) -> Season | None:
     """A factor for each weekday, for each bar of a regular grid, or else for bins of the time of day."""
     if kind is None:
         return None
-    position = _position(frame.index, kind)
+    position = _position(frame.index, kind, timeline)
     distinct = np.unique(position)
     if len(distinct) == 1:
         raise DataError(f"Every row has the same {kind.replace('_', ' ')}. Use {option('seasonal', None)}.")
     relative = frame / frame.mean()
     bins = int(np.clip(len(frame) // _ROWS_PER_BIN, *_BINS))
-    if kind == "weekday" or not _is_regular(frame.index, position):
-        return Season(kind, *_binned(relative, position, bins))
+    days = timeline.days(frame.index)
+    if kind == "weekday" or timeline.kind != "bar" or days[0] == days[-1]:
+        return Season(kind, *_binned(relative, position, bins), timeline)
     bins = min(bins, max(1, len(distinct) // _BARS_PER_BIN))
     factors = []
     for name in frame:
         seen = relative[name].notna().to_numpy()
         bars = np.unique(position[seen])
         factors.append(
-            np.interp(distinct, bars, _bar_factors(relative.loc[seen, [name]], position[seen], bins))
+            np.interp(
+                distinct, bars, _bar_factors(relative.loc[seen, [name]], position[seen], days[seen], bins)
+            )
         )
-    return Season(kind, distinct, np.column_stack(factors))
-
-
-def _day(index: pd.Index) -> np.ndarray:
-    stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    return stamps.tz_localize(None).normalize().to_numpy()
-
-
-def _is_regular(index: pd.Index, position: np.ndarray) -> bool:
-    """Whether the rows are bars: nine in ten are at times of day that occur on most days."""
-    days = len(np.unique(_day(index)))
-    _, which, counts = np.unique(position, return_inverse=True, return_counts=True)
-    return days > 1 and index.is_unique and bool(np.mean(counts[which] > days / 2) > 0.9)
+    return Season(kind, distinct, np.column_stack(factors), timeline)
 
 
 def _binned(frame: pd.DataFrame, position: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray]:
@@ -90,7 +79,7 @@ def _binned(frame: pd.DataFrame, position: np.ndarray, bins: int) -> tuple[np.nd
     return pd.Series(position).groupby(group).mean().to_numpy(), groups.mean().fillna(1.0).to_numpy()
 
 
-def _bar_factors(column: pd.DataFrame, position: np.ndarray, bins: int) -> np.ndarray:
+def _bar_factors(column: pd.DataFrame, position: np.ndarray, days: pd.DatetimeIndex, bins: int) -> np.ndarray:
     """Each bar's mean, shrunk toward a curve through its neighbours by as much as it is noise.
 
     Ordinary bars keep the share of their gap that the gaps' spread shows to be real. A bar that stands out
@@ -101,7 +90,7 @@ def _bar_factors(column: pd.DataFrame, position: np.ndarray, bins: int) -> np.nd
     means = values.groupby(bar_of_row).mean().to_numpy()
     # A day's own level moves all its bars alike, so it is no part of a bar's error.
     ratios = values / np.where(means > 0, means, 1.0)[bar_of_row]
-    noise = ratios - ratios.groupby(_day(column.index)).transform("mean")
+    noise = ratios - ratios.groupby(days.to_numpy()).transform("mean")
     error_variance = (noise**2).sum() / max(len(values) - len(bars), 1) / counts + 1e-12
     chance = 2 * np.log(len(bars)) * error_variance
 

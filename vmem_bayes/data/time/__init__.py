@@ -1,1 +1,4 @@
-"""What a time stamp means: exchanges, their calendars, and the spacing of rows."""
+"""What a time stamp means. No module outside this folder converts zones or cuts at midnight.
+
+`inference` makes the `Timeline` of a table's rows, from their `hours` and any of the `calendars`.
+"""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from vmem_bayes.data.scaling.scaled import ScaledData
 from vmem_bayes.data.time.calendars import Calendar
+from vmem_bayes.data.time.timeline import Timeline
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 LARGE_EVENTS = ("early close", "quarterly expiry", "last week of December")
@@ -19,23 +20,23 @@ _FEWEST_WEEKDAYS = 4
 
 
 def _holidays(calendar: Calendar) -> np.ndarray:
-    """Closed days whose weekday is mostly open in the weeks around them.
+    """Days that were to be closed, and whose weekday is mostly open in the weeks around them.
 
     Markets have moved their weekends.
     """
-    is_open = pd.Series(calendar.is_open, dtype=float)
-    by_weekday = is_open.groupby(calendar.days.day_of_week)
+    was_planned = calendar.is_open | calendar.unscheduled
+    by_weekday = pd.Series(was_planned, dtype=float).groupby(calendar.days.day_of_week)
     usually_open = by_weekday.transform(
         lambda days: days.rolling(2 * _WEEKS_EITHER_SIDE + 1, center=True, min_periods=1).mean()
     )
-    return ~calendar.is_open & (usually_open > 0.5).to_numpy()
+    return ~was_planned & (usually_open > 0.5).to_numpy()
 
 
 @functools.lru_cache(maxsize=32)
 def _events(calendar: Calendar) -> pd.DataFrame:
     """For each of the calendar's days, whether each event falls on it."""
     days = calendar.days
-    sessions = np.flatnonzero(calendar.is_open)
+    sessions = np.flatnonzero(calendar.is_open | calendar.unscheduled)  # As they were planned.
 
     def session_up_to(marked: np.ndarray) -> np.ndarray:
         before = np.searchsorted(sessions, np.flatnonzero(marked), side="right") - 1
@@ -49,7 +50,7 @@ def _events(calendar: Calendar) -> pd.DataFrame:
     holidays = _holidays(calendar)
     return pd.DataFrame(
         {
-            "early close": calendar.early,
+            "early close": calendar.closes_early,
             "third Friday": session_up_to(third_friday),
             "quarterly expiry": session_up_to(third_friday & (days.month % 3 == 0)),
             "month end": session_up_to(days.is_month_end),
@@ -68,25 +69,24 @@ class CalendarTerms:
     others'.
     """
 
-    calendar: Calendar | None
+    timeline: Timeline
     weekdays: tuple[int, ...] = ()
     events: tuple[str, ...] = ()
 
     @classmethod
     def found_in(cls, data: ScaledData) -> "CalendarTerms":
-        calendar = data.calendar
-        if calendar is None:
-            return cls(None)
-        index = data.rows.index[(data.rows.values > 0).any(axis=1)]
-        days = calendar.clock(index).normalize().unique()
+        timeline = data.fitted_timeline
+        if timeline.calendar is None:
+            return cls(timeline)
+        days = timeline.days(data.rows.index[(data.rows.values > 0).any(axis=1)]).unique()
         has_season = data.season is not None and data.season.kind == "weekday"
         weekdays = (
             () if has_season else np.flatnonzero(np.bincount(days.day_of_week) >= _FEWEST_WEEKDAYS).tolist()
         )
-        every_event = cls(calendar, (), tuple(_events(calendar)))
-        share = every_event.at(days, len(days)).mean(axis=0)
-        events = [name for name, part in zip(every_event.events, share, strict=True) if 0 < part < 0.5]
-        return cls(calendar, tuple(weekdays), tuple(events))
+        every_event = _events(timeline.calendar)
+        share = timeline.calendar.on(days, every_event.to_numpy(), False).mean(axis=0)
+        events = [name for name, part in zip(every_event, share, strict=True) if 0 < part < 0.5]
+        return cls(timeline, tuple(weekdays), tuple(events))
 
     @property
     def _middle(self) -> int | None:
@@ -98,12 +98,12 @@ class CalendarTerms:
 
     def at(self, index: pd.Index | None, rows: int) -> np.ndarray:
         """The regressors for these dates. A day that the calendar does not know has no events."""
-        if self.calendar is None or index is None:
+        calendar = self.timeline.calendar
+        if calendar is None or index is None:
             return np.zeros((rows, len(self.names)))
-        weekday = self.calendar.clock(index).day_of_week.to_numpy()[:, None]
+        days = self.timeline.days(index)
+        weekday = days.day_of_week.to_numpy()[:, None]
         others = [day for day in self.weekdays if day != self._middle]
         contrasts = np.where(weekday == self._middle, -1.0, np.where(weekday == others, 1.0, 0.0))
-        events = _events(self.calendar)[list(self.events)].reindex(
-            self.calendar.day_numbers(index), fill_value=False
-        )
-        return np.hstack([contrasts, events.to_numpy(float)])
+        events = calendar.on(days, _events(calendar)[list(self.events)].to_numpy(bool), False)
+        return np.hstack([contrasts, events])

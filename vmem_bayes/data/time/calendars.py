@@ -1,150 +1,76 @@
-"""A market's sessions, copied from `exchange_calendars` so that a saved result does not change when that
-does.
-"""
+"""An exchange's sessions, copied from `exchange_calendars` so that a saved result does not change with it."""
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.inputs.labels import as_dates, comparable, format_date
-from vmem_bayes.errors import DataError, DataWarning, SpecError, option, remedy, warn
+from vmem_bayes.data.time.closures import unscheduled_closures
+from vmem_bayes.data.time.stamps import seconds, wall_clock
+from vmem_bayes.errors import DataError, SpecError
 
+ALWAYS_OPEN = ("24/5", "24/7")
+"""These give the days alone. They belong to no exchange, and say nothing of its clock or hours."""
 _YEARS_AHEAD = 30
-_SPARE_DAYS = 10
-_DAY = np.timedelta64(1, "D")
-_LONGEST_USUAL_GAP = pd.Timedelta(days=4)
+_ONE_DAY = np.timedelta64(1, "D")
 
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
+    """Its arrays have an entry for each day from `first_day` on.
+
+    Times count from the session's own midnight on the exchange's clock, and are NaN without a session.
+    """
+
     name: str
     zone: str
     first_day: np.datetime64
+    opens: np.ndarray
+    break_starts: np.ndarray
+    break_ends: np.ndarray
     closes: np.ndarray
-    """For each day from `first_day` on, the minute of the day at which the session closes, or NaN without
-    one.
-    """
-    early: np.ndarray
-    """For each day, whether the session closes early."""
+    closes_early: np.ndarray
+    opens_late: np.ndarray
+    unscheduled: np.ndarray
+    """Whether the day is closed though it was planned as a session."""
 
     @functools.cached_property
     def days(self) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(self.first_day + np.arange(len(self.closes)) * _DAY)
+        return pd.DatetimeIndex(self.first_day + np.arange(len(self.closes)) * _ONE_DAY)
 
     @functools.cached_property
     def is_open(self) -> np.ndarray:
         return ~np.isnan(self.closes)
 
-    def clock(self, index: pd.Index) -> pd.DatetimeIndex:
-        """Row labels as times without a zone.
+    @property
+    def has_hours(self) -> bool:
+        return self.name not in ALWAYS_OPEN
 
-        Bars go by the market's clock, and days keep their own dates.
-        """
-        stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else as_dates(index)
-        if not isinstance(stamps, pd.DatetimeIndex):
-            raise _needs_dates(self.name)
-        if stamps.tz is not None and stamps.tz_localize(None).normalize().has_duplicates:
-            stamps = stamps.tz_convert(self.zone)
-        return stamps.tz_localize(None)
+    def knows(self, days: pd.DatetimeIndex) -> np.ndarray:
+        return np.asarray((days >= self.days[0]) & (days <= self.days[-1]))
 
-    def day_numbers(self, index: pd.Index) -> np.ndarray:
-        """Each row's place among `days`, which may lie outside them."""
-        return (self.clock(index).to_numpy().astype("M8[D]") - self.first_day) // _DAY
+    def on(self, days: pd.DatetimeIndex, values: np.ndarray, unknown: object = np.nan) -> np.ndarray:
+        """The entries of an array like its own for these days."""
+        places = np.clip((days.to_numpy() - self.first_day) // _ONE_DAY, 0, len(values) - 1)
+        known = self.knows(days).reshape(-1, *[1] * (values.ndim - 1))
+        return np.where(known, values[places], np.asarray(unknown))
 
-    def warn_of_unknown_days(self, index: pd.Index) -> None:
-        numbers = self.day_numbers(index)
-        known = (numbers >= 0) & (numbers < len(self.closes))
-        special = known & ~self.is_open[np.where(known, numbers, 0)]
-        problems = []
-        if special.any():
-            problems.append(
-                f"{special.sum():,} row(s), the first at {format_date(index[special][0])}, fall on days when "
-                f"calendar {self.name!r} has no session."
-            )
-        if not known.all():
-            problems.append(
-                f"{self._reach()}, which leaves out {(~known).sum():,} row(s), the first at "
-                f"{format_date(index[~known][0])}."
-            )
-        if problems:
-            warn(
-                f"{' '.join(problems)} They are kept as ordinary days. If they are many, check the calendar"
-                f"{remedy('', ', which --calendar sets')}.",
-                DataWarning,
-            )
+    def is_closed(self, days: pd.DatetimeIndex) -> np.ndarray:
+        """Whether each day is known to have no session."""
+        return self.on(days, ~self.is_open, False)
 
-    def _reach(self) -> str:
-        first, last = (format_date(day) for day in self.days[[0, -1]])
-        return f"Calendar {self.name!r} knows the days from {first} to {last}"
+    def is_trading(self, days: pd.DatetimeIndex, times: np.ndarray) -> np.ndarray:
+        """Whether each time lies in its day's session, whose ends count."""
+        in_session = (times >= self.on(days, self.opens)) & (times <= self.on(days, self.closes))
+        in_break = (times > self.on(days, self.break_starts)) & (times < self.on(days, self.break_ends))
+        return in_session & ~in_break
 
-    def following(self, index: pd.Index, steps: int) -> pd.Index:
-        """The labels of the `steps` rows after those of `index`, in the same form."""
-        clock = self.clock(index)
-        times = _times_of_day(clock)
-        last_day = clock[-1].normalize()
-        days = self._sessions_from(last_day, 2 * (steps // len(times)) + _SPARE_DAYS)
-        stamps = pd.DatetimeIndex((days.to_numpy()[:, None] + times.to_numpy()).ravel())
-        if len(times) == 1:
-            stamps = stamps[stamps.normalize() > last_day]
-        else:
-            stamps = stamps[(stamps > clock[-1]) & ~self._after_early_close(stamps, times)]
-        stamps = stamps[:steps].as_unit(clock.unit).rename(index.name)
-        if stamps[-1].normalize() > self.days[-1]:
-            warn(
-                f"{self._reach()}. Later steps fall on its usual weekdays, with no holidays. Pass "
-                f"{option('dates')} to give them.",
-                DataWarning,
-            )
-        if isinstance(index, pd.PeriodIndex):
-            return stamps.to_period(index.freq)
-        if (zone := getattr(index, "tz", None)) is not None:
-            stamps = stamps.tz_localize(
-                zone if len(times) == 1 else self.zone, ambiguous=True, nonexistent="shift_forward"
-            )
-        return comparable(index, stamps, "the calendar")
-
-    def _sessions_from(self, day: pd.Timestamp, count: int) -> pd.DatetimeIndex:
-        """Past the last known day, the weekdays on which the market was open in its last weeks."""
-        sessions = self.days[self.is_open]
-        known = sessions[sessions >= day][:count]
-        usual = np.isin(np.arange(7), sessions[-20:].day_of_week)
-        first_unknown = max(day, self.days[-1] + _DAY).to_datetime64().astype("M8[D]")
-        later = np.busday_offset(first_unknown, np.arange(count - len(known)), "forward", usual)
-        return known.append(pd.DatetimeIndex(later)) if len(later) else known
-
-    def _after_early_close(self, stamps: pd.DatetimeIndex, times: pd.TimedeltaIndex) -> np.ndarray:
-        numbers = np.clip(self.day_numbers(stamps), 0, len(self.closes) - 1)
-        minutes = (stamps - stamps.normalize()).total_seconds().to_numpy() / 60
-        stamped_at_end = times[-1].total_seconds() / 60 in self.closes[numbers]
-        closed = minutes > self.closes[numbers] if stamped_at_end else minutes >= self.closes[numbers]
-        return closed & self.early[numbers]
+    def reach(self) -> str:
+        return f"Calendar {self.name!r} knows the days from {self.days[0].date()} to {self.days[-1].date()}"
 
 
-def _needs_dates(name: str) -> DataError:
-    advice = remedy("Give the rows a DatetimeIndex.", "Name their column with --date-column.")
-    return DataError(f"{option('calendar', name)} needs dates. {advice}")
-
-
-def _times_of_day(clock: pd.DatetimeIndex) -> pd.TimedeltaIndex:
-    """The times at which a day has rows: that of the last row if days have one each."""
-    days = clock.normalize()
-    times = clock - days
-    if days.is_unique:
-        return times[-1:]
-    counts = times.value_counts()
-    usual = counts.index[counts > days.nunique() / 2]
-    if days.nunique() < 2 or times.isin(usual).mean() < 0.9:
-        raise DataError(
-            "The rows come at irregular times, so a calendar cannot tell the next ones. Pass them as "
-            f"{option('dates')}."
-        )
-    return usual.sort_values()
-
-
-def check_calendar(name: Any) -> None:
+def check_calendar(name: object) -> None:
     if name is None:
         return
     import exchange_calendars
@@ -156,40 +82,53 @@ def check_calendar(name: Any) -> None:
         )
 
 
-@functools.lru_cache(maxsize=32)
-def _copied(name: str, first_year: int, last_year: int) -> Calendar:
+@functools.lru_cache(maxsize=128)
+def copied(name: str, first_year: int, last_year: int) -> Calendar | None:
+    """As many of these years as the library knows. None if it knows none."""
     import exchange_calendars
 
-    kind = type(exchange_calendars.get_calendar(name))
+    try:
+        source = exchange_calendars.get_calendar(name, start=f"{first_year}-01-01", end=f"{last_year}-12-31")
+    except ValueError:  # Some of the years are beyond its bounds.
+        source = exchange_calendars.get_calendar(name)
+        is_whole = False
+    else:
+        is_whole = True
     start = pd.Timestamp(first_year, 1, 1)
     end = pd.Timestamp(last_year, 12, 31)
-    start = max(start, kind.bound_min() or start)
-    end = min(end, kind.bound_max() or end)
+    start = max(start, source.bound_min() or start)
+    end = min(end, source.bound_max() or end)
     if start >= end:
-        raise DataError(f"Calendar {name!r} knows none of the data's years. Use '24/5' or '24/7'.")
-    source = kind(start=start, end=end)
+        return None
+    source = source if is_whole else type(source)(start=start, end=end)
     days = pd.date_range(start, end)
-    local_closes = source.closes.dt.tz_convert(source.tz).dt.tz_localize(None)
-    minutes = (local_closes - source.sessions).dt.total_seconds() / 60
-    closes = minutes.reindex(days).to_numpy()
+
+    def times(stamps: pd.Series) -> np.ndarray:
+        clock = wall_clock(pd.DatetimeIndex(stamps), str(source.tz))
+        return pd.Series(seconds(clock - source.sessions), source.sessions).reindex(days).to_numpy()
+
+    opens = times(source.opens)
+    closes = times(source.closes)
     return Calendar(
-        name, str(source.tz), start.to_datetime64().astype("M8[D]"), closes, days.isin(source.early_closes)
+        name,
+        str(source.tz),
+        start.to_datetime64().astype("M8[D]"),
+        opens,
+        times(source.break_starts),
+        times(source.break_ends),
+        closes,
+        days.isin(source.early_closes),
+        days.isin(source.late_opens),
+        days.isin(unscheduled_closures(source)) & np.isnan(closes),
     )
 
 
-def calendar_for(name: str | None, index: pd.Index) -> Calendar | None:
-    """The named calendar, from before the first row until decades after the last."""
-    if name is None:
-        return None
-    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else as_dates(index)
-    if not isinstance(dates, pd.DatetimeIndex):
-        raise _needs_dates(name)
-    if len(dates) > 1 and (gap := (dates[1:] - dates[:-1]).median()) > _LONGEST_USUAL_GAP:
-        raise DataError(
-            f"The rows are about {gap.days} days apart, and a calendar is for daily rows or bars. "
-            + remedy("Leave it out.", "Pass --calendar none.")
-        )
+def calendar_around(name: str, stamps: pd.DatetimeIndex) -> Calendar:
+    """From before the first row until decades after the last."""
+    check_calendar(name)
     # Whole decades, so that the windows of a backtest share one copy.
-    calendar = _copied(name, (dates[0].year - 1) // 10 * 10, (dates[-1].year + _YEARS_AHEAD) // 10 * 10 + 9)
-    calendar.warn_of_unknown_days(index)
+    first_year = (stamps[0].year - 1) // 10 * 10
+    last_year = (stamps[-1].year + _YEARS_AHEAD) // 10 * 10 + 9
+    if (calendar := copied(name, first_year, last_year)) is None:
+        raise DataError(f"Calendar {name!r} knows none of the data's years. Use '24/5' or '24/7'.")
     return calendar

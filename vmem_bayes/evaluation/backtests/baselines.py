@@ -141,7 +141,7 @@ def with_seasons(baseline: Baseline, seasons: Collection[str]) -> Baseline:
         for kind in seasons:
             past = (rows.frame() / factors).iloc[: origins[0]]
             with contextlib.suppress(DataError):  # The model then has none either, and reports why.
-                season = fit_season(past, kind)
+                season = fit_season(past, kind, rows.timeline)
                 factors = factors if season is None else factors * season.at(rows.index)
         found = baseline(replace(rows, values=rows.values / factors), origins, horizon, draws, rng)
         at_targets = factors[origins[: len(found.mean)] + horizon - 1]

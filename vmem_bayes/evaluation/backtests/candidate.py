@@ -12,7 +12,7 @@ from vmem_bayes.inference.estimators.estimate import METHODS
 from vmem_bayes.model import VMEM
 from vmem_bayes.panel.assets import check_sharing, is_flag
 from vmem_bayes.parameters.definition import Definition
-from vmem_bayes.parameters.options import NegativeShare, Seasonal, options_among
+from vmem_bayes.parameters.options import NegativeShare, Seasonal, StampedAt, options_among
 from vmem_bayes.parts.means import SpecLike
 from vmem_bayes.support.arguments import check_choice, check_flag, check_kind
 
@@ -23,14 +23,15 @@ class Candidate(Definition):
 
     Parameters
     ----------
-    spec, trend, seasonal, priors, negative_share, calendar, hold, **others
+    spec, trend, seasonal, priors, negative_share, hold, time_zone, stamped_at, **others
         As for `VMEM`.
     method
         One of `fit`'s, or ``"nuts"``.
     options
         Further arguments for `fit` or `sample`.
-    market, pool
-        As for `Panel`, in a backtest over a dict of assets. Both are made from earlier rows alone.
+    calendar, market, pool
+        As for `Panel`, in a backtest over a dict of assets. The market and the priors are made from earlier
+        rows alone.
     """
 
     method: str
@@ -47,10 +48,12 @@ class Candidate(Definition):
         priors: Mapping[str, Any] | None = None,
         options: Mapping[str, Any] | None = None,
         negative_share: NegativeShare = "half",
-        calendar: str | None = None,
+        calendar: str | Mapping[Hashable, str | None] | None = None,
         market: bool | TableLike = False,
         pool: bool = False,
         hold: Mapping[Hashable, Any] | None = None,
+        time_zone: str | None = None,
+        stamped_at: StampedAt = None,
         **others: Any,
     ) -> None:
         check_choice("method", method, [*METHODS, "nuts"])

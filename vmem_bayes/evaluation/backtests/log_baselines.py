@@ -12,7 +12,6 @@ import pandas as pd
 from scipy import stats
 
 from vmem_bayes.data.inputs.checks import refuse_cells
-from vmem_bayes.data.inputs.labels import as_dates
 from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.errors import DataError
 from vmem_bayes.evaluation.backtests.outlook import Outlook
@@ -44,10 +43,9 @@ def _leverage(rows: Observations) -> np.ndarray:
 
 
 def _target_weekdays(rows: Observations, horizon: int) -> np.ndarray:
-    dates = as_dates(rows.index)
-    if not isinstance(dates, pd.DatetimeIndex):
+    if rows.timeline.kind == "undated":
         return np.empty((len(rows), 0))
-    return np.eye(7)[np.roll(dates.day_of_week, -horizon)]
+    return np.eye(7)[np.roll(rows.timeline.days(rows.index).day_of_week, -horizon)]
 
 
 def _least_squares(terms: np.ndarray, targets: np.ndarray, used: slice) -> tuple[np.ndarray, int]:

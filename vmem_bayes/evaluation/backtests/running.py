@@ -1,5 +1,6 @@
 """Run models through history, each forecast made from the past alone."""
 
+import contextlib
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import is_dataclass, replace
 from typing import Any, cast
@@ -8,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.inputs.frames import TableLike, is_xarray
-from vmem_bayes.data.inputs.labels import format_names, plain_name, rows_before
+from vmem_bayes.data.inputs.labels import format_names, plain_name
 from vmem_bayes.data.inputs.observations import Covariates, Observations, read_rows
 from vmem_bayes.data.prices.levels import warn_of_price_levels
+from vmem_bayes.data.time.inference import infer_timeline
+from vmem_bayes.data.time.searching import rows_before
 from vmem_bayes.errors import BacktestWarning, DataError, SpecError, VMEMError, warn, with_kind
 from vmem_bayes.evaluation.backtests.baselines import BASELINES
 from vmem_bayes.evaluation.backtests.candidate import Candidate
@@ -19,6 +22,7 @@ from vmem_bayes.evaluation.backtests.sharing import Sharing
 from vmem_bayes.evaluation.backtests.windows import Scored, Window, run_window
 from vmem_bayes.forecasting.paths import check_size
 from vmem_bayes.panel.tables import covariates_of
+from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.parts.means import SpecLike
 from vmem_bayes.support.arguments import as_counts, check_choice, check_count, check_kind, seeds_by_name
 from vmem_bayes.support.executors import ExecutorLike, Runner
@@ -57,6 +61,15 @@ def _not_known_ahead(names: Sequence[Hashable], known_ahead: Any) -> tuple[int, 
             "Give names from those."
         )
     return tuple(position for position, name in enumerate(names) if name not in known)
+
+
+def _with_timeline(rows: Observations, asset: Hashable, definitions: Sequence[Definition]) -> Observations:
+    """Baselines read the stamps as the first model does that is told anything of them."""
+    for definition in definitions:
+        if definition.calendar or definition.time_zone or definition.stamped_at:
+            with contextlib.suppress(VMEMError):  # That model's own windows report it.
+                return definition.of_asset(asset).with_timeline(rows)
+    return replace(rows, timeline=infer_timeline(rows.index))
 
 
 def _with_sharing(
@@ -203,10 +216,10 @@ def backtest(
 
     def windows_of(asset: Hashable, table: TableLike) -> Iterator[Window]:
         own = covariates_of(asset, covariates, tables) if by_asset else covariates
-        rows = assets[asset] = read_rows(table, own, ties=ties, gaps=gaps)
+        rows = assets[asset] = _with_timeline(read_rows(table, own, ties=ties, gaps=gaps), asset, definitions)
         warn_of_price_levels(rows.frame())
         frozen = _not_known_ahead(rows.exog_names, known_ahead)
-        first = rows_before(rows.index, start)
+        first = rows_before(rows.index, start, rows.timeline)
         end = len(rows) - steps[0] + 1
         if first < (window or 0) or first + steps[-1] > len(rows):
             raise DataError(

@@ -64,7 +64,9 @@ class Sharing:
             rows = like(window.rows, self._usual)
             with collected_warnings() as warnings:
                 known = int(window.origins[0])
-                model_rows, definition = with_market(rows, self._candidate.definition, self._market, known)
+                model_rows, definition = with_market(
+                    rows, self._candidate.definition.of_asset(window.asset), self._market, known
+                )
         except VMEMError as error:
             return replace(window, error=error)
         priors = pool and replace(pool, shrinkage=pool.shrinkage[:0], missed_covariances={})
@@ -78,6 +80,8 @@ class Sharing:
             with Report().of(asset):  # One with too few rows so far has nothing to add.
                 if known > 0:
                     layouts[asset] = build_layout(
-                        *with_market(rows[first:known], self._candidate.definition, self._market)
+                        *with_market(
+                            rows[first:known], self._candidate.definition.of_asset(asset), self._market
+                        )
                     )
         return learn_pool(layouts, self._runner) if layouts else None

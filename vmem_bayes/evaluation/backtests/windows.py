@@ -89,7 +89,7 @@ def _outlooks(window: Window) -> dict[int, Outlook]:
             for h in _reachable(window)
         }
     known = int(origins[0])
-    rows, definition, pool = window.shared or (rows, window.candidate.definition, None)
+    rows, definition, pool = window.shared or (rows, window.candidate.definition.of_asset(window.asset), None)
     layout = build_layout(rows[:known], definition)
     layout = pool.applied_to(layout) if pool else layout
     forecaster = _estimated(window.candidate, layout, _stream(window, _ESTIMATION)).forecaster

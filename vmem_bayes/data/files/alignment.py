@@ -5,6 +5,7 @@ import pandas as pd
 
 from vmem_bayes.data.files.cells import listing
 from vmem_bayes.data.inputs.frames import date_column, to_pandas
+from vmem_bayes.data.time.stamps import are_plain_dates
 from vmem_bayes.errors import DataError, DataWarning, remedy, warn
 
 _DATES_SHOWN = 5
@@ -54,7 +55,7 @@ def spell_dates(index: pd.Index, chosen: object) -> list[str]:
     """The labels that the mask `chosen` selects, with dates as ISO strings."""
     if not isinstance(index, pd.DatetimeIndex):
         return [str(label) for label in index[chosen]]
-    daily = index.is_normalized
+    daily = are_plain_dates(index)
     return [(stamp.date() if daily else stamp).isoformat() for stamp in index[chosen]]
 
 

@@ -8,11 +8,9 @@ import pandas as pd
 from vmem_bayes.data.files.cells import filled, listing, tidy
 from vmem_bayes.data.files.dates import CLOCK, is_date, read_dates
 from vmem_bayes.data.files.layout import Table, name_key
+from vmem_bayes.data.time.stamps import DATE_NAMES
 from vmem_bayes.errors import DataWarning, FileFormatError, option, remedy, warn
 
-# In order of preference, as `name_key` gives them.
-DATE_NAMES = ["date", "datetime", "timestamp", "tradedate", "caldt", "dlycaldt", "datadate", "datum", "fecha"]
-DATE_NAMES += ["time"]
 # These choose among several columns of dates, and may head Unix time. They do not mark a row as the header.
 _MORE_DATE_NAMES = [
     "opentime",
@@ -99,7 +97,7 @@ def _holds_clock(cells: pd.Series, pattern: str, midnight: bool = True) -> bool:
 def _detect(table: Table) -> int:
     """A column of dates with a usual name, the only column of dates, or a usual name over counts."""
     keys = [name_key(name) for name in table.names]
-    named = [n for name in DATE_NAMES + _MORE_DATE_NAMES for n, key in enumerate(keys) if key == name]
+    named = [n for name in (*DATE_NAMES, *_MORE_DATE_NAMES) for n, key in enumerate(keys) if key == name]
     dated = [n for n in range(len(keys)) if _holds_dates(table.column(n), n in named)]
     found = [n for n in named if n in dated][:1] or dated or named[:1]
     if len(found) > 1:
@@ -113,7 +111,7 @@ def _detect(table: Table) -> int:
             f"{option('date_column')}, or pass {_no_dates()} to number the rows."
         )
     if (
-        not dated
+        not (dated or table.epoch)
         and keys[found[0]] != "date"
         and _sample(table.cells[found[0]]).str.fullmatch(r"\d{5}([.,]\d+)?").any()
     ):
@@ -145,7 +143,7 @@ def read_stamps(table: Table, positions: list[int], dayfirst: bool | None) -> pd
     for cells in others:
         part = cells.astype("str").str.replace(r"^([0-9]{2})([0-9]{2})([0-9]{2})$", r"\1:\2:\3", regex=True)
         first = (first + " " + part.where(part != "")).rename(f"{first.name} + {cells.name}")
-    return read_dates(first, dayfirst)
+    return read_dates(first, dayfirst, table.epoch)
 
 
 def oldest_first(frame: pd.DataFrame) -> pd.DataFrame:

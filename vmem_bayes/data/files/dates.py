@@ -12,6 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vmem_bayes.data.files.cells import is_text, locate, refuse
+from vmem_bayes.data.time.numbered import STATA, from_clock_counts, from_day_counts
+from vmem_bayes.data.time.stamps import are_plain_dates, in_zone, wall_clock
 from vmem_bayes.errors import FileFormatError, option
 
 _NAMES = "january february march april may june july august september october november december"
@@ -69,25 +71,25 @@ def is_date(cell: str) -> bool:
     return stamp is not None and any(_day(stamp["day"], order) for order in ("dmy", "mdy"))
 
 
-def read_dates(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
+def read_dates(cells: pd.Series, dayfirst: bool | None, epoch: str | None = None) -> pd.Series:
     """A column of dates as time stamps, in microseconds unless they need more."""
     empty = cells.isna() | (cells == "")
     refuse(cells, empty, "is an empty date. Fill it in, or remove the row.")
     if pd.api.types.is_datetime64_any_dtype(cells):
         stamps = cells
-        if stamps.dt.tz is not None and _all_midnight(local := stamps.dt.tz_localize(None)):
-            stamps = local
+        if stamps.dt.tz is not None and are_plain_dates(stamps):
+            stamps = pd.Series(wall_clock(pd.DatetimeIndex(stamps)), stamps.index)
     else:
         cells = cells if is_text(cells) else cells.astype("str")
-        stamps = _read_text(cells, dayfirst)
+        stamps = _read_text(cells, dayfirst, epoch)
     refuse(cells, stamps.isna(), _NOT_A_DATE)
     return stamps if stamps.dt.unit == "ns" and stamps.dt.nanosecond.any() else stamps.dt.as_unit("us")
 
 
-def _read_text(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
+def _read_text(cells: pd.Series, dayfirst: bool | None, epoch: str | None) -> pd.Series:
     if (stamps := _read_plain_iso(cells)) is not None:
         return stamps
-    if (counted := _read_count(cells)) is not None:
+    if (counted := _read_count(cells, epoch)) is not None:
         return counted
     text = cells.str.lower().str.replace("[\\s\xa0\u202f]+", " ", regex=True)
     found = pc.extract_regex(pa.array(text.str.replace(*_COMPACT, regex=True)), _STAMP)
@@ -95,11 +97,11 @@ def _read_text(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
     local = _read_days(cells, parts["day"], dayfirst) + _read_clock(cells, parts)
     zoned = parts["zone"] != ""
     # A zone on midnight is how daily bars are exported. In UTC, Tokyo's would fall on the day before.
-    if not zoned.any() or _all_midnight(local):
+    if not zoned.any() or are_plain_dates(local):
         return local
     refuse(cells, ~zoned, "has no time zone, but other rows have one. Give every row a zone, or none.")
     offsets = parts["zone"].map({zone: _offset(zone) for zone in parts["zone"].unique()})
-    return (local - pd.to_timedelta(offsets, unit="min")).dt.tz_localize("UTC")
+    return _from_utc(local - pd.to_timedelta(offsets, unit="min"))
 
 
 def _read_plain_iso(cells: pd.Series) -> pd.Series | None:
@@ -119,27 +121,24 @@ def _read_plain_iso(cells: pd.Series) -> pd.Series | None:
     return pd.Series(stamps.to_numpy(zero_copy_only=False), cells.index, name=cells.name)
 
 
-def _read_count(cells: pd.Series) -> pd.Series | None:
-    """Dates given as counts, whose sizes do not overlap: years, spreadsheet days and Unix time."""
+def _read_count(cells: pd.Series, epoch: str | None) -> pd.Series | None:
+    """Dates given as counts, whose sizes hardly overlap: years, days and Unix time."""
     if cells.str.fullmatch(r"(?:1[89]|2[01])[0-9]{2}").all():
         return pd.to_datetime(cells, format="%Y")
-    for unit, digits in {"ms": "{12,13}", "us": "{15,16}", "ns": "{18,19}"}.items():
-        if cells.str.fullmatch(f"[0-9]{digits}").all() and not cells.str.match("19[0-9]{10}$|2").any():
-            return _unix(cells.map(int), unit)
-    if not cells.str.fullmatch(r"[1-9][0-9]{4,20}(?:[.,][0-9]+|e-[0-9]+)?").all():
+    if not cells.str.fullmatch(r"-?(?:0|[1-9][0-9]{0,20})(?:[.,][0-9]+|e-[0-9]+)?").all():
         return None
-    counts = cells.str.replace(",", ".").astype(float)
-    if counts.between(10_000, 50_000).all():
-        milliseconds = (counts * 86_400_000).round().astype("int64")
-        return pd.to_timedelta(milliseconds, unit="ms") + pd.Timestamp("1899-12-30")
-    if counts.between(1e8, 1.9e9).all():
-        return _unix((counts * 1e6).round().astype("int64"), "us")
-    return None
+    if cells.str.fullmatch(r"(?:19|20)[0-9]{2}[01][0-9][0-3][0-9](?:[0-9]{4}|[0-9]{6})?").all():
+        return None  # They spell their dates.
+    is_whole = cells.str.fullmatch(r"-?(?:[0-9]{1,18}|[1-8][0-9]{18})").all()
+    counts = cells.map(int).astype("int64") if is_whole else cells.str.replace(",", ".").astype(float)
+    if (days := from_day_counts(counts, epoch)) is not None:
+        return days
+    stamps = from_clock_counts(counts, epoch)
+    return stamps if stamps is None or epoch == STATA or are_plain_dates(stamps) else _from_utc(stamps)
 
 
-def _unix(counts: pd.Series, unit: str) -> pd.Series:
-    stamps = pd.to_datetime(counts, unit=unit, errors="coerce")
-    return stamps if _all_midnight(stamps) else stamps.dt.tz_localize("UTC")
+def _from_utc(clock: pd.Series) -> pd.Series:
+    return pd.Series(in_zone(pd.DatetimeIndex(clock), "UTC"), clock.index)
 
 
 def _read_days(cells: pd.Series, days: pd.Series, dayfirst: bool | None) -> pd.Series:
@@ -196,7 +195,3 @@ def _offset(zone: str) -> int:
     """Minutes east of Greenwich."""
     digits = re.sub(r"\D", "", zone).ljust(4, "0")
     return (-1 if "-" in zone else 1) * (60 * int(digits[:2]) + int(digits[2:]))
-
-
-def _all_midnight(stamps: pd.Series) -> bool:
-    return bool((stamps == stamps.dt.normalize()).all())

@@ -31,6 +31,8 @@ class Table:
     comma_separated: bool = False
     decimal: str | None = None
     """The decimal mark, if reading the file has settled it."""
+    epoch: str | None = None
+    """The day from which its kind of file counts dates, if it has one."""
 
     def column(self, position: int) -> pd.Series:
         return self.cells[position].rename(self.names[position] or f"column {position + 1}")

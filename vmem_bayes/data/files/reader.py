@@ -13,6 +13,7 @@ from vmem_bayes.data.files import alignment, date_columns, numbers, sources, sym
 from vmem_bayes.data.files.cells import filled, listing, tidy
 from vmem_bayes.data.files.layout import Table
 from vmem_bayes.data.prices.names import has_range, role_of
+from vmem_bayes.data.time.stamps import DATE_NAMES
 from vmem_bayes.errors import DataWarning, FileFormatError, option, warn
 from vmem_bayes.support.arguments import as_path, check_kind
 
@@ -118,7 +119,7 @@ def read_assets(
     check_kind("date_column", date_column, str | Sequence | bool | None, "a name, a list of names or False")
     date_names = _names(date_column) if date_column else []
     with _naming(file):
-        table = sources.load(file, encoding, sheet, decimal, date_names or date_columns.DATE_NAMES)
+        table = sources.load(file, encoding, sheet, decimal, date_names or list(DATE_NAMES))
         if table.cells.empty:
             raise FileFormatError("there are no rows of data. Check that the file is complete.")
         if date_column is False:

@@ -4,6 +4,7 @@ import gzip
 import io
 import re
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,7 @@ from vmem_bayes.data.files.cells import check_size, listing
 from vmem_bayes.data.files.grids import from_records, reading
 from vmem_bayes.data.files.layout import Table, find_table
 from vmem_bayes.data.files.other_files import refuse_other_kinds
+from vmem_bayes.data.time.numbered import STATA
 from vmem_bayes.errors import FileFormatError, option
 
 # Stata 13 and later open with a tag. Earlier ones give their format's number, the byte order and a 1.
@@ -27,9 +29,9 @@ def load(
     check_size(path.stat().st_size)
     data = _unpack(path.read_bytes())
     if data.startswith(b"PK\x03\x04"):
-        return find_table(workbooks.read_xlsx(data, sheet), date_names)
+        return _in_workbook(*workbooks.read_xlsx(data, sheet), date_names)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        return find_table(workbooks.read_xls(data, sheet), date_names)
+        return _in_workbook(*workbooks.read_xls(data, sheet), date_names)
     if sheet is not None:
         raise FileFormatError(f"this is not a workbook, so it has no sheets. Leave out {option('sheet')}.")
     if data.startswith(b"PAR1"):
@@ -45,6 +47,10 @@ def load(
     table = find_table(from_records(text.records(content, separator), "line"), date_names)
     table.comma_separated = separator == ","
     return table
+
+
+def _in_workbook(grid: pd.DataFrame, epoch: str, date_names: list[str]) -> Table:
+    return replace(find_table(grid, date_names), epoch=epoch)
 
 
 def _unpack(data: bytes) -> bytes:
@@ -84,4 +90,4 @@ def _parquet(data: bytes) -> Table:
 def _stata(data: bytes) -> Table:
     with reading("Stata"):
         frame = pd.read_stata(io.BytesIO(data))
-    return Table.from_frame(frame)
+    return replace(Table.from_frame(frame), epoch=STATA)

@@ -9,6 +9,7 @@ from vmem_bayes.data.files.layout import Table, name_key
 from vmem_bayes.data.files.numbers import is_number
 from vmem_bayes.data.inputs.long_tables import column_that_parts_rows
 from vmem_bayes.data.prices.names import role_of
+from vmem_bayes.data.time.stamps import are_plain_dates
 from vmem_bayes.errors import FileFormatError, option
 from vmem_bayes.support.limits import check_limit
 
@@ -42,7 +43,7 @@ def _by_shape(table: Table, positions: list[int], stamps: pd.Series) -> int | No
     if not stamps.duplicated().any():
         return None
     for n in positions:
-        is_code = name_key(table.names[n]) in _CODE_NAMES and (stamps == stamps.dt.normalize()).all()
+        is_code = name_key(table.names[n]) in _CODE_NAMES and are_plain_dates(stamps)
         if is_code and not pd.DataFrame({"code": table.cells[n], "stamp": stamps}).duplicated().any():
             return n
     columns = {}

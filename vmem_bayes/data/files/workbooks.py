@@ -14,11 +14,12 @@ from vmem_bayes.data.files.cells import listing, tidy
 from vmem_bayes.data.files.dates import is_date
 from vmem_bayes.data.files.grids import Records, from_records, reading
 from vmem_bayes.data.files.numbers import is_number
+from vmem_bayes.data.time.numbered import OLD_MAC_SPREADSHEET, SPREADSHEET
 from vmem_bayes.errors import FileFormatError, option
 
 
-def read_xlsx(data: bytes, sheet: str | int | None) -> pd.DataFrame:
-    """The cells of one sheet."""
+def read_xlsx(data: bytes, sheet: str | int | None) -> tuple[pd.DataFrame, str]:
+    """The cells of one sheet, and the day from which the workbook counts dates."""
     import openpyxl
 
     with reading("xlsx"), warnings.catch_warnings():
@@ -31,11 +32,11 @@ def read_xlsx(data: bytes, sheet: str | int | None) -> pd.DataFrame:
             if (grid == "").any(axis=None):
                 with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True)) as formulas:
                     _check_calculated(page, formulas[page.title])
-    return grid
+    return grid, str(book.epoch.date())
 
 
-def read_xls(data: bytes, sheet: str | int | None) -> pd.DataFrame:
-    """The cells of one sheet, in the format of Excel 97 to 2003."""
+def read_xls(data: bytes, sheet: str | int | None) -> tuple[pd.DataFrame, str]:
+    """The same in the format of Excel 97 to 2003."""
     import xlrd
 
     with reading("xls"):
@@ -47,7 +48,8 @@ def read_xls(data: bytes, sheet: str | int | None) -> pd.DataFrame:
             ) from error
         pages = {page.name: _old_sheet_records(page) for page in book.sheets()}
         page = book.sheet_by_name(_choose_sheet(pages, sheet))
-        return from_records(_old_sheet_records(page), "row").fillna("")
+        grid = from_records(_old_sheet_records(page), "row").fillna("")
+    return grid, OLD_MAC_SPREADSHEET if book.datemode else SPREADSHEET
 
 
 def _old_sheet_records(page: Any) -> Records:

@@ -9,6 +9,8 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from vmem_bayes.data.time.stamps import wall_clock
+
 BLUE, ORANGE, GREY, INK = "#2166ac", "#d95f02", "#9e9e9e", "#262626"
 
 
@@ -60,4 +62,4 @@ def time_axis(ax: Axes, index: pd.Index) -> Any:
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     ax.set_xlabel("date")
-    return index.tz_localize(None).to_numpy()
+    return wall_clock(index).to_numpy()

@@ -20,6 +20,7 @@ from vmem_bayes.data.inputs.labels import (
     plain_name,
 )
 from vmem_bayes.data.inputs.matching import by_name, read_input
+from vmem_bayes.data.time.stamps import are_plain_dates
 from vmem_bayes.errors import SpecError
 from vmem_bayes.plots.canvas import BLUE, GREY, INK, ORANGE, grid, text, time_axis
 from vmem_bayes.support.arguments import check_count
@@ -68,7 +69,7 @@ def _label_steps(ax: Axes, forecast: "Forecast", past: pd.Index) -> None:
         date = labels.get(round(step), "")
         if not isinstance(date, pd.Timestamp):
             return str(date)
-        return date.strftime("%d %b\n%Y" if date == date.normalize() else "%H:%M\n%d %b")
+        return date.strftime("%d %b\n%Y" if are_plain_dates([date]) else "%H:%M\n%d %b")
 
     ax.xaxis.set_major_formatter(label)
     ax.set_xlabel(f"date (forecast made at {format_date(forecast.origin)})")

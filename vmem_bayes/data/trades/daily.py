@@ -8,6 +8,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from vmem_bayes.data.time.stamps import in_zone
+from vmem_bayes.data.time.timeline import TRADING_DAYS_A_YEAR
 from vmem_bayes.data.trades import realized
 from vmem_bayes.data.trades.tape import HOURS, Day, Hours, Tape
 from vmem_bayes.errors import DataError, SpecError
@@ -16,7 +18,6 @@ NEIGHBOURS = 60
 TRIM = 0.1
 GRANULARITY = 0.02
 FEWEST_PRICES = 10
-DAYS_A_YEAR = 252
 
 
 def clean_trades(
@@ -53,7 +54,7 @@ def clean_trades(
     days = list(tape.days())
     index = pd.DatetimeIndex(np.concatenate([day.time for day in days]), name="time")
     if tape.zone is not None:
-        index = index.tz_localize("UTC").tz_convert(tape.zone)
+        index = in_zone(index, tape.zone)
     columns = {
         name: np.concatenate([getattr(day, name) for day in days]) for name in ("price", "size", "trades")
     }
@@ -106,7 +107,7 @@ def daily_from_trades(
             continue
         start = close if returns == "close-to-close" else day.price[0]
         close = day.price[-1]
-        volatility = 100 * math.sqrt(DAYS_A_YEAR * kernel)
+        volatility = 100 * math.sqrt(TRADING_DAYS_A_YEAR * kernel)
         rows.append((volatility, day.size.sum(), day.trades.sum(), 100 * math.log(close / start)))
     if faults:
         first, *others = faults

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.inputs.frames import to_pandas
+from vmem_bayes.data.time.stamps import midnights, wall_clock
 from vmem_bayes.data.trades import realized
 from vmem_bayes.errors import DataError, DataWarning, SpecError, warn
 
@@ -48,10 +49,11 @@ class Tape:
         self.price_column, self.price = _positive(trades, "price", stamps)
         _, self.size = _positive(trades, "size", stamps)
         self.zone = stamps.tz
-        self.clock = stamps.tz_localize(None).to_numpy()
-        self.time = self.clock if self.zone is None else stamps.tz_convert(None).to_numpy()
+        self.clock = wall_clock(stamps).to_numpy()
+        self.dates = midnights(stamps).to_numpy()
+        self.time = wall_clock(stamps, "UTC").to_numpy()
 
-        time_of_day = self.clock - self.clock.astype("M8[D]")
+        time_of_day = self.clock - self.dates
         self.rows = np.flatnonzero((self.opens <= time_of_day) & (time_of_day <= closes))
         del time_of_day
         if not stamps.is_monotonic_increasing:
@@ -71,7 +73,7 @@ class Tape:
 
     def days(self) -> Iterator[Day]:
         """Clean each day in turn, adding to `counts`."""
-        dates = self.clock[self.rows].astype("M8[D]")
+        dates = self.dates[self.rows]
         edges = np.flatnonzero(np.r_[True, dates[1:] != dates[:-1], True])
         dates = dates[edges[:-1]]
         for date, (first, end) in zip(dates, pairwise(edges), strict=True):
@@ -81,7 +83,11 @@ class Tape:
                 far = realized.outliers(self.price[rows], self.neighbours, self.trim, self.granularity)
                 self.counts["outliers"] += int(far.sum())
                 rows = rows[~far]
-            day = Day(str(date), opening, *realized.merge(self.time[rows], self.price[rows], self.size[rows]))
+            day = Day(
+                str(np.datetime_as_string(date, "D")),
+                opening,
+                *realized.merge(self.time[rows], self.price[rows], self.size[rows]),
+            )
             self.counts["merged"] += len(rows) - len(day.time)
             self.counts["kept"] += len(day.time)
             yield day

@@ -51,7 +51,7 @@ def waiting(name, *arguments):
 
 JOBS = {
     # What makes the job; the processes for each tree, the rounds in each, and the calls in a round.
-    "gradient": (direct_gradient, 5, 60, 100),
+    "gradient": (direct_gradient, 3, 30, 100),
     "gradient of to_pymc()": (lambda: graph_step(ab_t().to_pymc()), 5, 60, 100),
     "draws": (lambda: partial(ab_t().sample, 500, random_seed=0, progressbar=False), 1, 3, 1),
     "backtest": (partial(waiting, "backtest_job"), 1, 3, 1),
@@ -68,7 +68,11 @@ JOBS = {
 
 
 def use(tree):
+    """A new process has imported this module, and with it this tree's package, which must give way."""
+    for name in [name for name in sys.modules if name.startswith(("vmem_bayes", "tests.benchmarks.common"))]:
+        del sys.modules[name]
     sys.path.insert(0, str(tree))
+    assert Path(importlib.import_module("vmem_bayes").__file__).is_relative_to(tree)
     warnings.simplefilter("ignore")
 
 
@@ -115,6 +119,6 @@ def checked_out(commit, folder):
 if __name__ == "__main__":
     commit, *chosen = sys.argv[1:]
     with tempfile.TemporaryDirectory() as empty:
-        earlier = commit if Path(commit).is_dir() else checked_out(commit, empty)
+        earlier = Path(commit).resolve() if Path(commit).is_dir() else checked_out(commit, empty)
         found = {name: compared(name, [earlier, ROOT]) for name in chosen or JOBS}
     show(f"Medians, against {commit}", pd.DataFrame(found).T)

@@ -53,13 +53,13 @@ JOBS = {
     # What makes the job; the processes for each tree, the rounds in each, and the calls in a round.
     "gradient": (direct_gradient, 3, 30, 100),
     "gradient of to_pymc()": (lambda: graph_step(ab_t().to_pymc()), 5, 60, 100),
-    "draws": (lambda: partial(ab_t().sample, 500, random_seed=0, progressbar=False), 1, 3, 1),
+    "draws": (lambda: partial(ab_t().sample, 500, cores=2, random_seed=0, progressbar=False), 1, 3, 1),
     "backtest": (partial(waiting, "backtest_job"), 1, 3, 1),
     "update, point": (partial(waiting, "update_job", "A-T", "point", 0), 2, 20, 5),
     "update, posterior": (partial(waiting, "update_job", "A-T", "posterior", 0), 1, 20, 3),
     "26 series, fit": (lambda: waiting("dow").fit, 1, 3, 1),
     "26 series, draws": (
-        lambda: partial(waiting("dow").sample, 500, random_seed=0, progressbar=False),
+        lambda: partial(waiting("dow").sample, 500, cores=2, random_seed=0, progressbar=False),
         1,
         3,
         1,

@@ -85,14 +85,23 @@ def _draw(rng: np.random.Generator, family: int, a: float, b: float, c: float) -
 
 
 @kernel
+def log_densities(families: Array, numbers: Array, values: Array) -> tuple[float, Array]:
+    """The sum over independent entries, which lie within their bounds, and its gradient."""
+    value = 0.0
+    gradient = np.empty(values.size)
+    for e in range(values.size):
+        term, gradient[e] = _log_density(families[e], numbers[e, 0], numbers[e, 1], numbers[e, 2], values[e])
+        value += term
+    return value, gradient
+
+
+@kernel
 def log_prior(theta: Array, st: Structure, co: Coordinates, prior: PriorTable) -> tuple[float, Array]:
     """The log density and its gradient. Whether θ is admissible is left to the likelihood."""
-    value = 0.0
-    d_theta = np.zeros(theta.size)
     for e in range(theta.size):
-        numbers = prior.numbers[e]
-        term, d_theta[e] = _log_density(prior.families[e], numbers[0], numbers[1], numbers[2], theta[e])
-        value += term if co.lower[e] < theta[e] < co.upper[e] else -math.inf
+        if not co.lower[e] < theta[e] < co.upper[e]:
+            return -math.inf, np.zeros(theta.size)
+    value, d_theta = log_densities(prior.families, prior.numbers, theta)
     flat = gather(theta, co)
     d_flat = np.zeros(flat.size)
     if st.correlations != NOWHERE and prior.lkj != 1.0:

@@ -14,7 +14,7 @@ from vmem_bayes.kernels.prior import PriorTable
 from vmem_bayes.likelihood import long_samples
 from vmem_bayes.likelihood.laws import NO_GRADIENT
 from vmem_bayes.parameters.layout import ParameterLayout, Picker
-from vmem_bayes.parameters.priors import bounds, prior_of
+from vmem_bayes.parameters.priors import as_arrays, bounds, prior_of
 from vmem_bayes.parts.priors import FLAT, Prior
 from vmem_bayes.parts.protocols import Arrays
 
@@ -80,18 +80,11 @@ class Objective:
         return Coordinates(source, free, fixed, lower, upper, joint, of_the_mean.tuning, first_correlation)
 
     def _prior_table(self, priors: list[Prior]) -> PriorTable:
-        """LKJ is a joint term, so its entries are flat."""
-        families = [prior.FAMILIES.index("Flat" if one.family == "LKJ" else one.family) for one in priors]
-        numbers = np.zeros((len(priors), 3))
-        for row, one in zip(numbers, priors, strict=True):
-            row[: len(one.numbers)] = one.numbers
         lkj = next((one.numbers[0] for one in priors if one.family == "LKJ"), 1.0)
         mean = self.layout.mean
         defaults = {**mean.joint_priors, **self.layout.learnt_priors}
         joint = mean.joint_numbers(None if self.priors is None else {**defaults, **self.priors})
-        return PriorTable(
-            np.array(families, dtype=np.int64), numbers, float(lkj), np.array(joint, dtype=float)
-        )
+        return PriorTable(*as_arrays(priors), float(lkj), np.array(joint, dtype=float))
 
     def constrain(self, u: np.ndarray) -> np.ndarray:
         return coordinates.constrain(u, self.structure, self.coordinates)[0]

@@ -32,16 +32,14 @@ _UNUSED_FIELDS = (
 
 
 class Whitened:
-    """A posterior in the coordinates w, where u = centre + factor · w is about standard normal.
-
-    The factor must be symmetric. It is rounded to single precision, which halves what each gradient reads.
-    That costs no accuracy: any factor gives valid coordinates, and the products are in double precision.
+    """A posterior in the coordinates w, where u = centre + factor · w is about standard normal. The factor is
+    symmetric.
     """
 
     def __init__(self, objective: Objective, centre: np.ndarray, factor: np.ndarray) -> None:
         self.objective = objective
-        rounded = np.ascontiguousarray((factor + factor.T) / 2, np.float32)
-        self.target = callbacks.Target(centre, rounded, *objective.arguments)
+        symmetric = np.ascontiguousarray((factor + factor.T) / 2)
+        self.target = callbacks.Target(centre, symmetric, *objective.arguments)
         self.size = len(centre)
 
     def _u(self, w: np.ndarray) -> np.ndarray:

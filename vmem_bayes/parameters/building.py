@@ -26,7 +26,7 @@ def build_layout(rows: Observations, definition: Definition) -> ParameterLayout:
     if not definition.takes_gaps:
         refuse_gaps(rows.frame())
     rows = definition.with_timeline(rows)
-    warn_of_doubts(rows.timeline, rows.index)
+    warn_of_doubts(rows.timeline, rows.observed_index)
     outline = ParameterLayout(replace(definition, hold={}), unscaled(rows))
     _check_size(outline)
     definition = replace(

@@ -1,13 +1,14 @@
 """Users' replacements for the default priors, read from PyMC's distributions as plain data."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from vmem_bayes.errors import SpecError
+from vmem_bayes.kernels.prior import FAMILIES
 from vmem_bayes.parameters.layout import Entry, ParameterLayout
 from vmem_bayes.parts.priors import Prior
 from vmem_bayes.support.arguments import check_choice
@@ -35,7 +36,7 @@ _FROM_PYMC: dict[str, Callable[..., Prior]] = {
 _POSITIVE_FROM = {"Normal": 1, "LogNormal": 1, "LogitNormal": 1, "StudentT": 2}
 
 
-def _declared(key: str, value: Any, default: Prior) -> Prior:
+def declared_prior(key: str, value: Any, default: Prior) -> Prior:
     """A PyMC distribution with constant parameters, as data."""
     if isinstance(value, Prior):
         return value
@@ -88,7 +89,7 @@ def declare(layout: ParameterLayout, priors: Mapping[str, Any]) -> dict[str, Pri
         if key not in by_label:
             check_choice("prior for this model", key, list(defaults))
         default = (defaults | by_label)[key]
-        prior = declared[key] = replace(_declared(key, value, default), is_learnt=False)
+        prior = declared[key] = replace(declared_prior(key, value, default), is_learnt=False)
         if (default.family == "LKJ") != (prior.family == "LKJ"):
             raise SpecError("priors['corr'] takes pm.LKJCorr.dist(n=K, eta=...), and no other key does.")
         if key in layout.mean.joint_priors and prior != replace(default, numbers=prior.numbers):
@@ -121,3 +122,14 @@ def prior_of(layout: ParameterLayout, entry: Entry, declared: Mapping[str, Prior
 def bounds(entry: Entry, prior: Prior) -> tuple[float, float]:
     """The values that both the parameter and its prior allow."""
     return max(prior.lower, entry.parameter.lower), min(prior.upper, entry.parameter.upper)
+
+
+def as_arrays(priors: Sequence[Prior]) -> tuple[np.ndarray, np.ndarray]:
+    """Each one's family and numbers, as the kernels take them. LKJ is a joint term, so its entries
+    are flat.
+    """
+    families = [FAMILIES.index("Flat" if one.family == "LKJ" else one.family) for one in priors]
+    numbers = np.zeros((len(priors), 3))
+    for row, one in zip(numbers, priors, strict=True):
+        row[: len(one.numbers)] = one.numbers
+    return np.array(families, dtype=np.int64), numbers

@@ -54,6 +54,11 @@ class Observations:
         """`values`, or the observations, with these rows' labels."""
         return pd.DataFrame(self.values if values is None else values, self.index, list(self.names))
 
+    @property
+    def observed_index(self) -> pd.Index:
+        """The labels of the rows that have any value."""
+        return self.index[~np.isnan(self.values).all(axis=1)]
+
     def exog_frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.exog, self.index, list(self.exog_names))
 

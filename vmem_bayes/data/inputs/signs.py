@@ -94,12 +94,3 @@ def warn_of_lopsided_signs(moves: np.ndarray, kind: str, negative_share: str) ->
             "sample's share.",
             DataWarning,
         )
-
-
-def symmetric_signs(signs: np.ndarray, kind: str | None, mean: np.ndarray) -> np.ndarray:
-    """The known rows of s. Where half are expected to be negative, each is there reversed too.
-
-    Rows that are drawn from these keep how the series' signs go together, and have the expectation `mean`.
-    """
-    known = signs[~np.isnan(signs).any(axis=1)]
-    return np.vstack([known, 2 * mean - known]) if (mean == MEAN_SIGN[kind]).all() else known

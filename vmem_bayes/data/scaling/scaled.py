@@ -72,7 +72,7 @@ class ScaledData:
 
     def extended(self, new: Observations) -> "ScaledData":
         """With more rows, and nothing estimated again. The trend stays at its last value."""
-        self.rows.timeline.warn_of_unknown_days(new.index)
+        self.rows.timeline.warn_of_unknown_days(new.observed_index)
         trend = np.pad(self.trend, ((0, len(new)), (0, 0)), mode="edge")
         return replace(self, rows=self.rows.followed_by(new), trend=trend)
 

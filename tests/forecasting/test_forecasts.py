@@ -214,7 +214,7 @@ def test_redrawn_paths_do_not_depend_on_later_origins():
     )
     initial_states = InitialStates.of(forecaster, np.arange(90, 95), np.zeros((5, 0)))
     together = initial_states.simulated(5, 1000, np.random.default_rng(0))
-    alone = initial_states.from_origin(0).simulated(5, 1000, np.random.default_rng(0))
+    alone = initial_states.from_origins(slice(1)).simulated(5, 1000, np.random.default_rng(0))
     assert alone.status.any()
     np.testing.assert_array_equal(together.x[:, :1], alone.x)
 

@@ -16,8 +16,7 @@ from tests.benchmarks.common import panel, table
 from tests.helpers import referee, simulation
 from tests.helpers.checks import assert_mean_within_error, assert_sampled_well, differences
 from tests.helpers.random_laws import law_parameters
-from vmem_bayes.data.scaling import standardised_returns
-from vmem_bayes.errors import DataError, HeavyTailWarning, LimitError, SpecError
+from vmem_bayes.errors import DataError, HeavyTailWarning, SpecError
 from vmem_bayes.inference.sampling.nuts import Chains
 from vmem_bayes.inference.sampling.retries import until_mixed
 from vmem_bayes.likelihood.objective import Objective
@@ -328,11 +327,3 @@ def test_chains_run_again_only_as_their_trouble_asks(correlation, diverges, runs
     until_mixed(run, {"target_accept": 0.85}, has_ridges=True)
     assert [accept for accept, _ in seen] == [accept for accept, _ in runs]
     assert [stride for _, stride in seen] == pytest.approx([stride for _, stride in runs], rel=0.25)
-
-
-def test_returns_that_would_overflow_are_refused_and_shorter_runs_give_their_surprises_back():
-    earlier, wanted = np.ones((2000, 1)), np.tile([[2.0], [-2.0]], (4000, 1))
-    with pytest.raises(LimitError, match=r"after 6,1\d\d rows"):  # ln(1 + 3 (1 − 2^(−1/20))) = 0.0973 a row.
-        standardised_returns.returns_from(wanted, earlier)
-    returns = np.vstack([earlier, standardised_returns.returns_from(wanted[:5000], earlier)])
-    np.testing.assert_allclose(standardised_returns.standardised(returns)[2000:], wanted[:5000])

@@ -18,6 +18,7 @@ from tests.helpers.processes import ROOT
 from vmem_bayes.errors import FileFormatError
 from vmem_bayes.support.export import write_csv
 
+WITH_INDEPENDENT_RETURNS = [saved.FIXTURES / f"format{number}" / "components.nc" for number in (2, 3)]
 WITH_WRONG_ERRORS = saved.FIXTURES / "format2" / "components.nc"
 """A posterior mode whose sandwich left out the prior."""
 
@@ -52,7 +53,9 @@ def test_files_of_every_format_still_load(path):
         json.loads(path.with_name("facts.json").read_text())[path.stem],
         saved.facts(vb.load(path)),
     )
-    np.testing.assert_allclose(found.pop("forecast"), expected.pop("forecast"), rtol=1e-9)
+    # Beyond one step, these records took returns to be independent of the innovations, which they are not.
+    steps = slice(1 if path in WITH_INDEPENDENT_RETURNS else None)
+    np.testing.assert_allclose(found.pop("forecast")[steps], expected.pop("forecast")[steps], rtol=1e-9)
     columns = slice(1 if path == WITH_WRONG_ERRORS else None)
     np.testing.assert_allclose(
         np.array(found["summary"].pop("data"))[:, columns],

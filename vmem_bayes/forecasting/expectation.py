@@ -17,6 +17,7 @@ import numpy as np
 
 from vmem_bayes.errors import HeavyTailWarning, warn
 from vmem_bayes.forecasting.paths import InitialStates
+from vmem_bayes.forecasting.shocks import past_shocks
 from vmem_bayes.likelihood.laws import CopulaLaw
 from vmem_bayes.parts.marginals import MARGINALS
 
@@ -62,9 +63,9 @@ def _factors(law: CopulaLaw, flat: np.ndarray, horizon: int) -> np.ndarray:
     k = len(law.marginals)
     rng = np.random.default_rng(_FIXED_SEED)
     eps = law.stratified(flat, _STRATA, rng).T
-    past = law.layout.mean.past_drivers()
-    strata = ((np.arange(_STRATA) + 0.5) / _STRATA * len(past)).astype(int)
-    drivers = rng.permutation(past[np.argsort(past[:, 0])[strata]])
+    past = past_shocks(law.layout, flat)
+    dates = past.at_levels((np.arange(_STRATA) + 0.5) / _STRATA)
+    drivers = past.drivers[past.paired_with(eps, rng.permutation(dates))]
     # The last path is the noiseless path itself.
     ratios = InitialStates.at_rest(law.layout, flat[None], _STRATA + 1).responses(
         np.vstack([eps, np.ones(k)]), np.vstack([drivers, np.full(k, np.nan)])
@@ -108,6 +109,6 @@ def _by_simulation(initial_states: InitialStates, horizon: int) -> np.ndarray:
     means = []
     for o in range(len(initial_states.origins)):
         rng = np.random.default_rng(_FIXED_SEED)
-        found = initial_states.from_origin(o).simulated(horizon, each, rng)
+        found = initial_states.from_origins(slice(o, o + 1)).simulated(horizon, each, rng)
         means.append(found.mu.mean(axis=(0, 1, 2)))
     return np.array(means)

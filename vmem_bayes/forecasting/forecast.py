@@ -11,14 +11,15 @@ import xarray as xr
 from vmem_bayes.data.inputs.frames import to_pandas
 from vmem_bayes.data.inputs.labels import format_date, format_names, plain_name
 from vmem_bayes.errors import SpecError
-from vmem_bayes.support.arguments import percentiles
+from vmem_bayes.forecasting.returns.reading import is_named_variance, volatility_names
+from vmem_bayes.support.arguments import check_flag, percentiles
 from vmem_bayes.support.display import Displayed, product_index
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _by_series(thresholds: Any) -> pd.Series:
+def by_series(thresholds: Any) -> pd.Series:
     """Numbers by the series' plain names, from a dict, a Series or a table of one row.
 
     Empty if it is none.
@@ -42,7 +43,7 @@ class Forecast(Displayed):
     """The next rows' distribution, in the data's units."""
 
     mean: pd.DataFrame
-    """The exact expectation, by step from 1, or by date if dates were given."""
+    """The exact expectation, by step from 1, or by date. In a scenario it is the mean of the paths."""
     draws: xr.DataArray
     """Joint paths, by `sample`, `step` and `series`."""
     history: pd.DataFrame
@@ -92,7 +93,7 @@ class Forecast(Displayed):
             `at_step` is for that step. `by_step` is for all at once on some step up to it. `each_by_step` is
             for every one of them on some step up to it, not necessarily the same.
         """
-        limits = _by_series(thresholds)
+        limits = by_series(thresholds)
         if limits.empty or limits.isna().any() or not limits.index.isin(self.mean.columns).all():
             raise SpecError(f"Give a number for one or more of {format_names(self.mean.columns)}.")
         above = self.draws.to_numpy()[..., self.mean.columns.get_indexer(limits.index)] > limits.to_numpy()
@@ -104,7 +105,7 @@ class Forecast(Displayed):
         return pd.DataFrame({name: event.mean(axis=0) for name, event in events.items()}, self.mean.index)
 
     def cumulative(self) -> "Forecast":
-        """The distribution of the sums from step 1 to each step.
+        """The distribution of the sums from step 1 to each step. For a volatility, see `average_volatility`.
 
         Returns
         -------
@@ -112,6 +113,39 @@ class Forecast(Displayed):
         """
         sums = self.draws.copy(data=self.draws.to_numpy().cumsum(axis=1))
         return replace(self, mean=self.mean.cumsum(), draws=sums, history=self.history.iloc[-1:] * 0)
+
+    def average_volatility(self, series: Hashable = None, *, is_variance: bool | None = None) -> "Forecast":
+        """The root mean square of a volatility from step 1 to each step, which is what an option depends on.
+
+        Variances add up over time, and volatilities do not, so this is not `cumulative` over the steps.
+
+        Parameters
+        ----------
+        series
+            Its name. By default, the one that is named like a volatility or a variance, or the only one.
+        is_variance
+            Whether the series is a variance, so that the root of its mean is taken. By default its name
+            decides.
+
+        Returns
+        -------
+        Forecast
+            Of that series alone, in the units of a volatility. Its mean is that of the paths.
+        """
+        names = list(self.mean.columns)
+        if series is None and len(found := volatility_names(names) or names) == 1:
+            (series,) = found
+        if (series := plain_name(series)) not in names:
+            raise SpecError(f"Name the volatility with series=, from among {format_names(names)}.")
+        is_variance = (
+            bool(is_named_variance(series)) if is_variance is None else check_flag("is_variance", is_variance)
+        )
+        power = 1 if is_variance else 2
+        draws = self.draws.sel(series=[series])
+        steps = np.arange(1, len(self.mean) + 1)[:, None]
+        roots = np.sqrt(np.cumsum(draws.to_numpy() ** power, axis=1) / steps)
+        mean = pd.DataFrame(roots.mean(axis=0), self.mean.index, [series])
+        return Forecast(mean, draws.copy(data=roots), self.history[[series]] ** (power / 2))
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
         """The mean and a central interval.

@@ -79,7 +79,7 @@ class Forecaster:
         """Unit-free x, laid out like `means`."""
         return self.data.x[:, first:].copy()
 
-    @property
+    @cached_property
     def typical(self) -> np.ndarray:
         """The mean of the parameter vectors."""
         return self.flats.mean(axis=0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from vmem_bayes.errors import NegativeMeanWarning, SpecError, warn
 from vmem_bayes.forecasting.forecaster import Forecaster, evenly_spaced
+from vmem_bayes.forecasting.shocks import PastShocks, Shocks, draw_shocks, past_shocks
 from vmem_bayes.kernels import paths
 from vmem_bayes.kernels.arrays import KernelData
 from vmem_bayes.parameters.layout import ParameterLayout
@@ -21,10 +22,15 @@ class Paths(NamedTuple):
 
     x: np.ndarray
     mu: np.ndarray
-    drivers: np.ndarray
-    """These have no axis for the origin."""
+    vectors: np.ndarray
+    """The position of each parameter vector among those that set out."""
     status: np.ndarray
     """By parameter vector, origin and path."""
+
+    @property
+    def has_failed(self) -> np.ndarray:
+        """By parameter vector, whether any of its paths could not keep the mean positive."""
+        return (self.status == paths.FAILED).any(axis=(1, 2))
 
 
 @dataclass(frozen=True)
@@ -39,13 +45,22 @@ class InitialStates:
     """The regressors by column, as far as any path goes."""
     origins: np.ndarray
     """Each origin's first column of `exog`."""
+    typical: np.ndarray
+    """The parameter vector whose past residuals stand for those of all."""
 
     @classmethod
     def from_the_end(cls, forecaster: Forecaster, later_regressors: np.ndarray) -> "InitialStates":
         """From the last row. `later_regressors` are by row, and follow it."""
         states = forecaster.next_states(later_regressors[0])
         exog = np.ascontiguousarray(later_regressors.T)
-        return cls(forecaster.layout, forecaster.flats, states[:, None], exog, np.zeros(1, np.int64))
+        return cls(
+            forecaster.layout,
+            forecaster.flats,
+            states[:, None],
+            exog,
+            np.zeros(1, np.int64),
+            forecaster.typical,
+        )
 
     @classmethod
     def of(cls, forecaster: Forecaster, origins: np.ndarray, later_regressors: np.ndarray) -> "InitialStates":
@@ -53,7 +68,7 @@ class InitialStates:
         exog = np.ascontiguousarray(np.hstack([forecaster.data.exog, later_regressors.T]))
         data = forecaster.data._replace(exog=exog)
         states = paths.states_at(forecaster.flats, forecaster.layout.structure, data, origins)
-        return cls(forecaster.layout, forecaster.flats, states, exog, origins)
+        return cls(forecaster.layout, forecaster.flats, states, exog, origins, forecaster.typical)
 
     @classmethod
     def at_rest(cls, layout: ParameterLayout, flats: np.ndarray, copies: int) -> "InitialStates":
@@ -62,7 +77,13 @@ class InitialStates:
         exog = np.zeros((len(layout.data.exog), _STEPS_AT_ONCE + 1))
         no_rows = KernelData(layout.data.x[:, :0].copy(), layout.data.derived[:, :0].copy(), exog)
         origins = np.zeros(copies, np.int64)
-        return cls(layout, flats, paths.states_at(flats, layout.structure, no_rows, origins), exog, origins)
+        return cls(
+            layout, flats, paths.states_at(flats, layout.structure, no_rows, origins), exog, origins, flats[0]
+        )
+
+    @property
+    def past(self) -> PastShocks:
+        return past_shocks(self.layout, self.typical)
 
     def with_frozen_regressors(self, frozen: np.ndarray, horizon: int) -> "InitialStates":
         """The regressors at these positions keep their values of the first step for `horizon` steps."""
@@ -75,8 +96,8 @@ class InitialStates:
     def take(self, vectors: np.ndarray | slice) -> "InitialStates":
         return replace(self, flats=self.flats[vectors], states=self.states[vectors])
 
-    def from_origin(self, o: int) -> "InitialStates":
-        return replace(self, states=self.states[:, o : o + 1].copy(), origins=self.origins[o : o + 1])
+    def from_origins(self, some: slice) -> "InitialStates":
+        return replace(self, states=self.states[:, some].copy(), origins=self.origins[some])
 
     def thinned(self, most: int) -> "InitialStates":
         return self.take(evenly_spaced(len(self.flats), most))
@@ -110,26 +131,47 @@ class InitialStates:
             first_eps = 1.0
             drivers = np.nan
 
-    def simulated(self, horizon: int, each: int, rng: np.random.Generator) -> Paths:
-        """`each` paths for every parameter vector and origin. All origins have the same random numbers."""
+    def draw_shocks(self, horizon: int, each: int, rng: np.random.Generator) -> Shocks:
+        """For `each` paths of every parameter vector."""
+        return draw_shocks(self.layout, self.flats, self.past, each, horizon, rng)
+
+    def driven_by(self, shocks: Shocks, rng: np.random.Generator) -> Paths:
+        """All origins have the same shocks. `rng` replaces those that would make a mean negative."""
         layout = self.layout
-        past = layout.mean.past_drivers()
-        drivers = past.take(rng.integers(len(past), size=(len(self.flats), each, horizon)), axis=0)
         residuals = layout.law.residuals(self.flats[0])
         x, mu, status = paths.simulated_paths(
-            rng, self.flats, layout.structure, self.states, self.exog, self.origins, drivers, residuals
+            rng,
+            self.flats,
+            layout.structure,
+            self.states,
+            self.exog,
+            self.origins,
+            shocks.eps,
+            shocks.drivers,
+            residuals,
         )
-        return Paths(x, mu, drivers, status)
+        return Paths(x, mu, np.arange(len(self.flats)), status)
+
+    def simulated(self, horizon: int, each: int, rng: np.random.Generator) -> Paths:
+        return self.driven_by(self.draw_shocks(horizon, each, rng), rng)
+
+
+def in_turn(values: np.ndarray, draws: int) -> np.ndarray:
+    """By origin and draw, from values by parameter vector, origin and path.
+
+    Every parameter vector gives a path before any gives a second.
+    """
+    by_path = np.moveaxis(values, 0, 2)
+    return by_path.reshape(len(by_path), -1, *values.shape[3:])[:, :draws]
 
 
 def check_size(paths: int, horizon: int, k: int) -> None:
     check_limit("simulated values", paths * horizon * k, "Ask for fewer draws or steps.")
 
 
-def usable_paths(initial_states: InitialStates, horizon: int, each: int, rng: np.random.Generator) -> Paths:
+def usable_paths(found: Paths) -> Paths:
     """Paths of the parameter vectors that can keep the mean positive. Any trouble is reported."""
-    found = initial_states.simulated(horizon, each, rng)
-    usable = (found.status != paths.FAILED).all(axis=(1, 2))
+    usable = ~found.has_failed
     if not usable.any():
         raise SpecError(
             "A negative coefficient drives the conditional mean to zero or below on every path. Check the "

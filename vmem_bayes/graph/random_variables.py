@@ -17,17 +17,27 @@ from vmem_bayes.graph import ops
 from vmem_bayes.graph.fingerprints import fingerprint
 from vmem_bayes.graph.ops import ARRANGE, Tensor, compiled
 from vmem_bayes.kernels import likelihood, paths, prior
-from vmem_bayes.kernels.arrays import CUBE, GENERATOR, INTEGERS, KERNEL_DATA, MATRIX, STRUCTURE, VECTOR
+from vmem_bayes.kernels.arrays import (
+    CUBE,
+    GENERATOR,
+    INTEGER,
+    INTEGERS,
+    KERNEL_DATA,
+    MATRIX,
+    STRUCTURE,
+    VECTOR,
+)
 from vmem_bayes.kernels.coordinates import COORDINATES
 from vmem_bayes.kernels.jit import Linked
 from vmem_bayes.parameters.layout import ParameterLayout
 
-_DRIVERS = types.float64[:, :, :, ::1]
+_PATHS = types.float64[:, :, :, ::1]
 _IS_ADMISSIBLE = Linked(likelihood.is_admissible, VECTOR, STRUCTURE)
 _STATES_AT = Linked(paths.states_at, MATRIX, STRUCTURE, KERNEL_DATA, INTEGERS)
 _SIMULATE = Linked(
-    paths.simulated_paths, GENERATOR, MATRIX, STRUCTURE, CUBE, MATRIX, INTEGERS, _DRIVERS, MATRIX
+    paths.simulated_paths, GENERATOR, MATRIX, STRUCTURE, CUBE, MATRIX, INTEGERS, _PATHS, _PATHS, MATRIX
 )
+_DRAW = Linked(paths.draw_innovations, GENERATOR, MATRIX, STRUCTURE, MATRIX, INTEGER, INTEGER)
 _DRAW_PRIOR = Linked(prior.draw_prior, GENERATOR, STRUCTURE, COORDINATES, prior.PRIOR_TABLE, KERNEL_DATA)
 
 
@@ -84,11 +94,13 @@ class SeriesRV(_KernelRV):
     name = "copula_vmem"
     signature = "(p),(t,k),(t,k),(t,j)->(t,k)"
     _print_name = ("CopulaVMEM", r"\operatorname{CopulaVMEM}")
-    kernels = (ARRANGE, _IS_ADMISSIBLE, _STATES_AT, _SIMULATE)
+    kernels = (ARRANGE, _IS_ADMISSIBLE, _STATES_AT, _DRAW, _SIMULATE)
 
     def function(self) -> Callable[..., Any]:
         st, _ = self.constants.values
-        arrange, is_admissible, states_at, simulate = (kernel.call for kernel in self.kernels)
+        arrange, is_admissible, states_at, draw_innovations, simulate = (
+            kernel.call for kernel in self.kernels
+        )
         failed = paths.FAILED
 
         def draw(rng: Any, flat: Any, scale: Any, drivers: Any, exog: Any) -> Any:
@@ -101,8 +113,9 @@ class SeriesRV(_KernelRV):
             data = arrange(no_rows, no_rows, no_rows, dense(exog), st)
             states = states_at(flats, st, data, origins)
             given = dense(drivers).reshape((1, 1, n, k))
-            x, _, fate = simulate(rng, flats, st, states, data.exog, origins, given, no_rows)
-            if fate[0, 0, 0] == failed:
+            eps = draw_innovations(rng, flats, st, no_rows, np.int64(1), n)
+            x, _, status = simulate(rng, flats, st, states, data.exog, origins, eps, given, no_rows)
+            if status[0, 0, 0] == failed:
                 raise ValueError(
                     "A negative coefficient drives the mean below zero on every path of CopulaVMEM."
                 )

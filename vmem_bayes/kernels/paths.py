@@ -14,7 +14,7 @@ from vmem_bayes.kernels.arrays import (
 )
 from vmem_bayes.kernels.jit import kernel, math, step, subkernel
 from vmem_bayes.kernels.numerics.elementary import all_positive, copy, fill
-from vmem_bayes.kernels.numerics.matrices import columns, take_columns, transposed
+from vmem_bayes.kernels.numerics.matrices import take_columns, transposed
 
 KEPT, REDRAWN, FAILED = range(3)
 """What became of a simulated path."""
@@ -101,7 +101,7 @@ def noiseless_paths(
     return result
 
 
-@step
+@subkernel
 def _batch(rng: np.random.Generator, flat: Array, st: Structure, residuals: Array, n: int) -> Array:
     """n draws of ε by series: from the rows of `residuals`, or from the model if it has none."""
     if len(residuals) == 0:
@@ -112,6 +112,20 @@ def _batch(rng: np.random.Generator, flat: Array, st: Structure, residuals: Arra
         for i in range(st.n_series):
             eps[i, t] = residuals[row, i]
     return eps
+
+
+@kernel
+def draw_innovations(
+    rng: np.random.Generator, flats: Array, st: Structure, residuals: Array, n_paths: int, horizon: int
+) -> Array:
+    """ε by parameter vector, path, step and series."""
+    eps = np.empty((len(flats), n_paths * horizon, st.n_series))
+    for d in range(len(flats)):
+        by_series = _batch(rng, flats[d], st, residuals, n_paths * horizon)
+        for t in range(n_paths * horizon):
+            for i in range(st.n_series):
+                eps[d, t, i] = by_series[i, t]
+    return eps.reshape((len(flats), n_paths, horizon, st.n_series))
 
 
 @step
@@ -138,8 +152,7 @@ def _side_by_side(
 ) -> bool:
     """Fill `x` and `mu` by path, step and series, one step of all paths at a time.
 
-    Each path takes its innovations in turn from `eps`. It gives up, and returns False, if any μ is not
-    positive.
+    It gives up, and returns False, if any μ is not positive.
     """
     n_paths, horizon, k = x.shape
     states = np.empty((start.size, n_paths))
@@ -155,7 +168,7 @@ def _side_by_side(
         for path in range(n_paths):
             for i in range(k):
                 mu[path, h, i] = states[i, path]
-                x[path, h, i] = latest[i, path] = states[i, path] * eps[i, path * horizon + h]
+                x[path, h, i] = latest[i, path] = states[i, path] * eps[path, h, i]
                 moves[i, path] = drivers[path, h, i]
         if h + 1 < horizon:
             _column_of(exog, origin + h + 1, regressors)
@@ -198,9 +211,10 @@ def _one_by_one(
     latest = np.empty((k, 1))
     moves = np.empty((k, 1))
     regressors = np.empty((len(exog), 1))
+    spare = np.empty((k, 0))
     used = 0
     for path in range(n_paths):
-        h = stuck_at = streak = setbacks = 0
+        h = furthest = stuck_at = streak = setbacks = 0
         while h < horizon:
             if not _is_positive(trail[h], k):
                 streak = 0 if h > stuck_at else streak + 1
@@ -211,18 +225,22 @@ def _one_by_one(
                     break
                 status[path] = REDRAWN
                 h = max(0, h - _steps_back(streak, st.memory))
-            if used == eps.shape[1]:
-                eps = _batch(rng, flat, st, residuals, min(n_paths * horizon, _SPARE_DRAWS))
+            is_redrawn = h < furthest
+            if is_redrawn and used == spare.shape[1]:
+                spare = _batch(rng, flat, st, residuals, min(n_paths * horizon, _SPARE_DRAWS))
                 used = 0
             for i in range(k):
                 mu[path, h, i] = trail[h, i, 0]
-                x[path, h, i] = latest[i, 0] = trail[h, i, 0] * eps[i, used]
+                innovation = spare[i, used] if is_redrawn else eps[path, h, i]
+                x[path, h, i] = latest[i, 0] = trail[h, i, 0] * innovation
                 moves[i, 0] = drivers[path, h, i]
             if h + 1 < horizon:
                 _column_of(exog, origin + h + 1, regressors)
                 means.advance(st.mean, flat, st, trail[h], latest, moves, regressors, trail[h + 1])
-            used += 1
+            if is_redrawn:
+                used += 1
             h += 1
+            furthest = max(furthest, h)
 
 
 @kernel
@@ -233,12 +251,13 @@ def simulated_paths(
     states: Array,
     exog: Array,
     origins: Array,
+    eps: Array,
     drivers: Array,
     residuals: Array,
 ) -> tuple[Array, Array, Array]:
     """x, μ and each path's status, by parameter vector, origin, path, step and series.
 
-    All origins share `drivers`, which run by the other four, and the innovations. When μ would not be
+    All origins share `eps` and `drivers`, which run by the other four. When μ would not be
     positive, the last innovations are drawn again.
     """
     _, n_paths, horizon, k = drivers.shape
@@ -246,12 +265,10 @@ def simulated_paths(
     mu = np.empty(x.shape)
     status = np.zeros(x.shape[:3], np.int64)
     for d in range(len(flats)):
-        shared = _batch(rng, flats[d], st, residuals, n_paths * horizon)
         for o in range(origins.size):  # Outermost, so that no origin's spare draws depend on later ones.
             for first in range(0, n_paths, _PATHS_AT_ONCE):
                 some = slice(first, min(n_paths, first + _PATHS_AT_ONCE))
-                eps = columns(shared, some.start * horizon, some.stop * horizon)
-                given = flats[d], st, states[d, o], exog, origins[o], drivers[d, some], eps
+                given = flats[d], st, states[d, o], exog, origins[o], drivers[d, some], eps[d, some]
                 if not _side_by_side(*given, x[d, o, some], mu[d, o, some]):
                     _one_by_one(rng, residuals, *given, x[d, o, some], mu[d, o, some], status[d, o, some])
     return x, mu, status

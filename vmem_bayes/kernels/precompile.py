@@ -40,7 +40,8 @@ def compile_ahead(mean: int, copula: int) -> None:
         jit.compile_part(f"mean_{name}", mean)
     jit.compile_part("copula_draw", copula)
     signatures = [
-        (paths.simulated_paths, GENERATOR, MATRIX, STRUCTURE, CUBE, MATRIX, INTEGERS, _PATHS, MATRIX),
+        (paths.simulated_paths, GENERATOR, MATRIX, STRUCTURE, CUBE, MATRIX, INTEGERS, _PATHS, _PATHS, MATRIX),
+        (paths.draw_innovations, GENERATOR, MATRIX, STRUCTURE, MATRIX, INTEGER, INTEGER),
         (paths.states_at, MATRIX, STRUCTURE, KERNEL_DATA, INTEGERS),
         (paths.states_after, MATRIX, STRUCTURE, MATRIX, MATRIX, MATRIX, MATRIX),
         (paths.noiseless_paths, MATRIX, STRUCTURE, CUBE, MATRIX, INTEGERS, CUBE, CUBE, INTEGER),

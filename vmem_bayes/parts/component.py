@@ -230,21 +230,12 @@ class ComponentMean(Mean):
         rows = history.rows
         return standardised_returns.standardised(rows.moves) if rows.sign_kind == "returns" else rows.moves
 
-    @cached_property
-    def _known_drivers(self) -> np.ndarray:
-        u = self.drivers(self.training)
-        complete = ~np.isnan(u).any(axis=1)
-        return u[complete] if complete.any() else u
+    def expected_drivers(self) -> None:
+        return None
 
-    def past_drivers(self) -> np.ndarray:
-        return self._known_drivers
-
-    def moves(self, drivers: np.ndarray, history: ScaledData) -> np.ndarray:
-        return (
-            standardised_returns.returns_from(drivers, history.rows.moves)
-            if history.rows.sign_kind == "returns"
-            else drivers
-        )
+    def magnified(self, drivers: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        has_sizes = self.training.rows.sign_kind == "returns"
+        return standardised_returns.limited(drivers * factor) if has_sizes else drivers
 
     def regressors(self, history: ScaledData, index: pd.Index | None, exog: np.ndarray) -> np.ndarray:
         return np.hstack([history.standardised(exog), self._calendar_terms.at(index, len(exog))])

@@ -6,14 +6,13 @@ that its `kernels` names. The functions of that module are listed in `kernels.me
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.inputs.observations import Observations
-from vmem_bayes.data.inputs.signs import sign_variable, symmetric_signs
+from vmem_bayes.data.inputs.signs import sign_variable
 from vmem_bayes.data.scaling.scaled import ScaledData
 from vmem_bayes.errors import SpecError
 from vmem_bayes.parts.blocks import At, Block, Parameter
@@ -146,19 +145,13 @@ class Mean(Protocol):
         """What each row's return says to it, by row and series, with NaN where that is unknown."""
         return sign_variable(history.rows.moves, history.rows.sign_kind, np.nan)
 
-    def past_drivers(self) -> np.ndarray:
-        """The rows from which future drivers are drawn."""
-        return self._signs_both_ways
+    def expected_drivers(self) -> np.ndarray | None:
+        """By series, the mean that it assumes for future drivers. None if they are as in the sample."""
+        return self.training.mean_sign
 
-    @cached_property
-    def _signs_both_ways(self) -> np.ndarray:
-        return symmetric_signs(
-            self.drivers(self.training), self.training.rows.sign_kind, self.training.mean_sign
-        )
-
-    def moves(self, drivers: np.ndarray, history: ScaledData) -> np.ndarray:
-        """Returns or signs that would follow `history` and give these `drivers`."""
-        return 1 - 2 * drivers if history.rows.sign_kind == "returns" else drivers
+    def magnified(self, drivers: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        """The drivers of returns that are larger by a factor."""
+        return drivers
 
     def regressors(self, history: ScaledData, index: pd.Index | None, exog: np.ndarray) -> np.ndarray:
         """By row, for these dates and these values of the user's regressors."""

@@ -88,6 +88,17 @@ def _stand_ins(usable: np.ndarray) -> np.ndarray:
     return np.where(usable, np.arange(len(usable))[:, None], np.take_along_axis(ranked, in_turn, axis=0))
 
 
+def initial_states_at(
+    forecaster: Forecaster, origins: np.ndarray, longest: int, frozen: Sequence[int]
+) -> InitialStates:
+    """For paths of up to `longest` steps."""
+    # Paths from late origins run past the last row. Those steps are never used, so any regressors will do.
+    initial_states = InitialStates.of(forecaster, origins, np.zeros((longest, len(forecaster.data.exog))))
+    if frozen:
+        initial_states = initial_states.with_frozen_regressors(np.array(frozen), longest)
+    return initial_states
+
+
 def from_forecaster(
     forecaster: Forecaster,
     origins: np.ndarray,
@@ -106,10 +117,7 @@ def from_forecaster(
     longest = max(horizons)
     observed = forecaster.observed().T
     observed[:, k:] = np.nan
-    # Paths from late origins run past the last row. Those steps are never used, so any regressors will do.
-    initial_states = InitialStates.of(forecaster, origins, np.zeros((longest, len(forecaster.data.exog))))
-    if frozen:
-        initial_states = initial_states.with_frozen_regressors(np.array(frozen), longest)
+    initial_states = initial_states_at(forecaster, origins, longest, frozen)
     means = expected(initial_states, longest)
     some = initial_states.thinned(min(draws, MOST_POSTERIOR_DRAWS))
     x, mu, usable = _paths(some, longest, math.ceil(draws / len(some.flats)), rng)

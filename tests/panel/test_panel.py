@@ -57,7 +57,8 @@ def test_the_market_is_the_common_factor_whoever_lists_delists_or_misses_a_day()
     factor = pd.Series(rng.normal(size=200).cumsum() / 10, pd.bdate_range("2020", periods=200))
     whole = np.exp(factor).to_frame("x")
     tables = {"old": whole[:150], "new": 1e6 * whole[60:], "patchy": 1e-3 * whole[rng.random(200) < 0.7]}
-    np.testing.assert_allclose(log_market(tables), factor - factor.iloc[0], atol=1e-9)
+    geometric_mean = (1 * 1e6 * 1e-3) ** (1 / 3)
+    np.testing.assert_allclose(log_market(tables), factor + np.log(geometric_mean), atol=1e-9)
 
 
 def test_the_market_uses_no_later_row(assets):

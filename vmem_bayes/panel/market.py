@@ -71,7 +71,16 @@ class Market:
             Offsets(0, nothing, nothing),
             by_trading_day,
         )
-        return empty.recomputed(assets, settle=True)
+        return empty.recomputed(assets, settle=True)._in_the_assets_units()
+
+    def _in_the_assets_units(self) -> "Market":
+        """Rescaled so that it stands at the geometric mean of the assets, as they have been of late."""
+        assert self.settled is not None
+        rows, levels, counts = self.settled
+        shift = np.where(counts > 0, levels, 0.0).sum(axis=0) / np.maximum((counts > 0).sum(axis=0), 1)
+        return replace(
+            self, series=self.series * np.exp(shift), settled=Offsets(rows, levels - shift, counts)
+        )
 
     @classmethod
     def given(cls, table: Any, assets: Mapping[Hashable, Observations]) -> "Market":

@@ -5,7 +5,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from vmem_bayes.data.inputs.labels import format_names
-from vmem_bayes.errors import DataError, PanelWarning, VMEMError, collected_warnings, warn, with_kind
+from vmem_bayes.errors import (
+    DataError,
+    PanelWarning,
+    VMEMError,
+    collected_warnings,
+    warn,
+    with_kind,
+    without_kind,
+)
 
 _NAMED = 5
 
@@ -41,6 +49,13 @@ class Report:
                 raise DataError("There are no assets. Pass a dict of tables by asset, or one long table.")
             asset, reason = self.failures[0]
             raise DataError(f"No asset can be used. The first is {asset!r}: {reason}")
+
+    def check_all(self) -> None:
+        """For a job that can spare no asset."""
+        if self.failures:
+            asset, reason = self.failures[0]
+            raise DataError(f"{asset!r}: {without_kind(reason)}")
+        self.warn(where="")
 
     def warn(self, where: str = "; see .{}") -> None:
         for kind, verb, notes in (

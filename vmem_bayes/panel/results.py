@@ -14,6 +14,9 @@ from vmem_bayes.data.inputs.observations import Covariates, read_new_rows
 from vmem_bayes.data.inputs.skipped_days import with_skipped_days
 from vmem_bayes.errors import DataError, SpecError
 from vmem_bayes.forecasting.forecast import Forecast
+from vmem_bayes.forecasting.future import check_sizes
+from vmem_bayes.forecasting.returns.equation import fit_equation
+from vmem_bayes.forecasting.returns.reading import Units
 from vmem_bayes.panel import saving
 from vmem_bayes.panel.appending import (
     all_rows,
@@ -28,15 +31,21 @@ from vmem_bayes.panel.estimation import estimate_assets
 from vmem_bayes.panel.market import Market
 from vmem_bayes.panel.pooling import Pool, on_own_scale
 from vmem_bayes.panel.reports import Report
+from vmem_bayes.panel.scenarios import scenario_of
 from vmem_bayes.panel.tables import by_asset, covariates_of, series_and_covariates
 from vmem_bayes.parameters.building import build_layout
 from vmem_bayes.results import Result, archive
+from vmem_bayes.risk.portfolio import portfolio_risk, read_weights, shared_units
+from vmem_bayes.risk.result import PortfolioRisk
 from vmem_bayes.support.arguments import check_count, seeds_by_name
 from vmem_bayes.support.display import Displayed
 from vmem_bayes.support.executors import ExecutorLike, Runner
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_ASSETS_FOR_A_FACTOR = 24
+"""A smaller portfolio takes in others of the panel, to tell the market's moves from its assets' own."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,7 +79,8 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
 
     @property
     def market(self) -> pd.DataFrame | None:
-        """The market's series. Those that the panel computes are 1 on its first date.
+        """The market's series. Those that the panel computes are the typical asset's, in the assets' own
+        units.
 
         On a date with one asset alone, that asset's model takes the market as missing.
         """
@@ -119,10 +129,12 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         random_seed: int | None = None,
         dates: TableLike | None = None,
         exog: TableLike | None = None,
+        given: Mapping[Hashable, Any] | None = None,
     ) -> pd.DataFrame:
         """Every asset's forecast in one tidy table.
 
-        Each asset's paths are drawn apart from the others', so these are marginal forecasts across assets.
+        Each asset's paths are drawn apart from the others', so these are marginal forecasts. For joint ones,
+        see `risk`.
 
         Parameters
         ----------
@@ -134,6 +146,8 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
             As for `Result.forecast`. The dates may be a dict by asset.
         exog
             The regressors for each step, if the panel has any: a dict by asset, or one table for all.
+        given
+            A scenario: the next values of the market's series, such as ``{"market volatility": 60}``.
 
         Returns
         -------
@@ -143,6 +157,7 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         """
         check_count("horizon", horizon)
         seed_of = seeds_by_name(random_seed)
+        scenarios = scenario_of(given, self._results, self._market)
         report = Report()
         parts = []
         for asset, result in self.items():
@@ -150,12 +165,81 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
                 own_dates = dates.get(asset) if isinstance(dates, Mapping) else dates
                 own = covariates_of(asset, Covariates(exog=exog), self)
                 forecast = result.forecast(
-                    horizon, draws=draws, random_seed=seed_of(asset), dates=own_dates, exog=own.exog
+                    horizon,
+                    draws=draws,
+                    random_seed=seed_of(asset),
+                    dates=own_dates,
+                    exog=own.exog,
+                    given=scenarios[asset],
                 )
                 parts.append(self._tidy(asset, forecast, np.atleast_1d(quantiles)))
         report.check_survivors(parts)
         report.warn(where="")
         return pd.concat(parts, ignore_index=True)
+
+    def risk(
+        self,
+        horizon: int,
+        weights: Mapping[Hashable, float] | pd.Series | None = None,
+        *,
+        draws: int = 4000,
+        random_seed: int | None = None,
+        exog: TableLike | None = None,
+        given: Mapping[Hashable, Any] | None = None,
+        volatility: Hashable = None,
+        is_variance: bool | None = None,
+        units: Units | None = None,
+        priors: Mapping[str, Any] | None = None,
+    ) -> PortfolioRisk:
+        """The risk of a portfolio. Its assets are drawn together, so that they fall together as they have
+        before.
+
+        Parameters
+        ----------
+        horizon
+            The number of steps. With calendars, they are the next dates on which any of its assets trades.
+        weights
+            By asset, its share of the capital, which is negative for a short position. An asset that is not
+            named is not held. By default all are held equally.
+        draws, random_seed, exog, given
+            As for `forecast`.
+        volatility, is_variance, units, priors
+            As for `Result.risk`, for every asset. The returns must be log returns, all in the same units.
+
+        Returns
+        -------
+        PortfolioRisk
+            Value-at-risk, expected shortfall and each asset's part of it, and the days that it takes to sell.
+        """
+        shares = read_weights(weights, self._results)
+        held = {asset: self._results[asset] for asset in shares.index}
+        scenarios = scenario_of(given, held, self._market)
+        seed_of = seeds_by_name(random_seed)
+        report = Report()
+        equations = {}
+        for asset, result in held.items():
+            check_sizes(result.forecaster.history, horizon, draws)
+            with report.of(asset):
+                equations[asset] = fit_equation(result.forecaster, volatility, is_variance, units, priors)
+        report.check_all()
+        units = shared_units({asset: equation.units for asset, equation in equations.items()})
+        for asset, result in self.items():
+            if asset not in held and len(equations) < _ASSETS_FOR_A_FACTOR:
+                with Report().of(asset):  # One that is not held need not have a risk.
+                    equations[asset] = fit_equation(result.forecaster, volatility, is_variance, units, priors)
+        return portfolio_risk(
+            {asset: self[asset].forecaster for asset in equations},
+            {asset: replace(equation, units=units) for asset, equation in equations.items()},
+            shares,
+            units,
+            horizon,
+            draws,
+            {
+                asset: (covariates_of(asset, Covariates(exog=exog), self).exog, scenarios[asset])
+                for asset in held
+            },
+            lambda *names: np.random.default_rng(seed_of(*names)),
+        )
 
     def _tidy(self, asset: Hashable, forecast: Forecast, levels: np.ndarray) -> pd.DataFrame:
         steps = len(forecast.mean)

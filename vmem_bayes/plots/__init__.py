@@ -4,9 +4,11 @@ from vmem_bayes.plots.diagnostics import copula_pairs, overview, pit, qq, residu
 from vmem_bayes.plots.effects import impulse_responses, spillover_history, spillover_map
 from vmem_bayes.plots.forecasts import cumulative_gains, fan_chart, joint_contours
 from vmem_bayes.plots.panels import shrinkage
+from vmem_bayes.plots.risk import breaches, return_fan
 from vmem_bayes.plots.series import components, detrending, fitted
 
 __all__ = [
+    "breaches",
     "components",
     "copula_pairs",
     "cumulative_gains",
@@ -19,6 +21,7 @@ __all__ = [
     "pit",
     "qq",
     "residual_acf",
+    "return_fan",
     "shrinkage",
     "spillover_history",
     "spillover_map",

@@ -28,11 +28,11 @@ from vmem_bayes.support.arguments import check_count
 if TYPE_CHECKING:
     from vmem_bayes.forecasting.forecast import Forecast
 
-_BANDS = {0.95: 0.15, 0.8: 0.3, 0.5: 0.5}
+BANDS = {0.95: 0.15, 0.8: 0.3, 0.5: 0.5}
 """Each interval's probability and its shade."""
 
 
-def _shade(strength: float) -> str:
+def shade(strength: float) -> str:
     return to_hex(tuple(1 - strength * (1 - np.array(to_rgb(BLUE)))))
 
 
@@ -54,16 +54,16 @@ def _outcomes(forecast: "Forecast", outcomes: Any) -> pd.DataFrame:
     return frame.iloc[: len(mean)]
 
 
-def _label_steps(ax: Axes, forecast: "Forecast", past: pd.Index) -> None:
+def label_steps(ax: Axes, origin: Any, past: pd.Index, steps: pd.Index) -> None:
     """Rows are evenly spaced, so that weekends leave no holes.
 
     They are labelled by date if the steps have dates.
     """
     ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
-    if forecast.mean.index.name == "step":
-        ax.set_xlabel(f"steps after {format_date(forecast.origin)}")
+    if steps.name == "step":
+        ax.set_xlabel(f"steps after {format_date(origin)}")
         return
-    labels = dict(enumerate([*past, *forecast.mean.index], 1 - len(past)))
+    labels = dict(enumerate([*past, *steps], 1 - len(past)))
 
     def label(step: float, position: float) -> str:
         date = labels.get(round(step), "")
@@ -72,7 +72,7 @@ def _label_steps(ax: Axes, forecast: "Forecast", past: pd.Index) -> None:
         return date.strftime("%d %b\n%Y" if are_plain_dates([date]) else "%H:%M\n%d %b")
 
     ax.xaxis.set_major_formatter(label)
-    ax.set_xlabel(f"date (forecast made at {format_date(forecast.origin)})")
+    ax.set_xlabel(f"date (forecast made at {format_date(origin)})")
 
 
 def fan_chart(forecast: "Forecast", outcomes: pd.DataFrame | None = None, *, history: int = 40) -> Figure:
@@ -101,17 +101,17 @@ def fan_chart(forecast: "Forecast", outcomes: pd.DataFrame | None = None, *, his
     figure, axes = grid(mean.shape[1], 1, 8, 2.4, sharex=True)
     for ax, name in zip(axes[:, 0], mean, strict=True):
         ax.plot(np.arange(1 - len(past), 1), past[name], color=INK, linewidth=1, label="observed")
-        for level, strength in _BANDS.items():
+        for level, strength in BANDS.items():
             low, high = (
                 np.resize(forecast.quantiles((1 + side * level) / 2)[name], len(across)) for side in (-1, 1)
             )
-            ax.fill_between(across, low, high, color=_shade(strength), linewidth=0, label=f"{level:.0%}")
+            ax.fill_between(across, low, high, color=shade(strength), linewidth=0, label=f"{level:.0%}")
         ax.plot(across, np.resize(mean[name], len(across)), color=BLUE, label="mean")
         if outcomes is not None and name in outcomes:
             ax.plot(steps[: len(outcomes)], outcomes[name], "o", color=ORANGE, markersize=4, label="outcome")
         ax.axvline(0, color=GREY, linewidth=0.6)
         ax.set(ylabel=text(name), ylim=(0, None), xmargin=0.01)
-    _label_steps(axes[-1, 0], forecast, past.index)
+    label_steps(axes[-1, 0], forecast.origin, past.index, mean.index)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
     return figure
 
@@ -151,13 +151,13 @@ def joint_contours(forecast: "Forecast", x: Hashable = None, y: Hashable = None,
     limits = 1.1 * np.quantile(draws, 0.997, axis=1)
     mesh = np.meshgrid(*(np.linspace(0, limit, 90) for limit in limits))
     heights = density(np.reshape(mesh, (2, -1))).reshape(mesh[0].shape)
-    levels = [*np.quantile(density(draws[:, :2000]), 1 - np.array(list(_BANDS))), np.inf]
+    levels = [*np.quantile(density(draws[:, :2000]), 1 - np.array(list(BANDS))), np.inf]
     figure, axes = grid(1, 1, 5, 4)
     ax = axes[0, 0]
-    shades = [_shade(strength) for strength in _BANDS.values()]
+    shades = [shade(strength) for strength in BANDS.values()]
     ax.contourf(*mesh, heights, levels=levels, colors=shades)
     (centre,) = ax.plot(*forecast.mean.iloc[step - 1][[x, y]], "o", color=INK, label="mean")
-    regions = [Patch(color=shade, label=f"{level:.0%}") for level, shade in zip(_BANDS, shades, strict=True)]
+    regions = [Patch(color=shade, label=f"{level:.0%}") for level, shade in zip(BANDS, shades, strict=True)]
     ax.legend(handles=[*regions, centre], frameon=False, loc="upper left")
     ax.set(
         xlabel=text(x),

@@ -1,5 +1,6 @@
 """What every result can do."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -17,9 +18,14 @@ from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting import components, future, prediction, responses
 from vmem_bayes.forecasting.forecast import Forecast
 from vmem_bayes.forecasting.forecaster import Forecaster
+from vmem_bayes.forecasting.returns.equation import fit_equation
+from vmem_bayes.forecasting.returns.reading import Units
+from vmem_bayes.forecasting.simulation import simulate
 from vmem_bayes.parameters.building import build_layout
 from vmem_bayes.parameters.layout import Entry, pick
 from vmem_bayes.results import archive
+from vmem_bayes.risk.asset import asset_risk
+from vmem_bayes.risk.result import Risk
 from vmem_bayes.support.arguments import Seed, check_count, check_share, generator
 from vmem_bayes.support.display import Displayed
 from vmem_bayes.support.export import latex_tabular
@@ -145,6 +151,7 @@ class Result(Displayed):
         random_seed: Seed = None,
         dates: TableLike | None = None,
         exog: TableLike | None = None,
+        given: Mapping[Hashable, float] | pd.Series | None = None,
     ) -> Forecast:
         """The joint distribution of the next `horizon` rows.
 
@@ -162,6 +169,9 @@ class Result(Displayed):
             come at irregular times.
         exog
             The regressors for each step, if the model has any.
+        given
+            A scenario: the next row's values of some series, such as ``{"volatility": 60}``. The other series
+            and all later steps are conditioned on them.
 
         Returns
         -------
@@ -177,7 +187,61 @@ class Result(Displayed):
         >>> fit.forecast(5, random_seed=1).mean.index[0]
         Timestamp('2013-03-04 00:00:00')
         """
-        return future.forecast(self.forecaster, horizon, draws, dates, exog, generator(random_seed))
+        return future.forecast(self.forecaster, horizon, draws, dates, exog, given, generator(random_seed))
+
+    def risk(
+        self,
+        horizon: int,
+        *,
+        draws: int = 4000,
+        random_seed: Seed = None,
+        dates: TableLike | None = None,
+        exog: TableLike | None = None,
+        given: Mapping[Hashable, float] | pd.Series | None = None,
+        volatility: Hashable = None,
+        is_variance: bool | None = None,
+        units: Units | None = None,
+        priors: Mapping[str, Any] | None = None,
+    ) -> Risk:
+        """The distribution of the returns over the next `horizon` rows, for a model that was built with
+        returns.
+
+        A return equation ties their scale to the expected volatility. It is fitted to the rows that the model
+        was built on, and from a posterior its uncertainty counts too.
+
+        Parameters
+        ----------
+        horizon, draws, random_seed, dates, exog, given
+            As for `forecast`.
+        volatility
+            The series that sets the scale. By default, that which is named like a volatility or a variance,
+            or else that which follows the returns' size best. Where each series has its own returns, it picks
+            those too.
+        is_variance
+            Whether that series is a variance. By default its name decides, or else the better fit.
+        units
+            ``"fraction"`` or ``"percent"``. By default the returns are percent if, as fractions, their
+            volatility would be above 250% a year.
+        priors
+            PyMC distributions that replace the return equation's, by the keys of its `priors`.
+
+        Returns
+        -------
+        Risk
+            Value-at-risk, expected shortfall and volatility by step, with the joint paths and a fan chart.
+
+        Examples
+        --------
+        >>> import vmem_bayes as vb
+        >>> ibm = vb.datasets.load("ibm")
+        >>> fit = vb.VMEM(ibm[["volatility", "volume"]], "C-T", returns=ibm["return"]).fit("map")
+        >>> fit.risk(1).value_at_risk(0.99).round(2).tolist()
+        [0.03]
+        """
+        equation = fit_equation(self.forecaster, volatility, is_variance, units, priors)
+        return asset_risk(
+            self.forecaster, equation, horizon, draws, dates, exog, given, generator(random_seed)
+        )
 
     def simulate(
         self,
@@ -202,11 +266,11 @@ class Result(Displayed):
         -------
         pandas.DataFrame
             The series. A model with returns or signs adds them in a column `return` or `sign`
-            (`return_<series>` if each series has its own), so that the table can be fitted again. The paper's
-            models use only the sign of a return, so theirs are ±1.
+            (`return_<series>` if each series has its own), so that the table can be fitted again. Returns
+            follow the equation of `risk`.
         """
         n = len(self.forecaster.history.rows) if n is None else n
-        return future.simulate(self.forecaster, n, dates, exog, generator(random_seed))
+        return simulate(self.forecaster, n, dates, exog, generator(random_seed))
 
     def append(
         self,

@@ -11,6 +11,8 @@ from .data.trades.daily import clean_trades as clean_trades
 from .data.trades.daily import daily_from_trades as daily_from_trades
 from .evaluation.backtests.candidate import Candidate as Candidate
 from .evaluation.backtests.result import Backtest as Backtest
+from .evaluation.backtests.risk.result import RiskBacktest as RiskBacktest
+from .evaluation.backtests.risk.running import backtest_risk as backtest_risk
 from .evaluation.backtests.running import backtest as backtest
 from .evaluation.hypotheses import Outcome as Outcome
 from .evaluation.hypotheses import causality_test as causality_test
@@ -28,6 +30,7 @@ from .forecasting.forecast import Forecast as Forecast
 from .forecasting.prediction import Prediction as Prediction
 from .forecasting.responses import ImpulseResponse as ImpulseResponse
 from .forecasting.responses import Spillovers as Spillovers
+from .forecasting.returns.equation import ReturnEquation as ReturnEquation
 from .graph.component import ComponentVMEM as ComponentVMEM
 from .graph.linear import CopulaVMEM as CopulaVMEM
 from .loading import load as load
@@ -41,5 +44,7 @@ from .results import FitResult as FitResult
 from .results import PointResult as PointResult
 from .results import Posterior as Posterior
 from .results import Result as Result
+from .risk.result import PortfolioRisk as PortfolioRisk
+from .risk.result import Risk as Risk
 
 __version__: str

@@ -18,7 +18,7 @@ LAYERS = [
     {"evaluation", "loading"},
     {"panel"},
     {"model", "results"},
-    {"inference", "forecasting"},
+    {"inference", "forecasting", "risk"},
     {"graph"},
     {"parameters", "likelihood"},
     {"kernels"},

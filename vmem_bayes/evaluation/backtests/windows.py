@@ -14,6 +14,7 @@ from vmem_bayes.evaluation.backtests.baselines import BASELINES, sample_mean, wi
 from vmem_bayes.evaluation.backtests.candidate import Candidate
 from vmem_bayes.evaluation.backtests.outlook import Outlook, from_forecaster
 from vmem_bayes.evaluation.backtests.scoring import Scores, score, tables
+from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.model import VMEM
 from vmem_bayes.panel.pooling import Pool
 from vmem_bayes.parameters.building import build_layout
@@ -22,7 +23,7 @@ from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.results import Result
 from vmem_bayes.support.threads import one_blas_thread
 
-_ESTIMATION, _PATHS, _PITS, _FALLBACK = range(4)
+_ESTIMATION, PATHS, _PITS, _FALLBACK = range(4)
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def _estimated(candidate: Candidate, layout: ParameterLayout, rng: np.random.Gen
     return posterior
 
 
-def _stream(window: Window, *key: int) -> np.random.Generator:
+def stream(window: Window, *key: int) -> np.random.Generator:
     """A generator for one purpose, which nothing else in the window draws from."""
     seed = window.seed
     return np.random.default_rng(np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *key)))
@@ -80,25 +81,36 @@ def _reachable(window: Window) -> list[int]:
     return [h for h in window.horizons if window.origins[0] + h <= len(window.rows)]
 
 
+def estimated_forecaster(window: Window) -> Forecaster:
+    """The candidate, estimated on the rows before the first origin, with all the window's rows as its
+    history.
+    """
+    assert window.candidate is not None
+    known = int(window.origins[0])
+    rows, definition, pool = window.shared or (
+        window.rows,
+        window.candidate.definition.of_asset(window.asset),
+        None,
+    )
+    layout = build_layout(rows[:known], definition)
+    layout = pool.applied_to(layout) if pool else layout
+    forecaster = _estimated(window.candidate, layout, stream(window, _ESTIMATION)).forecaster
+    try:
+        forecaster.layout.law.check(rows)
+    except DataError as error:
+        warn(f"{error} As it is, that row has a log score of -inf.", DataWarning)
+    return forecaster.extended(rows[known:])
+
+
 def _outlooks(window: Window) -> dict[int, Outlook]:
     rows, origins = window.rows, window.origins
     if window.candidate is None:
         baseline = with_seasons(BASELINES[window.model], window.seasons)
         return {
-            h: baseline(rows, origins, h, window.draws, _stream(window, _PATHS, h))
-            for h in _reachable(window)
+            h: baseline(rows, origins, h, window.draws, stream(window, PATHS, h)) for h in _reachable(window)
         }
-    known = int(origins[0])
-    rows, definition, pool = window.shared or (rows, window.candidate.definition.of_asset(window.asset), None)
-    layout = build_layout(rows[:known], definition)
-    layout = pool.applied_to(layout) if pool else layout
-    forecaster = _estimated(window.candidate, layout, _stream(window, _ESTIMATION)).forecaster
-    try:
-        forecaster.layout.law.check(rows)
-    except DataError as error:
-        warn(f"{error} As it is, that row has a log score of -inf.", DataWarning)
-    extended = forecaster.extended(rows[known:])
-    rng = _stream(window, _PATHS)
+    extended = estimated_forecaster(window)
+    rng = stream(window, PATHS)
     k = len(window.rows.names)
     return from_forecaster(extended, origins, window.horizons, window.draws, rng, k, window.frozen)
 
@@ -110,7 +122,7 @@ def _forecasters(window: Window, horizon: int, own: Outlook | None) -> Iterator[
     for baseline in (with_seasons(BASELINES["HAR"], window.seasons), sample_mean):
         with contextlib.suppress(VMEMError):
             yield baseline(
-                window.rows, window.origins, horizon, window.draws, _stream(window, _FALLBACK, horizon)
+                window.rows, window.origins, horizon, window.draws, stream(window, _FALLBACK, horizon)
             )
 
 
@@ -119,7 +131,7 @@ def _with_fallbacks(window: Window, horizon: int, own: Outlook | None) -> Scores
     waiting = np.ones(np.sum(window.origins + horizon <= len(window.rows)), bool)
     scores: Scores = {}
     for found in _forecasters(window, horizon, own):
-        new = score(window.rows, window.origins, horizon, found, _stream(window, _PITS, horizon))
+        new = score(window.rows, window.origins, horizon, found, stream(window, _PITS, horizon))
         new["fallback"] = np.full(len(waiting), found is not own)
         for name, values in new.items():
             scores.setdefault(name, values.copy())[waiting] = values[waiting]

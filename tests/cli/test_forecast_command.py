@@ -154,3 +154,39 @@ def test_a_week_that_no_calendar_has_is_forecast_as_the_rows_show_it(capsys):
     stamps = days.tz_localize("Asia/Tokyo").tz_convert("UTC") + pd.Timedelta("12h")
     forecast(made_up_prices(100).set_axis(stamps), capsys, "--no-backtest")
     assert list(pd.to_datetime(saved_forecast().index).day) == [27, 28, 29]
+
+
+def test_each_assets_risk_its_breaches_and_a_portfolio(tmp_path, capsys):
+    prices = pd.concat(
+        {name: made_up_prices(seed=seed) for seed, name in enumerate(["AA", "BB"])}, names=["Symbol"]
+    )
+    (tmp_path / "weights.csv").write_text("Ticker;Weight\naa;130%\nBB;-30%\n")
+    output, notes = forecast(prices, capsys, "--weights", "weights.csv", "--calendar", "24/5")
+    assert "not the standard deviation of returns" in notes and "taken as fractions (--units)" in notes
+    assert "Breaches of the one-step VaR" in output
+    result = vb.load("vmem-output/posterior.nc")
+    risk = pd.read_csv("vmem-output/risk.csv", index_col=[0, 1])
+    assert_allclose(risk.loc["BB"], result["BB"].risk(3, random_seed=1).summary())
+    expected = result.risk(3, {"AA": 1.3, "BB": -0.3}, random_seed=1)
+    portfolio = pd.read_csv("vmem-output/portfolio.csv", index_col=0)
+    assert_allclose(portfolio, expected.summary().join(expected.contributions()))
+    assert pd.read_csv("vmem-output/breaches.csv")["forecasts"].tolist() == [53] * 4
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("AA,0.6\nBB,0.4\n", "Add a header"),
+        ("symbol,weight\nAA,0.6\nCC,0.4\n", "name 'CC'"),
+        ("symbol,weight\nAA,6000\nBB,4000\n", "shares of the capital"),
+        ("holding,share\nAA,0.6\nAA,0.4\n", "twice"),
+    ],
+)
+def test_weights_are_refused_before_any_work(content, message, tmp_path, capsys):
+    pd.concat(
+        {name: made_up_prices(seed=len(name)) for name in ("AA", "BB", "CCC")}, names=["Symbol"]
+    ).to_csv("p.csv")
+    (tmp_path / "weights.csv").write_text(content)
+    assert main(["forecast", "p.csv", "--weights", "weights.csv", "--calendar", "24/5"]) == 1
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "vmem-output").exists()

@@ -2,24 +2,35 @@
 
 from argparse import Namespace
 from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from vmem_bayes.cli import risk
 from vmem_bayes.cli.inputs import Modelled, choose_series, read_tables
 from vmem_bayes.cli.outputs import note, show, targets_in
 from vmem_bayes.cli.plan import Plan, make_plan
 from vmem_bayes.cli.sampling import PATHS, check_sampling, sampling_options
 from vmem_bayes.cli.track_record import track_record
+from vmem_bayes.cli.weights import weights_from
 from vmem_bayes.data.files.cells import listing
 from vmem_bayes.data.inputs.labels import format_date, format_names
 from vmem_bayes.errors import DataError, SpecError, VMEMError, collected_warnings, without_kind
 from vmem_bayes.forecasting.future import check_request
 from vmem_bayes.model import VMEM
 from vmem_bayes.panel.model import Panel
+from vmem_bayes.panel.results import PanelResult
 from vmem_bayes.plots.canvas import text
+from vmem_bayes.results import Posterior
 from vmem_bayes.support.export import write_csv
 
-_FILES = ("series.csv", "forecast.csv", "forecast.png", "posterior.nc")
+_FILES = ("series.csv", "forecast.csv", "forecast.png", "posterior.nc", *risk.FILES)
+_WHAT_VOLATILITY_IS = (
+    "The series 'volatility' is not the standard deviation of returns: one that is measured within the day "
+    "leaves "
+    "out the night. For limits, use the table of risk."
+)
 _LEGEND = "The mean is the expected value, and nine outcomes in ten should fall between 5% and 95%."
 
 
@@ -32,13 +43,27 @@ def execute(arguments: Namespace) -> int:
         )
     assets = _read(arguments)
     plan = make_plan(assets, arguments)
+    if any("volatility" in asset.series for asset in assets.values()):
+        note(_WHAT_VOLATILITY_IS)
+    weights = None if arguments.weights is None else weights_from(arguments.weights, assets)
+    results: Mapping[Any, Any]
     if len(assets) > 1:
-        assets = _forecast_panel(assets, plan, arguments)
-    elif not _forecast_one(next(iter(assets.values())), plan, arguments):
-        return 130
+        results, targets = _forecast_panel(assets, plan, arguments)
+        assets = {symbol: asset for symbol, asset in assets.items() if symbol in results}
+    else:
+        ((symbol, asset),) = assets.items()
+        posterior, targets = _forecast_one(asset, plan, arguments)
+        if posterior.chains.interrupted:
+            return 130
+        results = {symbol: posterior}
     if arguments.backtest:
         print(*track_record(assets, plan, arguments), "", sep="\n")
-    print(f"Saved {', '.join(_FILES)} in {arguments.out}")
+    for name in risk.FILES:  # An earlier run's would pass for this one's.
+        targets[name].unlink(missing_ok=True)
+    risk.report_assets(results, assets, plan, arguments, targets)
+    if weights is not None and isinstance(results, PanelResult):
+        risk.report_portfolio(results, weights, plan, arguments, targets)
+    print(f"Saved {', '.join(name for name, path in targets.items() if path.exists())} in {arguments.out}")
     return 0
 
 
@@ -97,8 +122,8 @@ def _describe(series: pd.DataFrame, plan: Plan, of: str = "") -> None:
     )
 
 
-def _forecast_one(asset: Modelled, plan: Plan, arguments: Namespace) -> bool:
-    """Returns whether sampling ran to its end."""
+def _forecast_one(asset: Modelled, plan: Plan, arguments: Namespace) -> tuple[Posterior, dict[str, Path]]:
+    """Returns the result, and where each file goes."""
     model = VMEM(asset.series, plan.spec, returns=asset.returns, **plan.options)
     (dates,) = plan.dates.values()
     check_request(model.layout.training, plan.horizon, PATHS, dates)
@@ -114,11 +139,12 @@ def _forecast_one(asset: Modelled, plan: Plan, arguments: Namespace) -> bool:
     show([f"Forecast made at {format_date(forecast.origin)} (--horizon). {_LEGEND}"], forecast.summary())
     write_csv(forecast.summary(), targets["forecast.csv"])
     forecast.plot().savefig(targets["forecast.png"], dpi=130)
-    return not posterior.chains.interrupted
+    return posterior, targets
 
 
-def _forecast_panel(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace) -> dict[str, Modelled]:
-    """Returns the assets that could be estimated."""
+def _forecast_panel(
+    assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace
+) -> tuple[PanelResult, dict[str, Path]]:
     panel = Panel(
         {symbol: asset.series for symbol, asset in assets.items()},
         plan.spec,
@@ -154,4 +180,4 @@ def _forecast_panel(assets: Mapping[str, Modelled], plan: Plan, arguments: Names
     figure.axes[0].set_title(text(symbol))
     figure.savefig(targets["forecast.png"], dpi=130)
     note(f"The fan chart is of {symbol} and the market (--symbol).")
-    return estimated
+    return result, targets

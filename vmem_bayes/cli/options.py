@@ -123,6 +123,12 @@ def parser() -> argparse.ArgumentParser:
         help="whether to compare the model with two regressions over the last year (default: yes)",
     )
 
+    add = forecast.add_argument_group("risk").add_argument
+    add(
+        "--weights", type=Path, metavar="FILE", help="a portfolio: a table with the columns symbol and weight"
+    )
+    add("--units", choices=["fraction", "percent"], help="those of the returns (default: from their size)")
+
     _add_sampling(run, marginals="gamma")
     run.add_argument("--model", default="A-T", help="D, A, AB or C, then -I, -N or -T (default: A-T)")
     run.set_defaults(marginals=["gamma"])

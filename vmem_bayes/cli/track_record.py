@@ -4,6 +4,7 @@ import math
 import sys
 from argparse import Namespace
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,8 +30,7 @@ _SIGNIFICANCE = 0.05
 
 def track_record(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace) -> list[str]:
     """The lines of the report. A backtest that cannot be made says why, and does not stop the job."""
-    held_out = _rows_held_out(plan)
-    if held_out < _FEWEST_HELD_OUT or len(plan.index) - held_out < _FEWEST_TO_ESTIMATE:
+    if (held_out := rows_held_out(plan)) is None:
         return [f"No track record: {len(plan.index):,} rows are too few to hold some back for a test."]
     try:
         with collected_warnings():  # They are counted below, from the backtest's own tables.
@@ -74,30 +74,43 @@ def _first_failure(run: Backtest, model: str) -> str:
     return without_kind(message)
 
 
-def _rows_held_out(plan: Plan) -> int:
-    """The last year, but no more than a third of the rows."""
+def rows_held_out(plan: Plan) -> int | None:
+    """The last year, but no more than a third of the rows. None if they are too few for a test."""
     index = plan.index
     in_a_year = int(plan.timeline.per_year)
     if isinstance(index, pd.DatetimeIndex):
         in_a_year = int((index > index[-1] - pd.DateOffset(years=1)).sum())
-    return min(in_a_year, len(index) // 3, _MOST_HELD_OUT)
+    held_out = min(in_a_year, len(index) // 3, _MOST_HELD_OUT)
+    return held_out if _FEWEST_HELD_OUT <= held_out <= len(index) - _FEWEST_TO_ESTIMATE else None
+
+
+def backtest_arguments(
+    assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace, held_out: int
+) -> dict[str, Any]:
+    """Those that the tests of the forecasts and of the risk share."""
+    several = len(assets) > 1
+    options = dict(plan.options)
+    if isinstance(options["calendar"], Mapping) and not several:  # The other symbols were left out.
+        options["calendar"] = options["calendar"][next(iter(assets))]
+    candidate = Candidate(plan.spec, "map", market=several, pool=several, **options)
+    series = {symbol: asset.series for symbol, asset in assets.items()}
+    returns = {symbol: asset.returns for symbol, asset in assets.items()}
+    return {
+        "data": series if several else series.popitem()[1],
+        "models": {_MODEL: candidate},
+        "start": plan.index[-held_out],
+        "returns": returns if several else returns.popitem()[1],
+        "random_seed": arguments.seed,
+        "progressbar": sys.stderr.isatty(),
+    }
 
 
 def _run(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace, held_out: int) -> Backtest:
-    several = len(assets) > 1
-    candidate = Candidate(plan.spec, "map", market=several, pool=several, **plan.options)
-    series = {symbol: asset.series for symbol, asset in assets.items()}
-    returns = {symbol: asset.returns for symbol, asset in assets.items()}
     return backtest(
-        series if several else series.popitem()[1],
-        {_MODEL: candidate},
-        start=plan.index[-held_out],
-        returns=returns if several else returns.popitem()[1],
+        **backtest_arguments(assets, plan, arguments, held_out),
         baselines=_BASELINES,
         refit_every=math.ceil(held_out / _ESTIMATIONS),
         draws=100,  # Only means and exact probabilities are reported, and neither rests on the draws.
-        random_seed=arguments.seed,
-        progressbar=sys.stderr.isatty(),
     )
 
 

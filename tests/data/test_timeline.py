@@ -92,8 +92,8 @@ def test_stamps_in_utc_without_a_zone_are_recognised_and_can_be_overruled():
     model = vb.VMEM(volume, CONSTANT, seasonal="time_of_day", calendar="XNYS")
     assert repr(model).splitlines()[1] == (
         "The rows are 30-minute bars from 09:30 to 16:00, stamped at their start (stamped_at=), on the "
-        "clock of "
-        "America/New_York, with the stamps taken as UTC (time_zone=), in the sessions of XNYS (calendar=)."
+        "clock of America/New_York, with the stamps taken as UTC (time_zone=), in the sessions of XNYS "
+        "(calendar=)."
     )
     in_tokyo = volume.shift(freq="9h")
     told = vb.VMEM(in_tokyo, CONSTANT, seasonal="time_of_day", calendar="XNYS", time_zone="Asia/Tokyo")

@@ -28,8 +28,7 @@ from vmem_bayes.support.export import write_csv
 _FILES = ("series.csv", "forecast.csv", "forecast.png", "posterior.nc", *risk.FILES)
 _WHAT_VOLATILITY_IS = (
     "The series 'volatility' is not the standard deviation of returns: one that is measured within the day "
-    "leaves "
-    "out the night. For limits, use the table of risk."
+    "leaves out the night. For limits, use the table of risk."
 )
 _LEGEND = "The mean is the expected value, and nine outcomes in ten should fall between 5% and 95%."
 

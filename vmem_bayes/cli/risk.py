@@ -21,11 +21,9 @@ from vmem_bayes.support.export import write_csv
 
 FILES = ("risk.csv", "risk.png", "breaches.csv", "portfolio.csv")
 _LEGEND = (
-    "Risk of the log return from the last close (--horizon). Its volatility is from close to close, and not "
-    "annualised. "
-    "The loss should exceed the 99% value-at-risk (VaR) one time in 100. The expected shortfall (ES) is the "
-    "mean loss "
-    "beyond the VaR."
+    "Risk of the log return from the last close (--horizon). Its volatility is from close to close, and "
+    "not annualised. The loss should exceed the 99% value-at-risk (VaR) one time in 100. The expected "
+    "shortfall (ES) is the mean loss beyond the VaR."
 )
 
 

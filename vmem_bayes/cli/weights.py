@@ -47,7 +47,6 @@ def weights_from(file: Path, assets: Mapping[str, object]) -> pd.Series:
     if weights.abs().sum() > _LARGEST_GROSS:
         raise DataError(
             f"The sizes of the weights in {file.name} add up to {weights.abs().sum():,.6g}. Give them as "
-            f"shares of the "
-            "capital, such as 0.25, and not as amounts or percent."
+            "shares of the capital, such as 0.25, and not as amounts or percent."
         )
     return weights

@@ -85,9 +85,8 @@ def _warn_of_infinite_mean(law: CopulaLaw, flat: np.ndarray) -> None:
     if load.max() >= 1:
         warn(
             f"The innovations' tails are so heavy that the mean of {law.layout.names[load.argmax()]!r} may "
-            f"be "
-            f"infinite beyond one step. Rely on the quantiles, or use a marginal with lighter tails, such as "
-            "'lognormal'.",
+            "be infinite beyond one step. Rely on the quantiles, or use a marginal with lighter tails, "
+            "such as 'lognormal'.",
             HeavyTailWarning,
         )
 

@@ -73,9 +73,7 @@ def _blank_paths(draws: int, horizon: int, names: tuple[Hashable, ...]) -> xr.Da
 def draw_shocks(
     ahead: StepsAhead, draws: int, given: Any, rng: np.random.Generator
 ) -> tuple[InitialStates, Shocks, np.ndarray | float]:
-    """The parameter vectors that share the paths, their shocks, and how much a scenario magnifies the first
-    returns.
-    """
+    """The paths' parameter vectors and shocks, and how much a scenario magnifies the first returns."""
     some = ahead.initial_states.thinned(min(draws, max(FEWEST_VECTORS, draws // _PATHS_PER_VECTOR)))
     shocks = some.draw_shocks(len(ahead.scale), math.ceil(draws / len(some.flats)), rng)
     if given is None:

@@ -38,8 +38,9 @@ def _by_regression(log_eps: np.ndarray, wanted: np.ndarray, covariance: np.ndarr
 def _by_metropolis(
     law: CopulaLaw, flat: np.ndarray, eps: np.ndarray, steps: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Draws by path and series, each walked toward the exact conditional law. `steps` is a root of their
-    covariance.
+    """Draws by path and series, walked toward the exact conditional law.
+
+    `steps` is a root of their covariance.
     """
     x = np.ascontiguousarray(eps.T)
     ones = np.ones(x.shape)

@@ -37,9 +37,7 @@ def with_prior(
     co: Coordinates,
     prior: PriorTable,
 ) -> tuple[float, Array]:
-    """From the log-likelihood and its gradient in the flat vector, the log posterior and its
-    gradient in u.
-    """
+    """From the log-likelihood and its flat gradient, the log posterior and its gradient in u."""
     if is_finite(log_lik + log_jacobian):
         value, d_theta = log_prior(theta, st, co, prior)
         if is_finite(value):

@@ -48,9 +48,7 @@ class Market:
     settled: Offsets | None = None
     """After the dates that the panel was estimated on. Later dates are computed anew as their rows arrive."""
     by_trading_day: bool = False
-    """Whether daily rows are paired by their trading days, because their stamps differ from asset
-    to asset.
-    """
+    """Whether daily rows are paired by trading day, because the assets stamp them differently."""
 
     @classmethod
     def of(cls, assets: Mapping[Hashable, Observations]) -> "Market":

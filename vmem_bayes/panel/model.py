@@ -23,8 +23,7 @@ from vmem_bayes.support.executors import ExecutorLike, Runner
 
 
 class Panel:
-    """The component model for many assets, which share a market factor and learn their priors from one
-    another.
+    """The component model for many assets, with a shared market factor and priors learnt from all.
 
     An asset with bad data is reported by name, and the others go on.
 

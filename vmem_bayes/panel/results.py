@@ -79,8 +79,7 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
 
     @property
     def market(self) -> pd.DataFrame | None:
-        """The market's series. Those that the panel computes are the typical asset's, in the assets' own
-        units.
+        """The market's series. Computed ones are the typical asset's, in the assets' own units.
 
         On a date with one asset alone, that asset's model takes the market as missing.
         """
@@ -191,8 +190,7 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         units: Units | None = None,
         priors: Mapping[str, Any] | None = None,
     ) -> PortfolioRisk:
-        """The risk of a portfolio. Its assets are drawn together, so that they fall together as they have
-        before.
+        """The risk of a portfolio, whose assets fall together on its paths as they have before.
 
         Parameters
         ----------

@@ -125,9 +125,7 @@ def bounds(entry: Entry, prior: Prior) -> tuple[float, float]:
 
 
 def as_arrays(priors: Sequence[Prior]) -> tuple[np.ndarray, np.ndarray]:
-    """Each one's family and numbers, as the kernels take them. LKJ is a joint term, so its entries
-    are flat.
-    """
+    """Each one's family and numbers, for the kernels. LKJ is a joint term, so its entries are flat."""
     families = [FAMILIES.index("Flat" if one.family == "LKJ" else one.family) for one in priors]
     numbers = np.zeros((len(priors), 3))
     for row, one in zip(numbers, priors, strict=True):

@@ -100,8 +100,7 @@ def held_values(layout: ParameterLayout, hold: Mapping[Any, Any]) -> dict[str, f
         if block.kind == "derived":
             raise SpecError(
                 f"{name} follows from {layout.block_of_kind('joint')} and the coefficients, so hold those. "
-                f"Or "
-                f"write the model with CopulaVMEM, which takes a constant {name}."
+                f"Or write the model with CopulaVMEM, which takes a constant {name}."
             )
         _check_domain(block, at, value)
         held[block.label(at)] = value

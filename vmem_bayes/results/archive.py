@@ -237,8 +237,8 @@ def forecaster_from(tree: xr.DataTree, header: dict[str, Any]) -> Forecaster:
     if history.predates_timelines and _were_misread(history):
         warn(
             "This result was estimated with its time stamps on another clock than the market's, so its "
-            "seasonal "
-            f"factor or its calendar effects are misplaced. {describe(history.rows.timeline)} Use refit().",
+            f"seasonal factor or its calendar effects are misplaced. {describe(history.rows.timeline)} Use "
+            "refit().",
             DataWarning,
         )
     layout = ParameterLayout(

@@ -203,8 +203,7 @@ class Result(Displayed):
         units: Units | None = None,
         priors: Mapping[str, Any] | None = None,
     ) -> Risk:
-        """The distribution of the returns over the next `horizon` rows, for a model that was built with
-        returns.
+        """The distribution of the returns over the next `horizon` rows. The model must have returns.
 
         A return equation ties their scale to the expected volatility. It is fitted to the rows that the model
         was built on, and from a posterior its uncertainty counts too.

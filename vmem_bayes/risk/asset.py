@@ -52,9 +52,7 @@ class Outset:
 def next_tails(
     process: ReturnProcess, initial_states: InitialStates, known_rows: np.ndarray, scale: np.ndarray
 ) -> ExactTails:
-    """The exact law of the return one step after each origin. `scale` is that step's, by origin and
-    series.
-    """
+    """The exact law of the return after each origin. `scale` is that step's, by origin and series."""
     mu = initial_states.states[:, :, process.series] * scale[:, process.series]
     usable = np.flatnonzero((mu > 0).all(axis=1))
     process = process.take(usable)

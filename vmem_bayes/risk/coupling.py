@@ -59,8 +59,7 @@ class SharedPast:
         if known < FEWEST_RETURNS:
             raise DataError(
                 f"The assets share only {known} date(s) with returns, so it is unknown how they go "
-                f"together. Check "
-                "that their rows are dated alike."
+                "together. Check that their rows are dated alike."
             )
         eta = np.column_stack([own[is_kept, 0] for own in residuals])
         factor = Factor.of(eta, known)

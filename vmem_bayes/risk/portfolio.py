@@ -61,8 +61,7 @@ def shared_units(found: Mapping[Hashable, Units]) -> Units:
     if others := [asset for asset, own in found.items() if own != usual]:
         warn(
             f"The returns of {format_names(others[:_NAMED])} look unlike the others' in their units. All "
-            f"are taken "
-            f"as {option('units', usual)}. If they do differ, convert them first.",
+            f"are taken as {option('units', usual)}. If they do differ, convert them first.",
             DataWarning,
         )
     return usual
@@ -108,8 +107,7 @@ def _steps(forecasters: Mapping[Hashable, Forecaster], horizon: int) -> _Steps:
         )
         warn(
             f"The last rows of {format_names(stale[:_NAMED])} are before {format_date(origin)}. {outcome}. "
-            f"Append "
-            "their newer rows, or take them out of the weights.",
+            "Append their newer rows, or take them out of the weights.",
             DataWarning,
         )
     dates = all_labels(own.values())
@@ -173,8 +171,7 @@ def portfolio_risk(
     if ruined := int(np.isinf(total).any(axis=1).sum()):
         warn(
             f"On {ruined:,} of {draws:,} paths the portfolio loses all its capital, so its log return is −∞ "
-            f"and "
-            "its expected shortfall infinite. Weights are shares of the capital, such as 0.25.",
+            "and its expected shortfall infinite. Weights are shares of the capital, such as 0.25.",
             DataWarning,
         )
     observed = [pd.Series(equations[asset].terms["return"].to_numpy(), labels[asset]) for asset in held]

@@ -74,8 +74,7 @@ class ReturnDistribution(Displayed):
         if not is_exact and round(draws * (1 - level), 9) < _FEWEST_IN_TAIL:
             warn(
                 f"Only {draws * (1 - level):.2g} of the {draws:,} paths lie beyond the level {level:g}, so "
-                f"figures "
-                f"from them are rough. Ask for draws={round(4 * _FEWEST_IN_TAIL / (1 - level))}.",
+                f"figures from them are rough. Ask for draws={round(4 * _FEWEST_IN_TAIL / (1 - level))}.",
                 SamplingWarning,
             )
 
@@ -206,17 +205,14 @@ class PortfolioRisk(ReturnDistribution):
     weights: pd.Series
     """Each asset's share of the capital. What is left is cash, without interest."""
     assets: Mapping[Hashable, Risk]
-    """Each asset's risk on the same paths, over the steps on which it trades. It has the market's
-    factor too.
-    """
+    """Each asset's risk on the same paths, over the steps on which it trades."""
     asset_returns: xr.DataArray
     """Each asset's log return summed from step 1, by `sample`, `step` and `asset`."""
     _last_own_steps: Mapping[Hashable, np.ndarray]
     """For each step, how many of its own an asset has had."""
 
     def contributions(self, level: float = 0.975) -> pd.DataFrame:
-        """Each asset's part of the expected shortfall: its mean loss on the paths that are the portfolio's
-        worst.
+        """Each asset's part of the expected shortfall: its mean loss on the portfolio's worst paths.
 
         Parameters
         ----------

@@ -105,9 +105,7 @@ def _read_text(cells: pd.Series, dayfirst: bool | None, epoch: str | None) -> pd
 
 
 def _read_plain_iso(cells: pd.Series) -> pd.Series | None:
-    """ISO dates with or without times, and without zones, which Arrow reads quickly. None for
-    anything else.
-    """
+    """ISO dates or times without zones, which Arrow reads quickly. None for anything else."""
     text = pa.array(cells)
     lengths = pc.min_max(pc.binary_length(text)).as_py()
     if lengths["min"] < len("2007-01-03"):

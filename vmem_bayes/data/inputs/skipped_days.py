@@ -27,8 +27,7 @@ def with_skipped_days(after: Observations, new: Observations, gaps: bool) -> Obs
     outcome = "They are taken as missing" if gaps else "This model takes the rows as consecutive"
     warn(
         f"The new rows skip {len(days):,} trading day(s): {_named(days)}. {outcome}, so forecasts do not "
-        f"know "
-        "what happened then. Include those days if you have them.",
+        "know what happened then. Include those days if you have them.",
         DataWarning,
     )
     if not gaps:

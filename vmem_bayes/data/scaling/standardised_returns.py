@@ -1,6 +1,4 @@
-"""Returns in units of their own recent spread, so that their size means the same in calm and in turbulent
-times.
-"""
+"""Returns over their own recent spread, so that a size means the same in calm and turbulent times."""
 
 import numpy as np
 import pandas as pd

@@ -49,8 +49,7 @@ def infer_timeline(
     if timeline.is_longer_than_a_day:
         raise DataError(
             f"The rows are about {(stamps[1:] - stamps[:-1]).median().days} days apart, and a calendar is "
-            f"for "
-            f"daily rows or bars. {remedy('Leave it out.', 'Pass --calendar none.')}"
+            f"for daily rows or bars. {remedy('Leave it out.', 'Pass --calendar none.')}"
         )
     return timeline
 
@@ -171,8 +170,7 @@ def warn_of_doubts(timeline: Timeline, index: pd.Index) -> None:
         if len(known) and _share_in_session(timeline.clock(known), calendar) < 0.25:
             warn(
                 f"Few rows lie within the hours of calendar {calendar.name!r}, on the clock of "
-                f"{calendar.zone}. "
-                f"If the stamps are in another zone, name it with {option('time_zone')}.",
+                f"{calendar.zone}. If the stamps are in another zone, name it with {option('time_zone')}.",
                 DataWarning,
             )
 

@@ -50,9 +50,7 @@ def are_numbered_dates(index: pd.Index) -> bool:
 
 
 def from_day_counts(counts: pd.Series, epoch: str | None) -> pd.Series | None:
-    """Days since the `epoch` of the file's kind, or in a text file since the one that the weekdays
-    suggest.
-    """
+    """Days since the `epoch` of the file's kind, or else since the one that the weekdays suggest."""
     if not counts.between(*(_DAY_COUNTS if epoch else _USUAL_DAY_COUNTS)).all():
         return None
     elapsed = pd.to_timedelta((counts * 86_400_000).round().astype("int64"), unit="ms")
@@ -80,9 +78,7 @@ def from_day_counts(counts: pd.Series, epoch: str | None) -> pd.Series | None:
 
 
 def from_clock_counts(counts: pd.Series, epoch: str | None) -> pd.Series | None:
-    """Unix time in seconds to nanoseconds, as UTC without a zone. Stata counts milliseconds from
-    its epoch.
-    """
+    """Unix time in seconds to nanoseconds, or Stata's milliseconds, as UTC without a zone."""
     earliest, latest = _MARKET_SECONDS
     for unit, per_second in _PER_SECOND.items():
         elapsed = counts / per_second

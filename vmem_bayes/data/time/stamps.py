@@ -38,9 +38,7 @@ def zone_name(stamps: pd.Index) -> str | None:
 
 
 def wall_clock(stamps: pd.DatetimeIndex, zone: str | None = None) -> pd.DatetimeIndex:
-    """What a clock in `zone` showed, or by default the stamps' own. Stamps without a zone stay as
-    they are.
-    """
+    """What a clock in `zone` showed, by default the stamps' own. Stamps without a zone stay."""
     if stamps.tz is None:
         return stamps
     return (stamps.tz_convert(zone) if zone else stamps).tz_localize(None)

@@ -1,6 +1,4 @@
-"""What every backtest does before and after its forecasts: read the assets, cut windows, and report
-trouble.
-"""
+"""What all backtests share: they read the assets, cut windows and report trouble."""
 
 import contextlib
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
@@ -131,10 +129,8 @@ class Schedule:
         if covariates.exog is not None and known_ahead is None and definitions and self._horizons[-1] > 1:
             warn(
                 "Beyond one step, the regressors in exog are taken as known at the origin. A lagged series "
-                "is "
-                "not, and would let the models see later rows. Name those that are known with known_ahead=, "
-                "or "
-                "pass known_ahead=False for none or True for all.",
+                "is not, and would let the models see later rows. Name those that are known with "
+                "known_ahead=, or pass known_ahead=False for none or True for all.",
                 BacktestWarning,
             )
         if self.shares and not self._is_by_asset:
@@ -161,9 +157,7 @@ class Schedule:
         runner: Runner,
         only: Collection[Hashable] | None = None,
     ) -> list[Window]:
-        """For each asset, or `only` for some, with a market and priors for the candidates that ask
-        for them.
-        """
+        """For each asset, or `only` for some, with a market and priors where a candidate asks."""
         windows: list[Window] = []
         for asset in assets if only is None else only:
             with self._trying(asset):
@@ -227,8 +221,7 @@ class Schedule:
             where = " of ".join(repr(part) for part in (model, asset) if part)
             warn(
                 f"{len(failures)} window(s) or asset(s) failed; see .failures. Where a model failed, "
-                f"{stand_in} "
-                f"forecast is scored in its place. First, {where}: {message}",
+                f"{stand_in} forecast is scored in its place. First, {where}: {message}",
                 BacktestWarning,
             )
         if notes:

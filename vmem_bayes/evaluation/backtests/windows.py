@@ -43,9 +43,7 @@ class Window:
     frozen: tuple[int, ...] = ()
     """The positions of the regressors that are not known ahead."""
     shared: tuple[Observations, Definition, Pool | None] | None = None
-    """For a candidate that draws on other assets: the rows and the definition with its market, and its
-    priors.
-    """
+    """Where a candidate draws on other assets: its rows and definition with the market, and priors."""
     error: BaseException | None = None
     """Why the model is known to fail here."""
     warnings: tuple[str, ...] = ()
@@ -82,9 +80,7 @@ def _reachable(window: Window) -> list[int]:
 
 
 def estimated_forecaster(window: Window) -> Forecaster:
-    """The candidate, estimated on the rows before the first origin, with all the window's rows as its
-    history.
-    """
+    """The candidate, estimated before the first origin, with all the window's rows as its history."""
     assert window.candidate is not None
     known = int(window.origins[0])
     rows, definition, pool = window.shared or (

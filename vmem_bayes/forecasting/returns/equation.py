@@ -44,9 +44,7 @@ LARGEST_MOVE = 4.0
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ReturnEquation(Displayed):
-    """How the returns' scale follows the expected volatility. It is fitted to the rows that the model was
-    built on.
-    """
+    """How the returns' scale follows the expected volatility, fitted to the model's own sample."""
 
     volatility: Hashable
     """The series that it rests on."""

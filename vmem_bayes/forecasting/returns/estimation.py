@@ -151,8 +151,7 @@ def estimate(returns: np.ndarray, terms: np.ndarray, priors: Mapping[str, Prior]
     if curvatures[0] <= 0 or not np.abs(found.jac).max() < _LARGEST_GRADIENT:
         warn(
             "The return equation did not converge, so its risk should not be trusted. Check the returns. "
-            "Many "
-            "exact zeros, as a thin stock has, can cause this.",
+            "Many exact zeros, as a thin stock has, can cause this.",
             ConvergenceWarning,
         )
     return Laplace(bounds, found.x, axes / np.abs(curvatures) @ axes.T, -found.fun * len(returns))

@@ -1,6 +1,4 @@
-"""Returns along simulated paths: the return equation, with a value of its parameters for each of
-the model's.
-"""
+"""Returns along simulated paths, with one value of the return equation for each of the model's."""
 
 from dataclasses import dataclass, replace
 

@@ -1,6 +1,4 @@
-"""What a model's series and returns are: which is the volatility, whether it is a variance, and
-their units.
-"""
+"""Which series is the volatility, whether it is a variance, and what units the returns have."""
 
 import re
 from collections.abc import Hashable, Iterable
@@ -79,8 +77,8 @@ def check_returns(rows: Observations, series: int) -> None:
         raise SpecError(f"Risk is of returns, and this model has none. {advice}")
     raise DataError(
         f"Risk needs at least {FEWEST_RETURNS} returns with their sizes, and {rows.names[series]!r} has "
-        f"fewer, or "
-        "only their signs, as in a file of format 1. Build the model again with the returns themselves."
+        "fewer, or only their signs, as in a file of format 1. Build the model again with the returns "
+        "themselves."
     )
 
 

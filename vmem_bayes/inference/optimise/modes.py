@@ -53,9 +53,8 @@ class _Search:
         self._starts = plain_starts(objective)
         self._curvature = information(objective, self._starts[0])
         self._found: dict[frozenset[str], Peak] = {}
-        self.met_doubt = (
-            len(self._starts) > 1
-        )  # A mean asks for several starts where it may have several maxima.
+        # A mean asks for several starts where it may have several maxima.
+        self.met_doubt = len(self._starts) > 1
 
     def ascent(self, removed: frozenset[str]) -> Ascent:
         return Ascent(self._objective, self._function, self._free & ~np.isin(self._groups, list(removed)))

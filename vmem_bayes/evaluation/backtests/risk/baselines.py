@@ -1,6 +1,4 @@
-"""Forecasts of risk to beat. Each sees the returns alone, and is estimated on those before the
-first origin.
-"""
+"""Forecasts of risk to beat. Each sees only returns, and is estimated before the first origin."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

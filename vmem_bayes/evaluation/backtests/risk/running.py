@@ -46,9 +46,8 @@ def _on_shared_dates(assets: Mapping[Hashable, Observations]) -> dict[Hashable, 
         values, moves, exog = (
             pd.DataFrame(a, labels[asset]).reindex(dates) for a in (rows.values, rows.moves, rows.exog)
         )
-        exog = (
-            exog.ffill().bfill()
-        )  # Regressors act only on a row's own values, so any will do where those are missing.
+        # Regressors act only on a row's own values, so any will do where those are missing.
+        exog = exog.ffill().bfill()
         values, moves, exog = (np.array(table, float, order="C") for table in (values, moves, exog))
         timeline = replace(rows.timeline, naive_zone=None) if rows.timeline.kind == "day" else rows.timeline
         shared[asset] = replace(rows, index=dates, values=values, moves=moves, exog=exog, timeline=timeline)

@@ -18,9 +18,7 @@ def quantile_loss(actual: np.ndarray, value_at_risk: np.ndarray, level: np.ndarr
 def fz0_loss(
     actual: np.ndarray, value_at_risk: np.ndarray, shortfall: np.ndarray, level: np.ndarray
 ) -> np.ndarray:
-    """Of Patton, Ziegel and Chen (2019). It is least, on average, at the true pair, and needs a positive
-    shortfall.
-    """
+    """Of Patton, Ziegel and Chen (2019). Its mean is least at the true pair. ES must be positive."""
     shortfall = np.where(shortfall > 0, shortfall, np.nan)
     excess = np.maximum(-actual - value_at_risk, 0.0)
     return (excess / (1 - level) + value_at_risk) / shortfall + np.log(shortfall) - 1
@@ -33,9 +31,7 @@ def _log_likelihood(breaches: float, count: float, rate: float | None = None) ->
 
 
 def coverage_tests(is_breach: np.ndarray, level: float) -> tuple[float, float]:
-    """The p-values of Kupiec's test of the rate, and of Christoffersen's of the rate and independence
-    together.
-    """
+    """The p-values of Kupiec's test of the rate, and of Christoffersen's of conditional coverage."""
     counts = is_breach.sum(), len(is_breach)
     of_rate = 2 * (_log_likelihood(*counts) - _log_likelihood(*counts, 1 - level))
     earlier, later = is_breach[:-1], is_breach[1:]
@@ -45,9 +41,7 @@ def coverage_tests(is_breach: np.ndarray, level: float) -> tuple[float, float]:
 
 
 def summed(returns: np.ndarray, origins: np.ndarray, horizon: int) -> np.ndarray:
-    """Over the rows after each origin, along the first axis. NaN if one of them is unknown, or past
-    the end.
-    """
+    """Over the rows after each origin, along the first axis. NaN if one is unknown or past the end."""
     padded = np.concatenate([returns, np.full((horizon, *returns.shape[1:]), np.nan)])
     return padded[origins[:, None] + np.arange(horizon)].sum(axis=1)
 

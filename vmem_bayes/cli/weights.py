@@ -7,20 +7,21 @@ import pandas as pd
 
 from vmem_bayes.cli.outputs import note
 from vmem_bayes.data.files.cells import tidy
+from vmem_bayes.data.files.layout import name_key
 from vmem_bayes.data.files.reader import read_assets
 from vmem_bayes.errors import DataError, FileFormatError
 from vmem_bayes.risk.portfolio import read_weights
 
 _LAYOUT = "Give it the columns 'symbol' and 'weight', under a row with those names."
+_NAMES = ("weight", "weights")
 _LARGEST_GROSS = 10.0
 
 
 def _weights_in(table: pd.DataFrame, file: Path) -> pd.Series:
-    numbers = table.select_dtypes("number")
-    named = [name for name in numbers if name.startswith("weight")] or list(numbers)
+    named = [name for name in table if name_key(name) in _NAMES]
     if len(named) != 1:
         raise FileFormatError(f"{file.name}: it is not clear which column holds the weights. {_LAYOUT}")
-    return numbers[named[0]]
+    return table[named[0]]
 
 
 def weights_from(file: Path, assets: Mapping[str, object]) -> pd.Series:
@@ -28,7 +29,7 @@ def weights_from(file: Path, assets: Mapping[str, object]) -> pd.Series:
         raise DataError(
             "--weights is for a file of prices with several symbols, and this one has a single asset."
         )
-    frames = read_assets(file, date_column=False).frames
+    frames = read_assets(file, date_column=False, in_header=_NAMES).frames
     if "" in frames:
         words = frames[""].select_dtypes(exclude="number")
         if words.shape[1] != 1:

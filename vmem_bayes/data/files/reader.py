@@ -107,10 +107,12 @@ def read_assets(
     encoding: str | None = None,
     sheet: str | int | None = None,
     needed: Needed = _prices_or_all,
+    in_header: Sequence[str] = DATE_NAMES,
 ) -> Assets:
     """What `read_table` reads, with each asset on its own rows.
 
-    `needed` picks from the file's column names those in which an unreadable cell is an error.
+    `needed` picks from the file's column names those in which an unreadable cell is an error. Without a
+    `date_column`, the header is the row that holds one of the names `in_header`.
     """
     if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
         raise FileFormatError(f"decimal must be '.' or ',', not {decimal!r}.")
@@ -119,7 +121,7 @@ def read_assets(
     check_kind("date_column", date_column, str | Sequence | bool | None, "a name, a list of names or False")
     date_names = _names(date_column) if date_column else []
     with _naming(file):
-        table = sources.load(file, encoding, sheet, decimal, date_names or list(DATE_NAMES))
+        table = sources.load(file, encoding, sheet, decimal, date_names or list(in_header))
         if table.cells.empty:
             raise FileFormatError("there are no rows of data. Check that the file is complete.")
         if date_column is False:

@@ -37,10 +37,11 @@ class Shocks(NamedTuple):
 def _ranked(keys: np.ndarray) -> np.ndarray:
     """The order of the first key. Among neighbours in that, any second key decides."""
     order = np.argsort(keys[:, 0])
-    if keys.shape[1] > 1:
-        groups = order[: len(order) // _NEIGHBOURS * _NEIGHBOURS].reshape(-1, _NEIGHBOURS)
-        groups[:] = np.take_along_axis(groups, np.argsort(keys[:, 1][groups], axis=1), axis=1)
-    return order
+    if keys.shape[1] == 1:
+        return order
+    second = keys[:, 1][order]
+    groups = np.arange(len(order)) // _NEIGHBOURS
+    return order[np.argsort(groups * (second.max() - second.min() + 1) + second)]
 
 
 def _matching(wanted: np.ndarray, offered: np.ndarray) -> np.ndarray:
@@ -67,7 +68,11 @@ class PastShocks:
     """Those of the log size of the first series' return on the log residuals."""
 
     def logs(self, eps: np.ndarray) -> np.ndarray:
-        return np.log(np.where(eps > 0, eps, np.exp(self.log_eps.min(axis=0))))
+        """A zero gets the sample's least."""
+        is_positive = eps > 0
+        return np.log(
+            eps if is_positive.all() else np.where(is_positive, eps, np.exp(self.log_eps.min(axis=0)))
+        )
 
     def paired_with(self, eps: np.ndarray, dates: np.ndarray) -> np.ndarray:
         """The `dates` in the order that pairs them with these innovations, by draw and series."""
@@ -76,10 +81,12 @@ class PastShocks:
 
     def at_levels(self, levels: np.ndarray) -> np.ndarray:
         """The dates at these quantiles of the first series' driver."""
-        if np.ptp(self.probabilities) == 0:
-            return self.dates[(levels * len(self.dates)).astype(np.intp)]
-        places = np.searchsorted(np.cumsum(self.probabilities), levels)
-        return self.dates[np.minimum(places, len(self.dates) - 1)]
+        count = len(self.dates)
+        # The probabilities are equal over long runs, so their sum is a line with few knots.
+        knots = np.r_[0, np.flatnonzero(np.diff(self.probabilities)) + 1, count]
+        sums = np.append(0.0, np.cumsum(self.probabilities))
+        places = np.interp(levels, sums[knots], knots).astype(np.intp)
+        return self.dates[np.minimum(places, count - 1)]
 
 
 _REMEMBERED: WeakKeyDictionary[ParameterLayout, dict[bytes, PastShocks]] = WeakKeyDictionary()
@@ -171,9 +178,10 @@ def draw_shocks(
     dates = past.paired_with(by_draw, past.at_levels(rng.random(len(by_draw))))
     drivers = past.drivers.take(dates, axis=0)
     if layout.mean.linear_in == "levels":
-        # The paper's forecasts and targeting take E[ε s] to be E[s]. So that paths do, their covariance is
-        # removed.
-        weights = np.where(np.isnan(drivers), 0.0, by_draw)
-        drivers -= np.nansum(weights * drivers, axis=0) / weights.sum(axis=0) - layout.training.mean_sign
+        # The paper's forecasts and targeting take E[ε s] to be E[s], so the paths must too.
+        for signs, own_eps, mean_sign in zip(drivers.T, by_draw.T, layout.training.mean_sign, strict=True):
+            is_known = ~np.isnan(signs)
+            weights = own_eps * is_known
+            signs -= np.where(is_known, signs, 0.0) @ weights / weights.sum() - mean_sign
     shaped = eps, drivers.reshape(eps.shape), dates.reshape(eps.shape[:-1])
     return Shocks(*(np.ascontiguousarray(array[:, :each]) for array in shaped))

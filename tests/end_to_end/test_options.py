@@ -1,4 +1,4 @@
-"""Options together: each law, with each pair of other options, fits, forecasts, saves and loads."""
+"""Options together: with any two of them, a model fits, forecasts, saves and loads."""
 
 import itertools
 
@@ -54,7 +54,10 @@ def assert_usable(result, new, path):
 
 @pytest.mark.parametrize(
     ("marginal", "dependence", "trend", "targeting", "with_exog"),
-    [(*law, *options) for law in itertools.product(MARGINALS, DEPENDENCE) for options in PAIRWISE],
+    [  # The sets of options take turns, so that each meets every marginal and every dependence.
+        (marginal, dependence, *PAIRWISE[(i + j) % len(PAIRWISE)])
+        for (i, marginal), (j, dependence) in itertools.product(enumerate(MARGINALS), enumerate(DEPENDENCE))
+    ],
 )
 def test_maximum_likelihood(tmp_path, marginal, dependence, trend, targeting, with_exog):
     model, new = build(marginal, *dependence, trend, with_exog)

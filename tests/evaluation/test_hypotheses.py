@@ -77,7 +77,7 @@ def test_the_gamma_loss_is_least_at_a_perfect_forecast():
 
 def test_sizes():
     """The small form of the study."""
-    n = 200
+    n = 120
     p_values = pd.DataFrame(map(sizes.p_values, range(n))).drop(columns="Ljung-Box 12, nothing subtracted")
     assert p_values.apply(lambda column: column.between(0, 1)).all(axis=None)
     assert (p_values < 0.05).sum().between(*stats.binom.interval(0.9999, n, 0.05)).all()

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scoringrules
 
 from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.evaluation.backtests.outlook import Outlook
@@ -19,30 +20,27 @@ def score(
     rows: Observations, origins: np.ndarray, horizon: int, found: Outlook, rng: np.random.Generator
 ) -> Scores:
     """At the origins whose target lies within `rows`."""
-    import scoringrules  # It compiles for seconds on import.
-
     actual = rows.values[origins[: len(found.mean)] + horizon - 1]
     present = ~np.isnan(actual)
     past = rows.values[: origins[0]]
     level = np.nansum(past, axis=0) / np.maximum((~np.isnan(past)).sum(axis=0), 1)
     level = np.where(level > 0, level, 1.0)
     log_actual = np.log(np.where(actual > 0, actual, 1.0))
-    # Pairing each path with one other estimates the spread term without bias, in linear time.
-    energy = scoringrules.es_ensemble(
-        np.where(present, actual / level, 0.0),
-        np.where(present[:, None], found.draws / level, 0.0),
-        estimator="akr_circperm",
-        backend="numpy",
-    )
     in_order = np.sort(found.draws.swapaxes(1, 2), axis=2)
+    with scoringrules.config_context(numba=False):  # Compiling would take longer than it saves.
+        crps = scoringrules.crps_ensemble(actual, in_order, sorted_ensemble=True, estimator="pwm")
+        # Pairing each path with one other estimates the spread term without bias, in linear time.
+        energy = scoringrules.es_ensemble(
+            np.where(present, actual / level, 0.0),
+            np.where(present[:, None], found.draws / level, 0.0),
+            estimator="akr_circperm",
+        )
     return {
         "actual": actual,
         "forecast": found.mean,
         **{name: loss(actual, found.mean) for name, loss in LOSSES.items()},
         "log_score": found.marginal_density - log_actual,
-        "crps": scoringrules.crps_ensemble(
-            actual, in_order, sorted_ensemble=True, estimator="pwm", backend="numpy"
-        ),
+        "crps": crps,
         "pit": randomised(found.below, actual, rng),
         "scale": np.tile(level, (len(actual), 1)),
         "joint_log_score": found.joint_density - log_actual.sum(axis=1),

@@ -135,3 +135,10 @@ def test_the_fan_shows_the_limit_in_percent(fit):
     risk = fit.risk(4, random_seed=0)
     lines = {line.get_label(): line.get_ydata() for line in risk.plot().axes[0].lines}
     np.testing.assert_allclose(lines["99% value-at-risk"][1:], -100 * risk.value_at_risk())
+
+
+@pytest.mark.parametrize("names", [["parkinson", "Vol."], ["vol", "volume"], ["x", "vol"], ["vol", "orange"]])
+def test_vol_may_be_short_for_volatility_or_for_volume(table, names):
+    series = table[SERIES].set_axis(names, axis=1)
+    fit = vb.VMEM(series[names[::-1]], "D-I", returns=table["return"]).fit("map")
+    assert fit.risk(1).equation.volatility == names[0]

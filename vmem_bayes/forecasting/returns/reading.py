@@ -18,7 +18,9 @@ FEWEST_RETURNS = 20
 _LARGEST_YEARLY_FRACTION = 2.5
 """Few assets have a yearly volatility above 250%, and few one below 2.5%."""
 _VARIANCE = re.compile(r"variance|\bvar\b")
-_VOLATILITY = re.compile(r"volatil|\bvol\b|range|sigma")
+_VOLATILITY = re.compile(r"volatil|\brange\b|sigma|parkinson|garman")
+_SHORT_FOR_BOTH = re.compile(r"\bvol\b")
+"""Volatility and volume."""
 _EITHER = re.compile(r"\b(r[vk]|bv|bpv)\d*\b|realized|realised")
 _OF_SOMETHING_ELSE = re.compile(r"market|implied|vix")
 
@@ -37,7 +39,10 @@ def is_named_variance(name: Hashable) -> bool | None:
 def volatility_names(names: Iterable[Hashable]) -> list[Hashable]:
     """Those that seem to be the asset's own volatility or variance."""
     own = [name for name in names if not _OF_SOMETHING_ELSE.search(_words(name))]
-    return [name for name in own if is_named_variance(name) is not None or _EITHER.search(_words(name))]
+    found = [name for name in own if is_named_variance(name) is not None or _EITHER.search(_words(name))]
+    if not found and any("volume" in _words(name) for name in own):
+        return [name for name in own if _SHORT_FOR_BOTH.search(_words(name))]
+    return found
 
 
 def has_sizes(rows: Observations, series: int) -> bool:

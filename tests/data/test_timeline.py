@@ -283,3 +283,11 @@ def test_no_other_module_converts_zones_or_cuts_at_midnight():
     )
     others = [path for path in PACKAGE.rglob("*.py") if path.parent.name != "time"]
     assert [path.name for path in others if arithmetic.search(path.read_text())] == []
+
+
+def test_a_zone_that_can_change_nothing_is_said():
+    clock = pd.date_range("2024-02-26", "2024-03-02", freq="30min", tz="America/New_York")
+    stamps = clock[clock.indexer_between_time("09:30", "15:30")]
+    volume = pd.Series(np.random.default_rng(0).gamma(9, size=len(stamps)), stamps)
+    with pytest.warns(DataWarning, match="changes nothing"):
+        vb.VMEM(volume, "C-I", calendar="XNYS", time_zone="Asia/Tokyo")

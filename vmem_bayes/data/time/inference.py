@@ -86,6 +86,13 @@ def _in_zone(stamps: pd.DatetimeIndex, calendar: Calendar | None, zone: str | No
 def _on_clock(stamps: pd.DatetimeIndex, calendar: Calendar | None, time_zone: str | None) -> Timeline:
     """On the exchange's clock if there is one, and otherwise on the user's."""
     zone = calendar.zone if calendar and calendar.has_hours else time_zone
+    if stamps.tz is not None and time_zone not in (None, zone, zone_name(stamps)):
+        warn(
+            f"The stamps have a zone, and the calendar has the clock of {zone}, so "
+            f"{option('time_zone', time_zone)} changes nothing. If the stamps' zone is wrong, remove it "
+            f"first.",
+            DataWarning,
+        )
     naive_zone = time_zone if stamps.tz is None and time_zone != zone else None
     return Timeline(zone=zone, naive_zone=naive_zone, calendar=calendar)
 

@@ -36,6 +36,8 @@ def sampling(executor):
         for symbol in study_assets(series):
             for rows, last in (("500", 500), ("all", None)):
                 jobs[name, rows, symbol] = series[symbol][:last], returns and returns[symbol], calendar
+    series, returns = panel("dow_short")
+    jobs["a crash", "500", "BA"] = series["BA"][:500], returns["BA"], "XNYS"
     found = pd.DataFrame(executor.map(diagnostics, jobs.values()), pd.MultiIndex.from_tuples(jobs))
     worst = {
         "divergences": "sum",

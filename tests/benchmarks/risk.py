@@ -1,10 +1,14 @@
 """Risk out of sample against GJR-GARCH: `python -m tests.benchmarks.risk [assets] [panels] [portfolios]`.
 
+`scale` in their place measures a portfolio's time and memory.
+
 Windows expand from row max(500, 40%) of the longest asset, or once the youngest has 250, with an estimation
 every 500 rows.
 """
 
 import sys
+import time
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -12,6 +16,7 @@ import pandas as pd
 
 import vmem_bayes as vb
 from tests.benchmarks.common import MARKETS, market, pool, show
+from tests.helpers.returns import simulate_assets
 
 PORTFOLIOS = 20
 
@@ -74,14 +79,37 @@ def overview(table):
     return pd.concat([wins, groups.median().iloc[:, :3], groups.mean().iloc[:, 3:]], axis=1)
 
 
+def scale():
+    tables, _ = simulate_assets(100, 1000, np.random.default_rng(0))
+    panel = vb.Panel(tables, pool=False).fit(progressbar=False)
+    costs = {}
+    for count in (25, 50, 100):
+        weights = dict.fromkeys(list(tables)[:count], 1 / count)
+        panel.risk(10, weights, draws=100)
+        start = time.perf_counter()
+        panel.risk(10, weights)
+        seconds = time.perf_counter() - start
+        tracemalloc.start()
+        panel.risk(10, weights)
+        costs[count] = {"s": seconds, "MB": tracemalloc.get_traced_memory()[1] / 1e6}
+        tracemalloc.stop()
+    show("4,000 paths of ten steps, by the number of assets", pd.DataFrame(costs).T, 1)
+
+
+def compare(kind):
+    with pool() as executor:
+        runs = {name: run(name, kind, executor) for name in MARKETS}
+    tables = {name: against_gjr(one.scores) for name, one in runs.items()}
+    tables["all"] = pd.concat(tables.values())
+    failures = sum(len(one.failures) for one in runs.values())
+    overviews = {name: overview(table) for name, table in tables.items()}
+    show(f"{kind}, with {failures} failures", pd.concat(overviews), 4)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    with pool() as executor:
-        for kind in sys.argv[1:] or ["assets", "panels", "portfolios"]:
-            runs = {name: run(name, kind, executor) for name in MARKETS}
-            tables = {name: against_gjr(one.scores) for name, one in runs.items()}
-            tables["all"] = pd.concat(tables.values())
-            failures = sum(len(one.failures) for one in runs.values())
-            show(
-                f"{kind}, with {failures} failures", pd.concat({k: overview(t) for k, t in tables.items()}), 4
-            )
+    for kind in sys.argv[1:] or ["assets", "panels", "portfolios"]:
+        if kind == "scale":
+            scale()
+        else:
+            compare(kind)

@@ -35,8 +35,7 @@ def simulated(spec, rows, k):
             "nu": 12,
         }
     small = vb.VMEM(rng.gamma(400, 1 / 400, (200, k)), spec, returns=rng.normal(size=200))
-    pieces = [small.fix(params).simulate(min(rows, 10**5), random_seed=rng) for _ in range(0, rows, 10**5)]
-    drawn = pd.concat(pieces, ignore_index=True)
+    drawn = small.fix(params).simulate(rows, random_seed=rng).reset_index(drop=True)
     return vb.VMEM(drawn.iloc[:, :k], spec, returns=drawn["return"]), params
 
 

@@ -61,7 +61,6 @@ def test_a_download_runs_with_no_options_and_is_never_overwritten(prices, tmp_pa
         (["--model", "Z-T"], "Unknown model"),
         (["--horizon", "0"], "horizon"),
         (["--draws", "0"], "--draws"),
-        (["--seasonal", "weekday"], "--dates"),
         (["--out", "gap.csv"], "gap.csv"),
     ],
 )

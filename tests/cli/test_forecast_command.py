@@ -181,7 +181,7 @@ def test_each_assets_risk_its_breaches_and_a_portfolio(tmp_path, capsys):
         ("symbol,weight\nAA,about 0.6\nBB,0.4\n", "about 0.6"),
         ("symbol,weight\nAA,#DIV/0!\nBB,0.4\n", "weight"),
         ("symbol,weight\nAA,6000\nBB,4000\n", "shares of the capital"),
-        ("holding,share\nAA,0.6\nAA,0.4\n", "twice"),
+        ("holding,weight\nAA,0.6\nAA,0.4\n", "twice"),
     ],
 )
 def test_weights_are_refused_before_any_work(content, message, tmp_path, capsys):

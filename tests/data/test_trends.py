@@ -90,7 +90,7 @@ def test_the_time_of_day_is_divided_out_and_put_back():
     assert (forecast.draws.mean("sample") / forecast.mean).mean() == pytest.approx(
         1, abs=4 / np.sqrt(9 * 78_000)
     )
-    next_day = index[-1].normalize() + pd.offsets.BDay()
+    next_day = index[-1].date() + pd.offsets.BDay()
     assert list(fit.forecast(5).mean.index) == list(minutes(1, next_day)[:5])
 
 

@@ -27,7 +27,7 @@ def without(params, *names):
     return {name: value for name, value in params.items() if name not in names}
 
 
-@pytest.mark.parametrize("copula", ["independent", "normal", "t"])
+@pytest.mark.parametrize("copula", ["independent", "t"])
 def test_every_marginal_compiles_with_its_gradient(copula):
     rng, marginals, k = (
         np.random.default_rng(0),

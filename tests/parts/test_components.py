@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import signal, stats
 
 import vmem_bayes as vb
-from tests.benchmarks.common import panel, table
+from tests.benchmarks.common import table
 from tests.helpers import referee, simulation
 from tests.helpers.checks import assert_mean_within_error, assert_sampled_well, differences
 from tests.helpers.random_laws import law_parameters
@@ -204,13 +204,6 @@ def test_the_posterior_covers_the_truth_and_has_bands(model, truth):
     forecast = posterior.forecast(10, draws=20_000, random_seed=0)
     assert_mean_within_error(forecast.draws.to_numpy(), forecast.mean)
     assert len(posterior.cross_effects()) == 6
-
-
-def test_a_short_sample_with_a_crisis_samples_well(validation_data):
-    series, returns = panel("dow_short")
-    assert_sampled_well(
-        vb.VMEM(series["BA"][:500], "C-T", returns=returns["BA"], calendar="XNYS").sample(**QUIET), 800
-    )
 
 
 def test_markets_with_different_holidays_lose_no_rows(validation_data):

@@ -69,9 +69,9 @@ class Market:
             Offsets(0, nothing, nothing),
             by_trading_day,
         )
-        return empty.recomputed(assets, settle=True)._in_the_assets_units()
+        return empty.recomputed(assets, settle=True).in_the_assets_units()
 
-    def _in_the_assets_units(self) -> "Market":
+    def in_the_assets_units(self) -> "Market":
         """Rescaled so that it stands at the geometric mean of the assets, as they have been of late."""
         assert self.settled is not None
         rows, levels, counts = self.settled

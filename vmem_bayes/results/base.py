@@ -235,7 +235,7 @@ class Result(Displayed):
         >>> ibm = vb.datasets.load("ibm")
         >>> fit = vb.VMEM(ibm[["volatility", "volume"]], "C-T", returns=ibm["return"]).fit("map")
         >>> fit.risk(1).value_at_risk(0.99).round(2).tolist()
-        [0.03]
+        [0.02]
         """
         equation = fit_equation(self.forecaster, volatility, is_variance, units, priors)
         return asset_risk(

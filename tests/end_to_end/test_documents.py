@@ -117,6 +117,7 @@ def pictures(notebook):
     )
 
 
+@pytest.mark.notebook
 @pytest.mark.parametrize("path", notebooks.NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_at_reduced_size(path, tmp_path):
     executed = notebooks.execute(path, tmp_path, "DRAWS, HELD_OUT, SAMPLES = 100, 10, 2")

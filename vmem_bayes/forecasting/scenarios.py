@@ -28,13 +28,6 @@ def read_scenario(given: Any, names: Sequence[Hashable]) -> np.ndarray:
     return pd.Series(values).reindex(list(names)).to_numpy(float)
 
 
-def _by_regression(log_eps: np.ndarray, wanted: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """Draws moved so that they have the `wanted` entries. They would be exact if the logs were Normal."""
-    is_given = ~np.isnan(wanted)
-    slopes = np.linalg.solve(covariance[np.ix_(is_given, is_given)], covariance[is_given])
-    return log_eps + (wanted[is_given] - log_eps[:, is_given]) @ slopes
-
-
 def _by_metropolis(
     law: CopulaLaw, flat: np.ndarray, eps: np.ndarray, steps: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
@@ -62,15 +55,17 @@ def _first_innovations(
     past = initial_states.past
     is_given = ~np.isnan(wanted[0])
     covariance = np.atleast_2d(np.cov(past.logs(law.draw(initial_states.typical, _PILOT_DRAWS, rng).T).T))
-    explained = covariance[:, is_given] @ np.linalg.solve(
-        covariance[np.ix_(is_given, is_given)], covariance[is_given]
-    )
+    slopes = np.linalg.solve(covariance[np.ix_(is_given, is_given)], covariance[is_given])
+    explained = covariance[:, is_given] @ slopes
     sizes, axes = np.linalg.eigh(covariance - explained)
     steps = axes * np.sqrt(np.maximum(sizes, 0)) * 2.4 / np.sqrt(max((~is_given).sum(), 1))
     steps[is_given] = 0.0
     conditioned = np.empty(eps.shape)
     for v, flat in enumerate(initial_states.flats):
-        moved = np.exp(_by_regression(past.logs(eps[v]), np.log(wanted[v]), covariance))
+        # A regression moves the draws to the wanted values. It would be exact if the logs were Normal.
+        log_eps = past.logs(eps[v])
+        gaps = np.log(wanted[v, is_given]) - log_eps[:, is_given]
+        moved = np.exp(log_eps + gaps @ slopes)
         conditioned[v] = np.where((eps[v] > 0) | is_given, moved, 0.0)
         if isinstance(law, CopulaLaw) and not is_given.all():
             conditioned[v] = _by_metropolis(law, flat, conditioned[v], steps, rng)

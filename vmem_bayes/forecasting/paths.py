@@ -1,4 +1,4 @@
-"""Paths from any origins, in unit-free terms: simulated ones, and noiseless paths without noise."""
+"""Paths from any origins, in unit-free terms: simulated ones, and noiseless ones."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

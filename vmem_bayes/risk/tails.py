@@ -93,8 +93,7 @@ class DrawnTails(Tails):
     def log_density(self, outcomes: np.ndarray) -> np.ndarray:
         """A kernel estimate."""
         widths = _BANDWIDTH * (self._quantile(0.75) - self._quantile(0.25))
-        with np.errstate(
-            divide="ignore", invalid="ignore"
-        ):  # Draws that are nearly all alike have no density.
+        # Draws that are nearly all alike have no density.
+        with np.errstate(divide="ignore", invalid="ignore"):
             gaps = (outcomes[:, None] - self.in_order) / widths[:, None]
             return np.log(np.exp(_KERNEL.log_density(gaps)).mean(axis=1) / widths)

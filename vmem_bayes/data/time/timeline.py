@@ -103,9 +103,8 @@ class Timeline:
 
     def is_trading_day(self, days: pd.DatetimeIndex) -> np.ndarray:
         """By the calendar as far as it goes, and otherwise by the weekday."""
-        usual = np.isin(days.day_of_week, self.weekdays)
         if self.calendar is None:
-            return usual
+            return np.isin(days.day_of_week, self.weekdays)
         recent = self.calendar.days[self.calendar.is_open][-20:]
         usual = np.isin(days.day_of_week, recent.day_of_week)
         return np.where(self.calendar.knows(days), ~self.calendar.is_closed(days), usual)

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.files import alignment, date_columns, numbers, sources, symbols
+from vmem_bayes.data.files import alignment, date_columns, event_tables, numbers, sources, symbols
 from vmem_bayes.data.files.cells import filled, listing, tidy
 from vmem_bayes.data.files.layout import Table
 from vmem_bayes.data.prices.names import has_range, role_of
@@ -35,8 +35,8 @@ def read_table(
     """Read a text, Excel, Stata or Parquet file as float columns on a sorted index named "date".
 
     Names are trimmed and lower-cased, empty cells are NaN, and columns of text stay text. A file with
-    several symbols gives (symbol, field) columns. Where a file can be read in two ways, a
-    `FileFormatError` names the cell and the option that settles it.
+    several symbols gives (symbol, field) columns, but a table of events keeps its rows. Where a file can be
+    read in two ways, a `FileFormatError` names the cell and the option that settles it.
 
     Parameters
     ----------
@@ -166,6 +166,11 @@ def _assemble(
     date_names = {table.names[n] for n in dating} - {""}
     positions = [n for n, name in enumerate(table.names) if n not in dating and name not in date_names]
     positions = [n for n in positions if table.names[n] or not _is_filler(table.cells[n])]
+    if (
+        stamps is not None
+        and (events := event_tables.as_events(table, positions, symbol, wanted)) is not None
+    ):
+        return Assets({"": _indexed(events, stamps)}, same_rows=True)
     long = None if table.symbols else symbols.find_symbol_column(table, positions, symbol, stamps)
     columns = {n: table.column(n) for n in positions if n != long}
     # Every column votes, so that what is selected cannot change how a number is read.

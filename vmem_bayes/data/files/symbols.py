@@ -14,7 +14,7 @@ from vmem_bayes.errors import FileFormatError, option
 from vmem_bayes.support.limits import check_limit
 
 # In order of preference, as `name_key` gives them.
-_NAMES = ["symbol", "ticker", "tic", "sym", "symroot", "ric", "permno"]
+SYMBOL_NAMES = ["symbol", "ticker", "tic", "sym", "symroot", "ric", "permno"]
 # These count only over words, since 'stock' may as well head the prices of one.
 _LOOSE_NAMES = ["stock", "asset", "instrument", "name"]
 # These count only if a date occurs twice, so that a file of one asset keeps them as columns.
@@ -23,10 +23,10 @@ _CODE_NAMES = ["tscode", "code", "secid", "stockcode", "股票代码", "证券�
 
 def may_name(name: str) -> bool:
     """Whether a column of this name may turn out to hold the symbols."""
-    return name_key(name) in _NAMES + _LOOSE_NAMES + _CODE_NAMES
+    return name_key(name) in SYMBOL_NAMES + _LOOSE_NAMES + _CODE_NAMES
 
 
-def _spelled(cells: pd.Series) -> pd.Series:
+def spelled(cells: pd.Series) -> pd.Series:
     if cells.dtype.kind == "f" and (cells.dropna() % 1 == 0).all():
         cells = cells.astype("Int64")
     codes, spellings = cells.astype("str").fillna("").factorize()
@@ -60,8 +60,8 @@ def find_symbol_column(
 ) -> int | None:
     """The column that names each row's asset, if the table is in long form."""
     keys = {n: name_key(table.names[n]) for n in positions}
-    named = [n for name in _NAMES + _LOOSE_NAMES for n in positions if keys[n] == name]
-    named = [n for n in named if keys[n] in _NAMES or _holds_words(table.cells[n])]
+    named = [n for name in SYMBOL_NAMES + _LOOSE_NAMES for n in positions if keys[n] == name]
+    named = [n for n in named if keys[n] in SYMBOL_NAMES or _holds_words(table.cells[n])]
     if stamps is not None and not any(table.cells[n].nunique() > 1 for n in named):
         shaped = _by_shape(table, positions, stamps)
         named = named if shaped is None else [shaped, *named]
@@ -76,7 +76,7 @@ def find_symbol_column(
 
 
 def rows_by_symbol(cells: pd.Series) -> dict[str, pd.Index]:
-    symbols = _spelled(cells)
+    symbols = spelled(cells)
     refuse(cells, symbols == "", "is an empty symbol. Fill it in, or remove the row.")
     return dict(symbols.groupby(symbols).groups)
 

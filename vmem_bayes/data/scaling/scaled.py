@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from vmem_bayes.data.events.dates import Events
 from vmem_bayes.data.inputs import checks
 from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.data.inputs.signs import mean_sign, sign_variable
@@ -31,6 +32,7 @@ class ScaledData:
     """E[s] for each series."""
     predates_timelines: bool = False
     """Whether it was estimated before format 4, when days were cut at midnight."""
+    events: Events | None = None
 
     @property
     def fitted_timeline(self) -> Timeline:
@@ -45,7 +47,7 @@ class ScaledData:
     @property
     def depends_on_time(self) -> bool:
         """Whether a row's mean depends on its stamp, so that forecasts must know theirs."""
-        return bool(self.season or self.rows.timeline.calendar)
+        return bool(self.season or self.rows.timeline.calendar or self.events)
 
     def check_hours(self, index: pd.Index, what: str) -> None:
         if self.depends_on_time:

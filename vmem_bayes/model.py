@@ -89,6 +89,9 @@ class VMEM:
         market's clock too. By default both are inferred, and the model prints what it found.
     stamped_at
         Whether bars are stamped at their ``"start"`` or their ``"end"``. By default that is inferred.
+    events
+        For the component model, a table of past and future events such as earnings reports, with the columns
+        `date` and `event`, and perhaps `symbol` and `when`. Each name gets effects on the days around it.
     **others
         Any option that a copy of the package adds to these.
 
@@ -126,6 +129,7 @@ class VMEM:
         hold: Mapping[Hashable, Any] | None = None,
         time_zone: str | None = None,
         stamped_at: StampedAt = None,
+        events: TableLike | None = None,
         **others: Any,
     ) -> None:
         definition = Definition(spec, **options_among(locals(), others))
@@ -416,6 +420,7 @@ class VMEM:
             "calendar": definition.calendar,
             "holding": " and ".join(f"{label} = {value:g}" for label, value in definition.hold.items()),
             "missing values": int(np.isnan(rows.values).sum()),
+            "events": format_names(definition.events.by_name if definition.events else ()),
             "exog": format_names(rows.exog_names),
             "negative share": "of the sample" if definition.negative_share == "sample" else None,
         }

@@ -48,6 +48,10 @@ class Forecast(Displayed):
     """Joint paths, by `sample`, `step` and `series`."""
     history: pd.DataFrame
     """The latest observed rows."""
+    events: pd.DataFrame | None = None
+    """Those that move a step or a row of `history`: that `day`, the `event`, its `date`, and
+    `p_after_close`.
+    """
 
     @property
     def origin(self) -> Any:
@@ -145,7 +149,7 @@ class Forecast(Displayed):
         steps = np.arange(1, len(self.mean) + 1)[:, None]
         roots = np.sqrt(np.cumsum(draws.to_numpy() ** power, axis=1) / steps)
         mean = pd.DataFrame(roots.mean(axis=0), self.mean.index, [series])
-        return Forecast(mean, draws.copy(data=roots), self.history[[series]] ** (power / 2))
+        return Forecast(mean, draws.copy(data=roots), self.history[[series]] ** (power / 2), self.events)
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
         """The mean and a central interval.

@@ -6,8 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from vmem_bayes.data.events.dates import Events
+from vmem_bayes.data.events.terms import EventDays, for_sample, trading_days
+from vmem_bayes.data.files.cells import listing
 from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.data.scaling.scaled import ScaledData
+from vmem_bayes.errors import DataWarning, SpecError, warn
 from vmem_bayes.kernels import likelihood, paths
 from vmem_bayes.kernels.arrays import KernelData
 from vmem_bayes.parameters.layout import ParameterLayout
@@ -40,6 +44,10 @@ class Forecaster:
         object.__setattr__(longer, "checkpoint", self.checkpoint)
         return longer
 
+    @property
+    def event_days(self) -> EventDays | None:
+        return self.layout.mean.event_days(self.history)
+
     def next_states(self, next_regressors: np.ndarray) -> np.ndarray:
         """Each vector's state after the last row.
 
@@ -55,7 +63,8 @@ class Forecaster:
         recent = self.history.after(first)
         x = recent.rows.values / recent.scale
         drivers = np.ascontiguousarray(layout.mean.drivers(self.history)[first:])
-        exog = np.ascontiguousarray(np.vstack([layout.regressors(recent), next_regressors]).T)
+        regressors = layout.mean.regressors(self.history, recent.rows.index, recent.rows.exog)
+        exog = np.ascontiguousarray(np.vstack([regressors, next_regressors]).T)
         states = paths.states_after(
             self.flats, layout.structure, np.ascontiguousarray(states), x[:-1], drivers[:-1], exog
         )
@@ -83,6 +92,27 @@ class Forecaster:
     def typical(self) -> np.ndarray:
         """The mean of the parameter vectors."""
         return self.flats.mean(axis=0)
+
+
+def with_revised_events(forecaster: Forecaster, new: Events | None) -> Forecaster:
+    """With the dates that `new` has for its asset, and the same effects."""
+    history = forecaster.history
+    layout = forecaster.layout
+    if new is None:
+        return forecaster
+    if not layout.mean.takes_events:
+        raise SpecError("Events need the component model: 'C-T', 'C-N', 'C-I' or a ComponentSpec.")
+    timeline = history.rows.timeline
+    known = history.events or replace(for_sample(new, timeline, history.rows.index), kinds=(), estimated=())
+    own = new.of_asset(known.asset) if known.asset and new.asset is None else new.of_the_only_asset()
+    if new.symbols and known.asset and known.asset not in new.symbols and new.asset is None:
+        warn(f"The events are of {listing(new.symbols, 5)}, and this asset is {known.asset!r}.", DataWarning)
+    events = known.revised(own, trading_days(timeline, history.rows.index[-1:])[0])
+    if events == history.events:
+        return forecaster
+    definition = replace(layout.definition, events=events)
+    layout = replace(layout, definition=definition, training=replace(layout.training, events=events))
+    return Forecaster(layout, forecaster.flats, replace(history, events=events))
 
 
 def randomised(below: np.ndarray, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -40,6 +40,8 @@ def steps_ahead(forecaster: Forecaster, steps: int, dates: Any, exog: Any) -> St
     seasonal = np.ones((steps, 1)) if history.season is None else history.season.at(index)
     given = future_regressors(history.rows, steps, index, exog)
     regressors = forecaster.layout.mean.regressors(history, index, given)
+    if event_days := forecaster.event_days:
+        event_days.warn_of_doubts(index)
     initial_states = InitialStates.from_the_end(forecaster, regressors)
     return StepsAhead(index, history.level * history.trend[-1] * seasonal, initial_states)
 
@@ -100,7 +102,13 @@ def as_forecast(
     if ahead.dates is not None:
         paths.coords["date"] = ("step", ahead.dates)
     steps = pd.RangeIndex(1, horizon + 1, name="step") if ahead.dates is None else ahead.dates
-    return Forecast(pd.DataFrame(mean, steps, list(rows.names)), paths, recent.frame(recent.values.copy()))
+    event_days = forecaster.event_days
+    return Forecast(
+        pd.DataFrame(mean, steps, list(rows.names)),
+        paths,
+        recent.frame(recent.values.copy()),
+        event_days.falling_on(recent.index.append(steps)) if event_days else None,
+    )
 
 
 def forecast(

@@ -93,6 +93,17 @@ class InitialStates:
         first_columns = (horizon + 1) * np.arange(len(self.origins))
         return replace(self, exog=np.ascontiguousarray(exog.reshape(len(exog), -1)), origins=first_columns)
 
+    def regressors_ahead(self, positions: list[int], horizon: int) -> np.ndarray:
+        """Some of them, by origin, step and regressor."""
+        return self.exog[positions].T[self.origins[:, None] + np.arange(horizon)]
+
+    def with_last_regressors(self, values: np.ndarray) -> "InitialStates":
+        """With other values, by origin, step and regressor, for those that come last."""
+        _, steps, count = values.shape
+        separate = self.with_frozen_regressors(np.empty(0, int), steps - 1)
+        separate.exog[len(self.exog) - count :] = values.reshape(-1, count).T
+        return separate
+
     def take(self, vectors: np.ndarray | slice) -> "InitialStates":
         return replace(self, flats=self.flats[vectors], states=self.states[vectors])
 

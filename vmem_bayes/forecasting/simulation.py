@@ -68,7 +68,7 @@ def _with_returns(
         if found.has_failed.any():
             break
         for i, process in processes.items():
-            sigma = process.sigma(found.mu[..., i] * ahead.scale[:, i], eta[i], known_rows)
+            sigma = process.sigma(found.mu[..., i] * ahead.scale[:, i], eta[i], known_rows, start)
             moves[:, np.equal(sources, i)] = (process.mean + sigma * eta[i]).reshape(-1, 1)
         drivers = _drivers_after(forecaster, moves)[None, None]
         if np.allclose(drivers, shocks.drivers, rtol=0, atol=_SETTLED, equal_nan=True):

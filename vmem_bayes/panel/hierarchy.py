@@ -26,6 +26,8 @@ class Site:
     mode: np.ndarray
     scores: np.ndarray | None = None
     """By parameter and block of dates, what those rows add to the error of `shift`."""
+    of_returns: "Site | None" = None
+    """That of the events' terms in the return equation, which is estimated apart."""
 
 
 def _positive_part(symmetric: np.ndarray) -> np.ndarray:

@@ -46,6 +46,8 @@ class Panel:
         Whether coefficients and shapes share priors that are learnt from the panel.
     signs, exog
         As for `VMEM`: a dict by asset, a table with a column for each, or one table for all.
+    events
+        As for `VMEM`. An event belongs to the asset in its column `symbol`, or without one to all.
     priors, seasonal, trend, negative_share, hold, time_zone, stamped_at, **others
         As for `VMEM`. A parameter that you hold, or whose prior you give, is not pooled.
 
@@ -75,13 +77,18 @@ class Panel:
         hold: Mapping[Hashable, Any] | None = None,
         time_zone: str | None = None,
         stamped_at: StampedAt = None,
+        events: TableLike | None = None,
         **others: Any,
     ) -> None:
         check_sharing(spec)
         definition = Definition(spec, **options_among(locals(), others))
         self._pool = check_flag("pool", pool)
         self._report = Report()
-        assets = self._read(by_asset(tables), Covariates(returns, signs, exog), definition)
+        by_name = by_asset(tables)
+        assets = self._read(by_name, Covariates(returns, signs, exog), definition)
+        if definition.events:
+            definition.events.warn_of_unmatched(by_name)
+        definition = definition.pooled_over(assets.values()) if self._pool else definition
         self._names = next(iter(assets.values())).names
         self._market = market_for(market, assets)
         self._layouts: dict[Hashable, ParameterLayout] = {}

@@ -24,9 +24,11 @@ from scipy import special
 
 from vmem_bayes.data.inputs.labels import all_labels
 from vmem_bayes.errors import SpecError, collected_warnings
+from vmem_bayes.forecasting.returns.equation import event_priors
 from vmem_bayes.inference.covariance.derivatives import Derivatives
 from vmem_bayes.inference.optimise.modes import laplace
 from vmem_bayes.likelihood.objective import Objective
+from vmem_bayes.panel.event_returns import learn_return_priors, return_site
 from vmem_bayes.panel.hierarchy import Hierarchy, Site, learn_hierarchy
 from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.parameters.priors import prior_of
@@ -83,6 +85,7 @@ class Pool:
 
     def applied_to(self, layout: ParameterLayout) -> ParameterLayout:
         labels = _usual_labels(layout, self.defaults)
+        labels += [label for label in event_priors(layout) if label in self.priors.index]
         learnt = {
             row.Index: Prior(row.family, (row.centre, row.spread))
             for row in self.priors.loc[labels].itertuples()
@@ -185,7 +188,8 @@ def find_site(job: tuple[ParameterLayout, dict[str, Prior], pd.Index | None]) ->
         return site
     scores = Derivatives.in_u(objective, centre).scores()
     moves_of_mode = root @ factor @ _sums_by_block(scores, layout.training.rows.index, block_starts)
-    return replace(site, scores=np.linalg.solve(covariance, moves_of_mode))
+    of_returns = return_site(layout, objective.flat(objective.constrain(centre)))
+    return replace(site, scores=np.linalg.solve(covariance, moves_of_mode), of_returns=of_returns)
 
 
 def site_from(
@@ -235,6 +239,8 @@ def learn_pool(layouts: Mapping[Hashable, ParameterLayout], runner: Runner) -> P
     )
     shrinkage = _shrinkage(hierarchy, [alone[asset] for asset in sites], list(sites), priors["family"])
     missed = {asset: hierarchy.missed_covariance(i) for i, asset in enumerate(sites)}
+    if of_returns := [site.of_returns for site in sites.values() if site.of_returns]:
+        priors = pd.concat([priors, learn_return_priors(of_returns, [layouts[asset] for asset in sites])])
     return Pool(priors, shrinkage, defaults, missed)
 
 

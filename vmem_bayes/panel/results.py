@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from vmem_bayes.data.events.reading import read_events
+from vmem_bayes.data.events.terms import event_terms
 from vmem_bayes.data.inputs.frames import TableLike
 from vmem_bayes.data.inputs.labels import format_names
 from vmem_bayes.data.inputs.observations import Covariates, read_new_rows
@@ -305,6 +307,55 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         whole = self._report.copy()
         whole.extend(report)
         return replace(self, _results=results, _market=extended, _report=whole)
+
+    @property
+    def events(self) -> pd.DataFrame | None:
+        """The table of all the assets' events, in the form that `with_events` takes."""
+        tables = [table for result in self.values() if (table := result.events) is not None]
+        if not tables:
+            return None
+        return pd.concat(tables).drop_duplicates().sort_values("date", kind="stable", ignore_index=True)
+
+    def with_events(self, events: TableLike) -> "PanelResult":
+        """A copy with events added or moved. Their effects stay as they were estimated.
+
+        Parameters
+        ----------
+        events
+            As for `Panel`. They replace known ones as in `Result.with_events`.
+
+        Returns
+        -------
+        PanelResult
+        """
+        if (new := read_events(events)) is None:
+            return self
+        new.warn_of_unmatched(self, is_whole=False)
+        results = {asset: result.with_events(new.of_asset(asset)) for asset, result in self.items()}
+        return replace(self, _results=results)
+
+    def event_effects(self, level: float = 0.9) -> pd.DataFrame:
+        """Every asset's `Result.event_effects` in one table.
+
+        Parameters
+        ----------
+        level
+            The probability of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By asset, event, series and day, in percent. The market's series are left out.
+        """
+        market = [] if self._market is None else list(self._market.series)
+        tables = {
+            asset: result.event_effects(level).drop(market, level="series", errors="ignore")
+            for asset, result in self.items()
+            if event_terms(result.forecaster.history.events)
+        }
+        if not tables:
+            raise SpecError("This panel has no events in its sample. Build it with events=.")
+        return pd.concat(tables, names=["asset"])
 
     def refit(
         self, *, executor: ExecutorLike | None = None, progressbar: bool = True, **options: Any

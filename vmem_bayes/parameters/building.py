@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from vmem_bayes.data.events.terms import for_sample
 from vmem_bayes.data.inputs.checks import refuse_gaps
 from vmem_bayes.data.inputs.labels import format_names
 from vmem_bayes.data.inputs.observations import Observations
@@ -27,13 +28,15 @@ def build_layout(rows: Observations, definition: Definition) -> ParameterLayout:
         refuse_gaps(rows.frame())
     rows = definition.with_timeline(rows)
     warn_of_doubts(rows.timeline, rows.observed_index)
-    outline = ParameterLayout(replace(definition, hold={}), unscaled(rows))
+    events = definition.events and for_sample(definition.events, rows.timeline, rows.observed_index)
+    definition = replace(definition, events=events)
+    outline = ParameterLayout(replace(definition, hold={}), replace(unscaled(rows), events=events))
     _check_size(outline)
     definition = replace(
         definition, priors=declare(outline, definition.priors), hold=held_values(outline, definition.hold)
     )
     training = prepare(rows, definition.trend, definition.seasonal, definition.negative_share)
-    layout = ParameterLayout(definition, training)
+    layout = ParameterLayout(definition, replace(training, events=events))
     layout.mean.check_data(definition.negative_share)
     with one_blas_thread():
         return replace(layout, learnt_priors=layout.mean.learnt_priors(definition.priors))

@@ -1,14 +1,15 @@
 """Everything that defines a model apart from its data."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import asdict, dataclass, is_dataclass, replace
 from typing import Any
 
 import pandas as pd
 
+from vmem_bayes.data.events.terms import trading_days
 from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.data.time.inference import infer_timeline
-from vmem_bayes.errors import DataError
+from vmem_bayes.errors import DataError, SpecError
 from vmem_bayes.parameters.options import OPTIONS, Option, Options
 from vmem_bayes.parts.means import MEANS, mean_name
 from vmem_bayes.support.arguments import check_choice, check_kind
@@ -23,7 +24,7 @@ def _checked(name: str, option: Option, value: Any) -> Any:
         check_choice(name, value, option.choices)
     if option.check:
         option.check(value)
-    return value
+    return option.read(value) if option.read else value
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Definition(Options):
         mean_name(self.spec)
         for name, option in OPTIONS.items():
             object.__setattr__(self, name, _checked(name, option, getattr(self, name)))
+        if self.events and not MEANS[mean_name(self.spec)].takes_events:
+            raise SpecError("Events need the component model: 'C-T', 'C-N', 'C-I' or a ComponentSpec.")
 
     @property
     def takes_ties(self) -> bool:
@@ -48,12 +51,22 @@ class Definition(Options):
         return MEANS[mean_name(self.spec)].takes_gaps
 
     def of_asset(self, asset: Hashable) -> "Definition":
-        """With that asset's own calendar."""
-        if not isinstance(self.calendar, Mapping):
+        """With that asset's own calendar and events. An only asset has the name ""."""
+        calendar = self.calendar
+        if isinstance(calendar, Mapping):
+            if asset not in calendar:
+                raise DataError("calendar has no entry for it. Give it one for each asset.")
+            calendar = calendar[asset]
+        events = self.events.of_asset(asset) if self.events and asset != "" else self.events
+        return replace(self, calendar=calendar, events=events)
+
+    def pooled_over(self, assets: Collection[Observations]) -> "Definition":
+        """For assets with these rows that share their priors, and so the effects of their events."""
+        dated = [rows for rows in assets if len(rows) and rows.timeline.kind != "undated"]
+        if not (self.events and dated):
             return self
-        if asset not in self.calendar:
-            raise DataError("calendar has no entry for it. Give it one for each asset.")
-        return replace(self, calendar=self.calendar[asset])
+        last = max(trading_days(rows.timeline, rows.index[-1:])[0] for rows in dated)
+        return replace(self, events=self.events.pooled_until(last))
 
     def with_timeline(self, rows: Observations) -> Observations:
         """The rows, with their labels read as this model reads them."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
+    from vmem_bayes.data.events.dates import Events
     from vmem_bayes.data.scaling.trends import Trend
 
 type Seasonal = Literal["time_of_day", "weekday"] | None
@@ -25,6 +26,8 @@ class Option:
     example: str = ""
     """For an option that takes a dict."""
     check: Callable[[Any], None] | None = None
+    read: Callable[[Any], Any] | None = None
+    """From what a user gives to the form in which a model keeps it."""
     restore: Callable[[Any], Any] | None = None
     """From its form in a saved file, which is JSON with dataclasses as dicts."""
     help: str = ""
@@ -53,6 +56,18 @@ def _restore_trend(saved: Any) -> "Trend":
     from vmem_bayes.data.scaling.trends import MovingAverage
 
     return MovingAverage(**saved) if isinstance(saved, dict) else saved
+
+
+def _read_events(given: Any) -> "Events | None":
+    from vmem_bayes.data.events.reading import read_events
+
+    return read_events(given)
+
+
+def _restore_events(saved: Any) -> "Events | None":
+    from vmem_bayes.data.events.dates import Events
+
+    return saved and Events.from_saved(saved)
 
 
 def _restore_priors(saved: Any) -> Mapping[str, Any]:
@@ -95,6 +110,8 @@ class Options:
     )
     hold: Mapping[Any, Any] = option(None, example="{'nu': 8}")
     """Once the model is built, a number in the data's units for each label."""
+    events: Any = option(None, read=_read_events, restore=_restore_events)
+    """`Events`, of which `Definition.of_asset` takes one asset's."""
 
 
 OPTIONS: dict[str, Option] = {one.name: one.metadata[Option] for one in fields(Options)}

@@ -9,11 +9,13 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from vmem_bayes.data.events.terms import EventDays, EventTerm, event_terms, trading_days
 from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.data.inputs.signs import warn_of_lopsided_signs
 from vmem_bayes.data.scaling import standardised_returns
@@ -41,6 +43,7 @@ _OWN_LOADING_SD = 0.15
 _DECAY_LOGIT_SD = 0.5
 _LEVERAGE_DECAY_LOGIT = 1.0
 _FEWEST_ROWS = 30
+_EVENT_DAYS: WeakKeyDictionary[ScaledData, EventDays] = WeakKeyDictionary()
 
 
 def _decay(group: str, logit: float, sd: float) -> Parameter:
@@ -64,6 +67,15 @@ _DELTA = Parameter("delta", normal(0.0, 0.25))
 _WEEKDAY = Parameter("weekday", normal(0.0, 0.1))
 _EVENT = Parameter("event", normal(0.0, 0.1))
 _LARGE_EVENT = Parameter("large_event", normal(0.0, 0.3))
+_ON_OWN_EVENT = Parameter("own_event", normal(0.0, 0.5))
+_AROUND_OWN_EVENT = Parameter("around_own_event", normal(0.0, 0.25))
+_SHARED_EVENT = Parameter("shared_event", normal(0.0, 0.15))
+
+
+def _event_effect(term: EventTerm) -> Parameter:
+    if not term.is_own:
+        return _SHARED_EVENT
+    return _ON_OWN_EVENT if term.day == "0" else _AROUND_OWN_EVENT
 
 
 class ComponentMean(Mean):
@@ -71,6 +83,7 @@ class ComponentMean(Mean):
     spec_type = ComponentSpec
     labels: ClassVar = {label: ComponentSpec.from_label(label) for label in LABELS}
     takes_gaps = True
+    takes_events = True
     has_ridges = True
     suits_a_trend = False
     joint_priors: ClassVar = {"persistence": normal(0.94, 0.02)}
@@ -97,6 +110,15 @@ class ComponentMean(Mean):
     @cached_property
     def _calendar_terms(self) -> CalendarTerms:
         return CalendarTerms.found_in(self.training)
+
+    @cached_property
+    def _event_terms(self) -> list[EventTerm]:
+        return event_terms(self.training.events)
+
+    @property
+    def own_series(self) -> int:
+        """How many of the series are the asset's. Any others are a market's."""
+        return self._k
 
     def blocks(self) -> list[Block]:
         names = self.training.rows.names
@@ -169,16 +191,26 @@ class ComponentMean(Mean):
                     units=1 / self.training.exog_sd,
                 )
             )
-        if terms := self._calendar_terms.names:
-            priors = [
-                _WEEKDAY if term in WEEKDAYS else _LARGE_EVENT if term in LARGE_EVENTS else _EVENT
-                for term in terms
-            ]
-            # A series has no effect for days on which it was never observed.
-            seen = (rows.values > 0).T @ (self._calendar_terms.at(rows.index, len(rows)) > 0)
-            free = where(seen, lambda equation, term: priors[term])
-            blocks.append(Block("calendar", {"equation": rows.names, "effect": terms}, free))
+        if self._calendar_terms.names or self._event_terms:
+            blocks.append(self._calendar_effects())
         return blocks
+
+    def _calendar_effects(self) -> Block:
+        """Those of the market's calendar, and then those of the user's events."""
+        rows = self.training.rows
+        terms = self._calendar_terms.names
+        priors = [
+            _WEEKDAY if term in WEEKDAYS else _LARGE_EVENT if term in LARGE_EVENTS else _EVENT
+            for term in terms
+        ]
+        priors += map(_event_effect, self._event_terms)
+        # A series has no effect for days on which it was never observed.
+        seen = (rows.values > 0).T @ (self._calendar_terms.at(rows.index, len(rows)) > 0)
+        # An asset is part of its market, and others report on the same days, so its events move that too.
+        moved = np.ones((self._k, len(self._event_terms)), bool)
+        free = where(np.hstack([seen, moved]), lambda equation, term: priors[term])
+        names = (*terms, *(term.name for term in self._event_terms))
+        return Block("calendar", {"equation": rows.names, "effect": names}, free)
 
     def total_impact(self, unit_free: Arrays) -> np.ndarray:
         return unit_free["loading"].sum(axis=0)
@@ -208,7 +240,7 @@ class ComponentMean(Mean):
             self.spec.components,
             1 if rows.sign_kind else 0,
             len(rows.exog_names),
-            len(self._calendar_terms.names),
+            len(self._calendar_terms.names) + len(self._event_terms),
             *map(self.partner, range(self._k)),
         ]
 
@@ -238,7 +270,21 @@ class ComponentMean(Mean):
         return standardised_returns.limited(drivers * factor) if has_sizes else drivers
 
     def regressors(self, history: ScaledData, index: pd.Index | None, exog: np.ndarray) -> np.ndarray:
-        return np.hstack([history.standardised(exog), self._calendar_terms.at(index, len(exog))])
+        parts = [history.standardised(exog), self._calendar_terms.at(index, len(exog))]
+        if days := self.event_days(history):
+            parts.append(days.regressors(index))
+        return np.hstack(parts)
+
+    def event_days(self, history: ScaledData) -> EventDays | None:
+        if history.events is None:
+            return None
+        if history not in _EVENT_DAYS:
+            rows = history.rows
+            x = (rows.values / history.scale)[:, : self.own_series]
+            activity = np.ma.log(np.nan_to_num(x)).mean(axis=1).filled(np.nan)
+            days = trading_days(rows.timeline, rows.index)
+            _EVENT_DAYS[history] = EventDays(history.events, rows.timeline, days, activity)
+        return _EVENT_DAYS[history]
 
     def joint_numbers(self, priors: Mapping[str, Prior] | None) -> Sequence[float]:
         """The mean and the sd of each series' persistence."""

@@ -48,6 +48,10 @@ class MarketMean(ComponentMean):
     spec_type = MarketSpec
     labels: ClassVar = {}
 
+    @property
+    def own_series(self) -> int:
+        return len(self.spec.partners)
+
     def partner(self, series: int) -> int:
         return int(self.spec.partners[series]) if series < len(self.spec.partners) else series
 

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
+from vmem_bayes.data.events.terms import EventDays
 from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.data.inputs.signs import sign_variable
 from vmem_bayes.data.scaling.scaled import ScaledData
@@ -109,6 +110,8 @@ class Mean(Protocol):
     """Short names for specifications."""
     takes_gaps: ClassVar[bool] = False
     """Whether its kernels take NaN as a missing value."""
+    takes_events: ClassVar[bool] = False
+    """Whether its last regressors are the terms of the training data's `events`."""
     has_ridges: ClassVar[bool] = False
     """Whether its posterior can have curved ridges, so that chains that mix badly need longer runs."""
 
@@ -152,6 +155,9 @@ class Mean(Protocol):
     def magnified(self, drivers: np.ndarray, factor: np.ndarray) -> np.ndarray:
         """The drivers of returns that are larger by a factor."""
         return drivers
+
+    def event_days(self, history: ScaledData) -> EventDays | None:
+        return None
 
     def regressors(self, history: ScaledData, index: pd.Index | None, exog: np.ndarray) -> np.ndarray:
         """By row, for these dates and these values of the user's regressors."""

@@ -75,6 +75,20 @@ def label_steps(ax: Axes, origin: Any, past: pd.Index, steps: pd.Index) -> None:
     ax.set_xlabel(f"date (forecast made at {format_date(origin)})")
 
 
+def mark_events(
+    ax: Axes, events: pd.DataFrame | None, past: pd.Index, steps: pd.Index, with_names: bool = True
+) -> None:
+    """A dotted line on the day that each is likeliest to move."""
+    if events is None:
+        return
+    places = {label: step for step, label in enumerate([*past, *steps], 1 - len(past))}
+    for day, names in events[events["day"].isin(list(places))].groupby("day")["event"]:
+        ax.axvline(places[day], color=ORANGE, linewidth=0.9, linestyle=":")
+        if with_names:
+            style: Any = {"color": ORANGE, "fontsize": "small", "rotation": 90, "ha": "right", "va": "top"}
+            ax.text(places[day], 1, text(", ".join(names)), transform=ax.get_xaxis_transform(), **style)
+
+
 def fan_chart(forecast: "Forecast", outcomes: pd.DataFrame | None = None, *, history: int = 40) -> Figure:
     """The recent past, then the forecast's mean and its central 50%, 80% and 95% intervals.
 
@@ -110,6 +124,7 @@ def fan_chart(forecast: "Forecast", outcomes: pd.DataFrame | None = None, *, his
         if outcomes is not None and name in outcomes:
             ax.plot(steps[: len(outcomes)], outcomes[name], "o", color=ORANGE, markersize=4, label="outcome")
         ax.axvline(0, color=GREY, linewidth=0.6)
+        mark_events(ax, forecast.events, past.index, mean.index, with_names=ax is axes[0, 0])
         ax.set(ylabel=text(name), ylim=(0, None), xmargin=0.01)
     label_steps(axes[-1, 0], forecast.origin, past.index, mean.index)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from vmem_bayes.forecasting.returns.reading import PER_UNIT
 from vmem_bayes.plots.canvas import BLUE, GREY, INK, ORANGE, grid, text, time_axis
-from vmem_bayes.plots.forecasts import BANDS, label_steps, shade
+from vmem_bayes.plots.forecasts import BANDS, label_steps, mark_events, shade
 from vmem_bayes.support.arguments import check_count
 
 if TYPE_CHECKING:
@@ -55,6 +55,8 @@ def return_fan(risk: "ReturnDistribution", level: float = 0.99, *, history: int 
     ax.plot(steps, limit, color=ORANGE, label=f"{100 * level:g}% value-at-risk")
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.axvline(0, color=GREY, linewidth=0.6)
+    if forecast := getattr(risk, "forecast", None):
+        mark_events(ax, forecast.events, past.index, risk.index)
     ax.set(ylabel="log return from the last close, %", xmargin=0.01)
     label_steps(ax, risk.origin, past.index, risk.index)
     figure.legend(loc="outside upper center", ncols=5, frameon=False)

@@ -7,7 +7,7 @@ result comes back to the last digit and does not depend on how a later version f
 import json
 import os
 import uuid
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Final
 
@@ -34,7 +34,7 @@ from vmem_bayes.parts.priors import priors_from_saved
 from vmem_bayes.support.arguments import as_path, check_flag
 from vmem_bayes.support.limits import check_limit
 
-FORMAT = 4
+FORMAT = 5
 _ENGINE: Final = "h5netcdf"
 
 
@@ -233,7 +233,8 @@ def _were_misread(history: ScaledData) -> bool:
 
 
 def forecaster_from(tree: xr.DataTree, header: dict[str, Any]) -> Forecaster:
-    history = _sample_from(tree["vmem_bayes/sample"].to_dataset(), header)
+    definition = definition_from(header)
+    history = replace(_sample_from(tree["vmem_bayes/sample"].to_dataset(), header), events=definition.events)
     if history.predates_timelines and _were_misread(history):
         warn(
             "This result was estimated with its time stamps on another clock than the market's, so its "
@@ -242,7 +243,7 @@ def forecaster_from(tree: xr.DataTree, header: dict[str, Any]) -> Forecaster:
             DataWarning,
         )
     layout = ParameterLayout(
-        definition_from(header),
+        definition,
         history.first(header["estimated_on"]),
         LAWS[header["law"]],
         priors_from_saved(header["learnt_priors"]),

@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from vmem_bayes.data.events.reading import read_events
 from vmem_bayes.data.inputs.frames import TableLike
 from vmem_bayes.data.inputs.labels import format_date
 from vmem_bayes.data.inputs.observations import Covariates, Observations, read_new_rows
 from vmem_bayes.data.inputs.skipped_days import with_skipped_days
 from vmem_bayes.errors import SpecError
 from vmem_bayes.forecasting import components, future, prediction, responses
+from vmem_bayes.forecasting.event_effects import event_effects
 from vmem_bayes.forecasting.forecast import Forecast
-from vmem_bayes.forecasting.forecaster import Forecaster
+from vmem_bayes.forecasting.forecaster import Forecaster, with_revised_events
 from vmem_bayes.forecasting.returns.equation import fit_equation
 from vmem_bayes.forecasting.returns.reading import Units
 from vmem_bayes.forecasting.simulation import simulate
@@ -310,6 +312,44 @@ class Result(Displayed):
         rows = with_skipped_days(self.forecaster.history.rows, rows, self.model.layout.definition.takes_gaps)
         return with_history(self, self.forecaster.extended(rows))
 
+    @property
+    def events(self) -> pd.DataFrame | None:
+        """The table of events, in the form that `with_events` takes."""
+        events = self.forecaster.history.events
+        return events.table() if events else None
+
+    def with_events(self, events: TableLike) -> Self:
+        """A copy with events added or moved. Their effects stay as they were estimated.
+
+        Parameters
+        ----------
+        events
+            As for `VMEM`. For each name, its dates replace the known ones near or among them, and if they
+            begin in the past, all later ones too. So give either the whole table or only the news.
+
+        Returns
+        -------
+        Result
+            Of the same kind as this one.
+        """
+        return with_history(self, with_revised_events(self.forecaster, read_events(events)))
+
+    def event_effects(self, level: float = 0.9) -> pd.DataFrame:
+        """How far each event moves each series on the days around it, and the spread of the returns.
+
+        Parameters
+        ----------
+        level
+            The probability of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By event, series and day, in percent of an ordinary day: the `effect`, and its `lower` and `upper`
+            limit. Day 0 is the first that the event can move.
+        """
+        return event_effects(self.forecaster, self.estimates, getattr(self, "conf_int", None), level)
+
     def refit(self, **options: Any) -> Self:
         """Estimate the model again on all the rows, appended ones included, in the way that it was estimated.
 
@@ -499,8 +539,9 @@ class Result(Displayed):
 
 
 def with_history[R: Result](result: R, forecaster: Forecaster) -> R:
-    """The same estimates, with other rows after the sample."""
-    appended = forecaster.history.rows.index[result.nobs :]
-    return replace(
-        result, model=result.model.from_layout(result.model.layout, appended), forecaster=forecaster
-    )
+    """The same estimates, with other rows or events."""
+    appended = forecaster.history.rows.index[len(forecaster.layout.training.rows) :]
+    layout = result.model.layout
+    if forecaster.layout is not result.forecaster.layout:
+        layout = replace(forecaster.layout, law_type=layout.law_type)
+    return replace(result, model=result.model.from_layout(layout, appended), forecaster=forecaster)

@@ -42,7 +42,8 @@ class Outset:
         eta[:, 0, :, 0] *= self.magnification
         eta = eta[found.vectors]
         process = self.process.take(found.vectors)
-        sigma = process.sigma(found.mu[..., series] * self.scale[:, None, :, series], eta, self.known_rows)
+        mu = found.mu[..., series] * self.scale[:, None, :, series]
+        sigma = process.sigma(mu, eta, self.known_rows, self.initial_states)
         returns, sigma = (in_turn(values, draws) for values in (process.mean + sigma * eta, sigma))
         if self.excess is not None:
             returns = returns + sigma * self.excess[:, : sigma.shape[1]]
@@ -56,7 +57,7 @@ def next_tails(
     mu = initial_states.states[:, :, process.series] * scale[:, process.series]
     usable = np.flatnonzero((mu > 0).all(axis=1))
     process = process.take(usable)
-    sigma = process.sigma(mu[usable, :, None, None], np.zeros(1), known_rows)
+    sigma = process.sigma(mu[usable, :, None, None], np.zeros(1), known_rows, initial_states)
     law = SkewedT(process.law.nu[..., 0, 0], process.law.skew[..., 0, 0])
     return ExactTails(process.mean[..., 0, 0], sigma[..., 0, 0], law)
 

@@ -23,7 +23,7 @@ class Candidate(Definition):
 
     Parameters
     ----------
-    spec, trend, seasonal, priors, negative_share, hold, time_zone, stamped_at, **others
+    spec, trend, seasonal, priors, negative_share, hold, time_zone, stamped_at, events, **others
         As for `VMEM`.
     method
         One of `fit`'s, or ``"nuts"``.
@@ -54,6 +54,7 @@ class Candidate(Definition):
         hold: Mapping[Hashable, Any] | None = None,
         time_zone: str | None = None,
         stamped_at: StampedAt = None,
+        events: TableLike | None = None,
         **others: Any,
     ) -> None:
         check_choice("method", method, [*METHODS, "nuts"])

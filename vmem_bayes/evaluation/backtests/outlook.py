@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
+from vmem_bayes.data.events.terms import EventDays
 from vmem_bayes.forecasting.expectation import expected
 from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.forecasting.paths import InitialStates, warn_of_negative_means
@@ -88,12 +90,25 @@ def _stand_ins(usable: np.ndarray) -> np.ndarray:
     return np.where(usable, np.arange(len(usable))[:, None], np.take_along_axis(ranked, in_turn, axis=0))
 
 
+def _events_as_known(event_days: EventDays, index: pd.Index, origins: np.ndarray, longest: int) -> np.ndarray:
+    """By origin, step and term. An event between an origin and a later one must not show the
+    latter's timing.
+    """
+    steps = np.minimum(origins[:, None] + np.arange(longest + 1), len(index) - 1)
+    lessons = event_days.lesson_rows.searchsorted(origins, side="right")
+    groups = [lessons == count for count in np.unique(lessons)]
+    return np.concatenate([event_days.regressors(index, origins[alike][0])[steps[alike]] for alike in groups])
+
+
 def initial_states_at(
     forecaster: Forecaster, origins: np.ndarray, longest: int, frozen: Sequence[int]
 ) -> InitialStates:
     """For paths of up to `longest` steps."""
     # Paths from late origins run past the last row. Those steps are never used, so any regressors will do.
     initial_states = InitialStates.of(forecaster, origins, np.zeros((longest, len(forecaster.data.exog))))
+    if (event_days := forecaster.event_days) and event_days.events.estimated and longest > 1:
+        known = _events_as_known(event_days, forecaster.history.rows.index, origins, longest)
+        initial_states = initial_states.with_last_regressors(known)
     if frozen:
         initial_states = initial_states.with_frozen_regressors(np.array(frozen), longest)
     return initial_states

@@ -138,6 +138,11 @@ class Schedule:
                 "market= and pool= draw on other assets, so pass the data as a dict of tables by asset."
             )
         tables = cast(Mapping[Hashable, TableLike], data if self._is_by_asset else {"": data})
+        for events in dict.fromkeys(one.events for one in definitions if one.events):
+            if self._is_by_asset:
+                events.warn_of_unmatched(tables)
+            else:
+                events.of_the_only_asset()
         ties = any(definition.takes_ties for definition in definitions)
         gaps = any(definition.takes_gaps for definition in definitions)
         assets = {}

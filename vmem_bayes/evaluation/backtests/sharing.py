@@ -16,6 +16,7 @@ from vmem_bayes.panel.market import Market
 from vmem_bayes.panel.pooling import Pool, learn_pool
 from vmem_bayes.panel.reports import Report
 from vmem_bayes.parameters.building import build_layout
+from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.support.executors import Runner
 
 
@@ -51,37 +52,36 @@ class Sharing:
         places = dates.searchsorted(pd.Index(starts))
         learnt_at = -np.inf
         pool = None
+        definition = self._candidate.definition
         completed = list(windows)
         for i in np.argsort(places, kind="stable"):
             if self._candidate.pool and places[i] - learnt_at > refit_every // 2:
-                pool = self._pool_before(starts[i])
+                definition, pool = self._pooled_before(starts[i])
                 learnt_at = places[i]
-            completed[i] = self._completed(windows[i], pool)
+            completed[i] = self._completed(windows[i], definition, pool)
         return completed
 
-    def _completed(self, window: Window, pool: Pool | None) -> Window:
+    def _completed(self, window: Window, definition: Definition, pool: Pool | None) -> Window:
         try:
             rows = like(window.rows, self._usual)
             with collected_warnings() as warnings:
                 known = int(window.origins[0])
                 model_rows, definition = with_market(
-                    rows, self._candidate.definition.of_asset(window.asset), self._market, known
+                    rows, definition.of_asset(window.asset), self._market, known
                 )
         except VMEMError as error:
             return replace(window, error=error)
         priors = pool and replace(pool, shrinkage=pool.shrinkage[:0], missed_covariances={})
         return replace(window, rows=rows, shared=(model_rows, definition, priors), warnings=tuple(warnings))
 
-    def _pool_before(self, date: Hashable) -> Pool | None:
-        layouts = {}
+    def _pooled_before(self, date: Hashable) -> tuple[Definition, Pool | None]:
+        earlier = {}
         for asset, rows in self._assets.items():
-            known = int(rows.index.searchsorted(date))
-            first = max(0, known - (self._length or known))
+            if known := int(rows.index.searchsorted(date)):
+                earlier[asset] = rows[max(0, known - (self._length or known)) : known]
+        definition = self._candidate.definition.pooled_over(earlier.values())
+        layouts = {}
+        for asset, rows in earlier.items():
             with Report().of(asset):  # One with too few rows so far has nothing to add.
-                if known > 0:
-                    layouts[asset] = build_layout(
-                        *with_market(
-                            rows[first:known], self._candidate.definition.of_asset(asset), self._market
-                        )
-                    )
-        return learn_pool(layouts, self._runner) if layouts else None
+                layouts[asset] = build_layout(*with_market(rows, definition.of_asset(asset), self._market))
+        return definition, learn_pool(layouts, self._runner) if layouts else None

@@ -19,6 +19,8 @@ from vmem_bayes.support.arguments import check_choice, check_kind
 
 PARAMETERS = ("mean", "scale", "elasticity", "feedback", "leverage", "nu", "skew")
 MEAN, SCALE, ELASTICITY, FEEDBACK, LEVERAGE, NU, SKEW = range(len(PARAMETERS))
+FIRST_EVENT = len(PARAMETERS)
+"""After these, each name of an event has a coefficient in ln σ."""
 TERMS = list(PARAMETERS[ELASTICITY:NU])
 """The coefficients in ln σ."""
 _DEFAULTS = {
@@ -31,19 +33,40 @@ _DEFAULTS = {
     "skew": normal(-0.03, 0.06),
 }
 """The first two are in units of the returns' standard deviation."""
+ON_OWN_EVENT = normal(0.4, 0.4)
+ON_SHARED_EVENT = normal(0.0, 0.15)
 _DOMAINS = {"scale": (0.0, np.inf), "nu": (2.0, np.inf), "skew": (-1.0, 1.0)}
 _START = np.array([0.0, 0.9, 1.0, 0.4, -0.1, 6.0, 0.0])
 _STEP = 1e-5
 _LARGEST_GRADIENT = 1e-3
 
 
-def priors_in_force(given: Mapping[str, Any] | None) -> dict[str, Prior]:
+def event_parameter(event: str) -> str:
+    return f"return_scale[{event}]"
+
+
+def is_event_parameter(name: object) -> bool:
+    return str(name).startswith("return_scale[")
+
+
+def declared_priors(given: Mapping[str, Any] | None) -> dict[str, Prior]:
+    """A user's, as data."""
     check_kind("priors", given, Mapping | None, "a dict such as {'nu': pm.Uniform.dist(3, 10)}")
-    priors = dict(_DEFAULTS)
-    for name, value in (given or {}).items():
-        check_choice("prior for the return equation", name, PARAMETERS)
-        priors[name] = declared_prior(name, value, _DEFAULTS[name])
-    return priors
+    for name in given or {}:
+        if not is_event_parameter(name):
+            check_choice("prior for the return equation", name, PARAMETERS)
+    return {
+        name: declared_prior(name, value, _DEFAULTS.get(name, ON_OWN_EVENT))
+        for name, value in (given or {}).items()
+    }
+
+
+def priors_in_force(given: Mapping[str, Any] | None, of_events: Mapping[str, Prior]) -> dict[str, Prior]:
+    defaults = _DEFAULTS | dict(of_events)
+    declared = declared_priors(given)
+    for name in declared:
+        check_choice("prior for the return equation", name, list(defaults))
+    return defaults | declared
 
 
 @dataclass(frozen=True)
@@ -81,22 +104,29 @@ class Bounds:
         return np.where(np.isinf(self.lower) & np.isinf(self.upper), values, above)
 
 
+def coefficients(values: np.ndarray) -> np.ndarray:
+    """Those in ln σ: of the `TERMS`, and of the events."""
+    return np.concatenate([values[ELASTICITY:NU], values[FIRST_EVENT:]])
+
+
 def _log_likelihood(values: np.ndarray, returns: np.ndarray, terms: np.ndarray) -> tuple[float, np.ndarray]:
-    """With its gradient. `terms` has what the `TERMS` multiply, by row."""
-    log_sigma = np.log(values[SCALE]) + terms @ values[ELASTICITY:NU]
+    """With its gradient. `terms` has what the `coefficients` multiply, by row."""
+    log_sigma = np.log(values[SCALE]) + terms @ coefficients(values)
     sigma = np.exp(log_sigma)
     eta = (returns - values[MEAN]) / sigma
     law = SkewedT(values[NU], values[SKEW])
     fit = law.log_density(eta).sum()
     slopes = law.slope(eta)
     by_log_sigma = -(slopes * eta + 1)
+    by_term = by_log_sigma @ terms
     toward_symmetry = -np.copysign(_STEP**1.5, law.skew)
     gradient = [
         -(slopes / sigma).sum(),
         by_log_sigma.sum() / values[SCALE],
-        *(by_log_sigma @ terms),
+        *by_term[: len(TERMS)],
         (replace(law, nu=law.nu + _STEP).log_density(eta).sum() - fit) / _STEP,
         (replace(law, skew=law.skew + toward_symmetry).log_density(eta).sum() - fit) / toward_symmetry,
+        *by_term[len(TERMS) :],
     ]
     return fit - log_sigma.sum(), np.array(gradient)
 
@@ -144,8 +174,9 @@ def estimate(returns: np.ndarray, terms: np.ndarray, priors: Mapping[str, Prior]
             return np.inf, np.zeros(len(u))
         return -height / len(returns), -((gradient + prior_gradient) * slopes + bends) / len(returns)
 
-    found = optimize.minimize(loss, bounds.near(_START), jac=True, method="BFGS", options={"gtol": 1e-5})
-    steps = 1e-3 * np.eye(len(PARAMETERS))
+    start = bounds.near(np.pad(_START, (0, len(priors) - len(_START))))
+    found = optimize.minimize(loss, start, jac=True, method="BFGS", options={"gtol": 1e-5})
+    steps = 1e-3 * np.eye(len(priors))
     hessian = np.array([loss(found.x + step)[1] - loss(found.x - step)[1] for step in steps]) / 2e-3
     curvatures, axes = np.linalg.eigh(len(returns) * (hessian + hessian.T) / 2)
     if curvatures[0] <= 0 or not np.abs(found.jac).max() < _LARGEST_GRADIENT:

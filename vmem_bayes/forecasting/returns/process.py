@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vmem_bayes.forecasting.forecaster import Forecaster
+from vmem_bayes.forecasting.paths import InitialStates
 from vmem_bayes.forecasting.returns.equation import (
     FEEDBACK_DECAY,
     LARGEST_MOVE,
@@ -12,7 +13,16 @@ from vmem_bayes.forecasting.returns.equation import (
     ReturnEquation,
     log_means,
 )
-from vmem_bayes.forecasting.returns.estimation import ELASTICITY, FEEDBACK, LEVERAGE, MEAN, NU, SCALE, SKEW
+from vmem_bayes.forecasting.returns.estimation import (
+    ELASTICITY,
+    FEEDBACK,
+    FIRST_EVENT,
+    LEVERAGE,
+    MEAN,
+    NU,
+    SCALE,
+    SKEW,
+)
 from vmem_bayes.forecasting.returns.skewed_t import SkewedT
 from vmem_bayes.forecasting.shocks import PastShocks
 
@@ -64,7 +74,9 @@ class ReturnProcess:
     def law(self) -> SkewedT:
         return SkewedT(self._value(NU), self._value(SKEW))
 
-    def sigma(self, mu: np.ndarray, eta: np.ndarray, known_rows: np.ndarray) -> np.ndarray:
+    def sigma(
+        self, mu: np.ndarray, eta: np.ndarray, known_rows: np.ndarray, start: InitialStates
+    ) -> np.ndarray:
         """From the volatility's μ in the data's units, for origins after these numbers of rows.
 
         Along a path, η stands for the standardised return in l. And ln q returns to zero as it does on
@@ -77,6 +89,8 @@ class ReturnProcess:
         persistence = np.minimum(FEEDBACK_DECAY + (1 - FEEDBACK_DECAY) * self._value(FEEDBACK), 1.0)
         known = self._value(FEEDBACK) * log_q * persistence**steps
         known += self._value(LEVERAGE) * recent_moves * LEVERAGE_DECAY**steps
+        on_events = start.regressors_ahead(list(self.equation.events.values()), len(steps))
+        known += np.einsum("ose,ve->vos", on_events, self.values[:, FIRST_EVENT:])[:, :, None]
         moves = np.clip(eta, -LARGEST_MOVE, LARGEST_MOVE)
         simulated = self._value(LEVERAGE) * lfilter([0, 1 - LEVERAGE_DECAY], [1, -LEVERAGE_DECAY], moves)
         elasticity = self._value(ELASTICITY) * (0.5 if self.equation.is_variance else 1.0)

@@ -18,7 +18,7 @@ from vmem_bayes.evaluation.backtests.risk.windows import Job, run_job
 from vmem_bayes.evaluation.backtests.schedule import Models, Schedule, named_candidates
 from vmem_bayes.evaluation.backtests.windows import Window
 from vmem_bayes.forecasting.returns import reading
-from vmem_bayes.forecasting.returns.estimation import priors_in_force
+from vmem_bayes.forecasting.returns.estimation import declared_priors
 from vmem_bayes.risk.portfolio import pairing_labels, read_weights, shared_units
 from vmem_bayes.risk.result import check_level
 from vmem_bayes.support.arguments import check_choice
@@ -118,7 +118,7 @@ def backtest_risk(
     for level in chosen_levels or [np.nan]:
         check_level(level)
     check_choice("units", units, [None, *reading.PER_UNIT])
-    equation = {"is_variance": is_variance, "units": units, "priors": priors_in_force(priors)}
+    equation = {"is_variance": is_variance, "units": units, "priors": declared_priors(priors)}
     if returns is None:
         raise SpecError("Risk is of returns, so pass them as returns=.")
     runner = Runner.of(executor, progressbar)

@@ -11,8 +11,9 @@ from vmem_bayes.likelihood.laws import CopulaLaw
 from vmem_bayes.model import VMEM
 from vmem_bayes.panel.reports import Report
 from vmem_bayes.panel.results import PanelResult
-from vmem_bayes.panel.saving import asset_name, market_from, pool_from
-from vmem_bayes.results import FitResult, PointResult, Posterior, archive
+from vmem_bayes.panel.saving import market_from, pool_from
+from vmem_bayes.results import FitResult, PointResult, Posterior, archive, journal
+from vmem_bayes.results.archive import asset_name
 from vmem_bayes.support.arguments import as_path
 
 
@@ -77,7 +78,10 @@ def load(path: str | PathLike[str]) -> FitResult | PointResult | Posterior | Pan
     file.open("rb").close()  # A file that is missing or not ours to read has its own error.
     try:
         tree = archive.read(file)
-        return _result(tree, tree.attrs["vmem_bayes_format"])
+        result = _result(tree, tree.attrs["vmem_bayes_format"])
+        if "journal" in tree["vmem_bayes"].children:
+            vars(result)["journal"] = journal.journal_from(tree[journal.GROUP].to_dataset())
+        return result
     except VMEMError:
         raise
     except (OSError, ValueError, KeyError, TypeError, IndexError, RuntimeError) as error:

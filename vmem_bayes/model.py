@@ -33,6 +33,7 @@ from vmem_bayes.parameters.user_values import flat_from
 from vmem_bayes.parts.means import SpecLike
 from vmem_bayes.parts.priors import Prior
 from vmem_bayes.results import FitResult, PointResult, Posterior, Result
+from vmem_bayes.results.journal import Journal
 from vmem_bayes.results.posterior import AUTOMATIC_LOG_LIKELIHOOD
 from vmem_bayes.support.arguments import (
     TRUE_BY_DEFAULT,
@@ -113,6 +114,9 @@ class VMEM:
     appended: pd.Index = pd.Index([])
     """For the package's own use: the rows that were appended to the result that this model belongs to."""
 
+    journal: Journal | None = None
+    """For the package's own use: how the series were made from prices, if they say so."""
+
     def __init__(
         self,
         data: TableLike,
@@ -137,6 +141,7 @@ class VMEM:
         rows = read_rows(data, covariates, ties=definition.takes_ties, gaps=definition.takes_gaps)
         self.layout = build_layout(rows, definition)
         warn_of_price_levels(rows.frame())
+        self.journal = Journal.of_tables({"": data})
 
     @classmethod
     def from_layout(cls, layout: ParameterLayout, appended: pd.Index | None = None) -> Self:
@@ -256,7 +261,9 @@ class VMEM:
         elif start is not None:
             check_kind("start", start, Mapping | pd.Series, "an earlier result, or values by name or label")
         flat, estimation = estimate(layout, method, targeted, cov, nu_from, start)
-        return FitResult(self, Forecaster(layout, flat[None], layout.training), estimation)
+        return FitResult(
+            self, Forecaster(layout, flat[None], layout.training), estimation, journal=self.journal
+        )
 
     def fix(self, params: Mapping[Any, Any]) -> PointResult:
         """A result at given parameters.
@@ -360,7 +367,9 @@ class VMEM:
         by_default = tune is None and target_accept is None
         found = until_mixed(run, settings, layout.mean.has_ridges) if by_default else run(settings)
         flats = np.array([objective.flat(theta) for chain in found.theta for theta in chain])
-        posterior = Posterior(self, Forecaster(layout, flats, layout.training), found, targeted, keep)
+        posterior = Posterior(
+            self, Forecaster(layout, flats, layout.training), found, targeted, keep, journal=self.journal
+        )
         if found.interrupted:
             kept = f"{found.theta.shape[0]} chain(s) of {found.theta.shape[1]:,} draws"
             warn(f"Sampling was interrupted. The result holds {kept}.", SamplingWarning)

@@ -104,7 +104,7 @@ def with_revised_events(forecaster: Forecaster, new: Events | None) -> Forecaste
         raise SpecError("Events need the component model: 'C-T', 'C-N', 'C-I' or a ComponentSpec.")
     timeline = history.rows.timeline
     known = history.events or replace(for_sample(new, timeline, history.rows.index), kinds=(), estimated=())
-    own = new.of_asset(known.asset) if known.asset and new.asset is None else new.of_the_only_asset()
+    own = new.of_asset(known.asset) if known.asset else new.of_the_only_asset()
     if new.symbols and known.asset and known.asset not in new.symbols and new.asset is None:
         warn(f"The events are of {listing(new.symbols, 5)}, and this asset is {known.asset!r}.", DataWarning)
     events = known.revised(own, trading_days(timeline, history.rows.index[-1:])[0])

@@ -39,8 +39,23 @@ def estimate_assets(
     report: Report,
 ) -> tuple[dict[Hashable, Result], Pool | None]:
     """`estimator` names a method of `VMEM`. What goes wrong is added to `report`, and warned of."""
-    own_options = _own_options(estimator, options, list(layouts))
     pool = learn_pool(layouts, runner) if pooled else None
+    results = estimate_under(pool, layouts, estimator, options, runner, report)
+    report.check_survivors(results)
+    report.warn()
+    return results, pool
+
+
+def estimate_under(
+    pool: Pool | None,
+    layouts: Mapping[Hashable, ParameterLayout],
+    estimator: str,
+    options: dict[str, Any],
+    runner: Runner,
+    report: Report,
+) -> dict[Hashable, Result]:
+    """Under priors that are already learnt."""
+    own_options = _own_options(estimator, options, list(layouts))
     jobs = [
         (asset, pool.applied_to(layout) if pool else layout, estimator, own)
         for (asset, layout), own in zip(layouts.items(), own_options, strict=True)
@@ -58,6 +73,4 @@ def estimate_assets(
             result = pool.with_full_covariance(asset, result)
         if result is not None:
             results[asset] = result
-    report.check_survivors(results)
-    report.warn()
-    return results, pool
+    return results

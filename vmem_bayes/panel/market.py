@@ -134,6 +134,23 @@ class Market:
         returns = revised.combine_first(self.returns).combine_first(later.returns)
         return Market(series, returns, np.ones(series.shape, bool))
 
+    def revised(self, later: "Market") -> "Market":
+        """A user's own market with the rows of `later`, which may correct known ones."""
+        series = later.series.set_axis(self.series.columns, axis=1).combine_first(self.series)
+        return Market(series, later.returns.combine_first(self.returns), np.ones(series.shape, bool))
+
+    def with_units(self, factors: Mapping[Hashable, np.ndarray]) -> "Market":
+        """The same computed market, once these assets' series are multiplied by their factors."""
+        assert self.settled is not None
+        logs = np.log([factors.get(asset, np.ones(self.series.shape[1])) for asset in self.assets])
+        return replace(self, settled=self.settled._replace(levels=self.settled.levels + logs))
+
+    def unsettled(self, rows: Observations) -> Observations:
+        """Those of an asset's rows that come after the settled dates."""
+        assert self.settled is not None
+        last = self.series.index[self.settled.rows - 1]
+        return rows[int(self.paired(rows).index.searchsorted(last, side="right")) :]
+
     def paired(self, rows: Observations) -> Observations:
         """An asset's rows under the market's labels."""
         return _paired(rows, self.by_trading_day)

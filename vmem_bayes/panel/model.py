@@ -18,6 +18,7 @@ from vmem_bayes.parameters.definition import Definition
 from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.parameters.options import NegativeShare, Seasonal, StampedAt, options_among
 from vmem_bayes.parts.means import SpecLike
+from vmem_bayes.results.journal import Journal
 from vmem_bayes.support.arguments import check_choice, check_count, check_flag
 from vmem_bayes.support.executors import ExecutorLike, Runner
 
@@ -86,6 +87,7 @@ class Panel:
         self._report = Report()
         by_name = by_asset(tables)
         assets = self._read(by_name, Covariates(returns, signs, exog), definition)
+        self._journal = Journal.of_tables({asset: by_name[asset] for asset in assets})
         if definition.events:
             definition.events.warn_of_unmatched(by_name)
         definition = definition.pooled_over(assets.values()) if self._pool else definition
@@ -189,7 +191,7 @@ class Panel:
     def _estimate(self, estimator: str, options: dict[str, Any], runner: Runner) -> PanelResult:
         report = self._report.copy()
         results, pool = estimate_assets(self._layouts, estimator, options, self._pool, runner, report)
-        return PanelResult(results, self._names, self._market, pool, report)
+        return PanelResult(results, self._names, self._market, pool, report, self._journal)
 
     def __repr__(self) -> str:
         sharing = [text for text, used in (("a market", self._market), ("pooled priors", self._pool)) if used]

@@ -84,7 +84,8 @@ class Pool:
         return replace(fit, estimation=replace(fit.estimation, covariance=covariance))
 
     def applied_to(self, layout: ParameterLayout) -> ParameterLayout:
-        labels = _usual_labels(layout, self.defaults)
+        own = {label: prior for label, prior in pooled_priors(layout).items() if label in self.priors.index}
+        labels = _usual_labels(layout, self.defaults or own)
         labels += [label for label in event_priors(layout) if label in self.priors.index]
         learnt = {
             row.Index: Prior(row.family, (row.centre, row.spread))

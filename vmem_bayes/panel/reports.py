@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from vmem_bayes.data.inputs.labels import format_names
 from vmem_bayes.errors import (
     DataError,
+    DataWarning,
     PanelWarning,
     VMEMError,
     collected_warnings,
@@ -33,8 +34,22 @@ class Report:
                 self.fail(asset, error)
         self.warnings += [(asset, message) for message in messages]
 
+    @contextmanager
+    def of_all(self) -> Iterator[None]:
+        """Note warnings under the name None. Errors are raised."""
+        with collected_warnings() as messages:
+            yield
+        self.warnings += [(None, message) for message in messages]
+
+    def note(self, asset: Hashable, message: str) -> None:
+        self.warnings.append((asset, with_kind(DataWarning, message)))
+
     def fail(self, asset: Hashable, error: BaseException) -> None:
         self.failures.append((asset, with_kind(type(error), error)))
+
+    def texts(self) -> list[tuple[Hashable, str]]:
+        """The warnings, without the names of their classes."""
+        return [(asset, without_kind(message)) for asset, message in self.warnings]
 
     def copy(self) -> "Report":
         return Report(list(self.failures), list(self.warnings))

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,7 @@ from vmem_bayes.panel.scenarios import scenario_of
 from vmem_bayes.panel.tables import by_asset, covariates_of, series_and_covariates
 from vmem_bayes.parameters.building import build_layout
 from vmem_bayes.results import Result, archive
+from vmem_bayes.results.journal import Journal, as_groups
 from vmem_bayes.risk.portfolio import portfolio_risk, read_weights, shared_units
 from vmem_bayes.risk.result import PortfolioRisk
 from vmem_bayes.support.arguments import check_count, seeds_by_name
@@ -50,6 +51,14 @@ _ASSETS_FOR_A_FACTOR = 24
 """A smaller portfolio takes in others of the panel, to tell the market's moves from its assets' own."""
 
 
+class Parts(NamedTuple):
+    """What a panel's assets share."""
+
+    names: tuple[Hashable, ...]
+    market: Market | None
+    pool: Pool | None
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class PanelResult(Displayed, Mapping[Hashable, Any]):
     """Each asset's result by name, as in a dict. With a market, its series come after the asset's own."""
@@ -59,6 +68,17 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
     _market: Market | None
     _pool: Pool | None
     _report: Report
+    journal: Journal | None = None
+    """What `update` remembers. It is not part of the public interface."""
+
+    @property
+    def parts(self) -> Parts:
+        """For the package's own use."""
+        return Parts(self._names, self._market, self._pool)
+
+    def with_parts(self, **parts: Any) -> "PanelResult":
+        """For the package's own use: with other `results`, or another `market`."""
+        return replace(self, **{f"_{name}": part for name, part in parts.items()})
 
     def __getitem__(self, asset: Hashable) -> Any:
         return self._results[asset]
@@ -332,7 +352,8 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
             return self
         new.warn_of_unmatched(self, is_whole=False)
         results = {asset: result.with_events(new.of_asset(asset)) for asset, result in self.items()}
-        return replace(self, _results=results)
+        is_same = all(results[asset] is result for asset, result in self.items())
+        return self if is_same else replace(self, _results=results)
 
     def event_effects(self, level: float = 0.9) -> pd.DataFrame:
         """Every asset's `Result.event_effects` in one table.
@@ -387,7 +408,7 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         results, pool = estimate_assets(
             layouts, estimator, settings | options, bool(self._pool), runner, report
         )
-        return PanelResult(results, self._names, market, pool, report)
+        return PanelResult(results, self._names, market, pool, report, self.journal)
 
     def plot(self, parameter: str | None = None) -> "Figure":
         """How far each asset was shrunk toward the panel.
@@ -424,7 +445,7 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
         groups = saving.shared_groups(self._market, self._pool, header)
         for i, result in enumerate(self.values()):
             groups |= {f"assets/{i}/{name}": group for name, group in result.as_groups().items()}
-        archive.write(path, groups, overwrite)
+        archive.write(path, groups | as_groups(self.journal), overwrite)
 
     def heading(self) -> list[str]:
         failed = (

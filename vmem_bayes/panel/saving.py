@@ -1,7 +1,6 @@
 """What a saved panel holds besides its assets' results: the market and the learnt priors."""
 
 import json
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,7 @@ import xarray as xr
 
 from vmem_bayes.panel.market import Market, Offsets
 from vmem_bayes.panel.pooling import Pool
-from vmem_bayes.results.archive import index_from, index_parts
-
-
-def plain(value: Any) -> Any:
-    """An asset's name in a form that JSON holds."""
-    return value.item() if isinstance(value, np.generic) else str(value)
-
-
-def asset_name(saved: Any) -> Hashable:
-    """JSON turns a tuple into a list."""
-    return tuple(saved) if isinstance(saved, list) else saved
+from vmem_bayes.results.archive import asset_name, index_from, index_parts, plain
 
 
 def shared_groups(market: Market | None, pool: Pool | None, header: dict[str, Any]) -> dict[str, xr.Dataset]:

@@ -43,6 +43,12 @@ class MarketSpec(ComponentSpec):
         marginals = [*marginal_names(spec.marginals, k), *[_MARKET_MARGINAL] * market_series]
         return cls(spec.components, mask, spec.copula, marginals, tuple(partners))
 
+    def without_market(self) -> ComponentSpec:
+        k = len(self.partners)
+        return ComponentSpec(
+            self.components, np.array(self.loadings)[:k, :k], self.copula, self.marginals[:k]
+        )
+
 
 class MarketMean(ComponentMean):
     spec_type = MarketSpec

@@ -7,6 +7,7 @@ result comes back to the last digit and does not depend on how a later version f
 import json
 import os
 import uuid
+from collections.abc import Hashable
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Final
@@ -36,6 +37,16 @@ from vmem_bayes.support.limits import check_limit
 
 FORMAT = 5
 _ENGINE: Final = "h5netcdf"
+
+
+def plain(value: Any) -> Any:
+    """An asset's name in a form that JSON holds."""
+    return value.item() if isinstance(value, np.generic) else str(value)
+
+
+def asset_name(saved: Any) -> Hashable:
+    """JSON turns a tuple into a list."""
+    return tuple(saved) if isinstance(saved, list) else saved
 
 
 def index_parts(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
@@ -192,8 +203,9 @@ def write(path: str | os.PathLike[str], groups: dict[str, xr.Dataset], overwrite
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=about), **groups})
     temporary = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        tree.to_netcdf(temporary, engine=_ENGINE)
-        with temporary.open("rb+") as file:
+        with temporary.open("wb") as file:
+            file.write(tree.to_netcdf(engine=_ENGINE))  # HDF5 itself crashes on a full disk.
+            file.flush()
             os.fsync(file.fileno())
         temporary.replace(target)
     finally:

@@ -1,7 +1,7 @@
 """What every result can do."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
@@ -26,6 +26,7 @@ from vmem_bayes.forecasting.simulation import simulate
 from vmem_bayes.parameters.building import build_layout
 from vmem_bayes.parameters.layout import Entry, pick
 from vmem_bayes.results import archive
+from vmem_bayes.results.journal import Journal, as_groups
 from vmem_bayes.risk.asset import asset_risk
 from vmem_bayes.risk.result import Risk
 from vmem_bayes.support.arguments import Seed, check_count, check_share, generator
@@ -45,6 +46,8 @@ class Result(Displayed):
     model: "VMEM"
     forecaster: Forecaster
     """The result as the rest of the package sees it. It is not part of the public interface."""
+    journal: Journal | None = field(default=None, kw_only=True)
+    """What `update` remembers. It is not part of the public interface."""
 
     @cached_property
     def _arrays(self) -> dict[str, np.ndarray]:
@@ -332,7 +335,8 @@ class Result(Displayed):
         Result
             Of the same kind as this one.
         """
-        return with_history(self, with_revised_events(self.forecaster, read_events(events)))
+        forecaster = with_revised_events(self.forecaster, read_events(events))
+        return self if forecaster is self.forecaster else with_history(self, forecaster)
 
     def event_effects(self, level: float = 0.9) -> pd.DataFrame:
         """How far each event moves each series on the days around it, and the spread of the returns.
@@ -377,7 +381,7 @@ class Result(Displayed):
         model = self.model.from_layout(
             build_layout(self.forecaster.history.rows, self.model.layout.definition)
         )
-        return getattr(model, estimator)(**settings | options)
+        return replace(getattr(model, estimator)(**settings | options), journal=self.journal)
 
     @property
     def estimator(self) -> tuple[str, dict[str, Any]]:
@@ -517,7 +521,7 @@ class Result(Displayed):
         overwrite
             Whether to replace a file of that name.
         """
-        archive.write(path, self.as_groups(), overwrite)
+        archive.write(path, self.as_groups() | as_groups(self.journal), overwrite)
 
     def as_groups(self) -> dict[str, xr.Dataset]:
         """For the package's own use: what a saved file holds of this result."""

@@ -104,6 +104,8 @@ class Events:
 
     def of_asset(self, asset: Hashable) -> "Events":
         """Its own and those of all. A name that is among both counts as its own."""
+        if self.asset is not None:
+            return self
         key = symbol_key(asset)
         kinds = {kind.name: kind for kind in self._by_symbol.get(None, [])}
         for own in self._by_symbol.get(key, []):
@@ -140,6 +142,8 @@ class Events:
 
     def warn_of_unmatched(self, assets: Collection[Hashable], is_whole: bool = True) -> None:
         """Name the symbols that match no asset, and if the table `is_whole` the assets that it lacks."""
+        if self.asset is not None:
+            return
         keys = {symbol_key(asset): asset for asset in assets}
         problems = []
         if unknown := [symbol for symbol in self.symbols if symbol not in keys]:

@@ -1,6 +1,7 @@
 """Which columns date the rows, and the order that they put the rows in."""
 
 import contextlib
+import re
 from collections.abc import Sequence
 
 import pandas as pd
@@ -144,6 +145,15 @@ def read_stamps(table: Table, positions: list[int], dayfirst: bool | None) -> pd
         part = cells.astype("str").str.replace(r"^([0-9]{2})([0-9]{2})([0-9]{2})$", r"\1:\2:\3", regex=True)
         first = (first + " " + part.where(part != "")).rename(f"{first.name} + {cells.name}")
     return read_dates(first, dayfirst, table.epoch)
+
+
+def is_dayfirst(cells: pd.Series, stamps: pd.Series) -> bool | None:
+    """The order in which these cells were read, or None if their spelling leaves none open."""
+    telling = stamps[stamps.dt.day != stamps.dt.month]
+    if telling.empty:
+        return None
+    spelt = re.match(r"\s*(\d\d?)[-/. ]\d\d?[-/. ]\d\d", str(cells[telling.index[0]]))
+    return None if spelt is None else int(spelt[1]) != telling.iloc[0].month
 
 
 def oldest_first(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,10 +1,10 @@
 """`read_table`: from a file to a DataFrame on a date index."""
 
 import os
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -89,6 +89,8 @@ class Assets(NamedTuple):
     """A table for each symbol. A file without symbols has the single key ''."""
     same_rows: bool
     """Whether the symbols stand side by side in the file, and so share its rows."""
+    conventions: Mapping[str, Any] = {}
+    """What the file showed of `dayfirst` and `decimal`, which a short one of its kind may not."""
 
 
 def _prices_or_all(names: list[str]) -> Collection[str]:
@@ -190,7 +192,11 @@ def _assemble(
             name: _read_cells([columns[n] for n in own], wanted, decimal, needed)
             for name, own in groups.items()
         }
-    return Assets({name: _indexed(frame, stamps) for name, frame in frames.items()}, same_rows=long is None)
+    dayfirst = None if stamps is None else date_columns.is_dayfirst(table.column(dating[0]), stamps)
+    conventions = {"dayfirst": dayfirst, "decimal": decimal}
+    return Assets(
+        {name: _indexed(frame, stamps) for name, frame in frames.items()}, long is None, conventions
+    )
 
 
 def _is_filler(cells: pd.Series) -> bool:

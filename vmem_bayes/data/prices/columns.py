@@ -15,6 +15,7 @@ from vmem_bayes.data.prices.rows import are_few
 from vmem_bayes.errors import DataError, DataWarning, option, remedy, warn
 
 ROLES = ("high", "low", "close", "adjusted_close", "volume")
+OPTIONAL_ROLES = ("adjusted_close", "volume")
 _ROUNDING = 1.005
 """The factor by which a close may miss the day's range, as it does when a vendor takes it from an auction."""
 _MOST_ROWS = 0.9
@@ -102,7 +103,7 @@ def _fullest_first(prices: pd.DataFrame, names: list[Hashable]) -> list[Hashable
 
 
 def _options(prices: pd.DataFrame, role: str, given: object) -> list[Hashable]:
-    if given is False and role in ("adjusted_close", "volume"):
+    if given is False and role in OPTIONAL_ROLES:
         return []
     if given is None:
         found = candidates(prices.columns, role)

@@ -1,6 +1,7 @@
 """From prices and volume to the series that the model takes."""
 
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import asdict
 from functools import partial
 from typing import Any, Literal
 
@@ -14,13 +15,15 @@ from vmem_bayes.data.inputs.frames import date_column, to_pandas
 from vmem_bayes.data.inputs.labels import format_names, in_order, is_dated, parse_dates
 from vmem_bayes.data.prices.absurd import warn_if_unfinished, warn_of_spikes
 from vmem_bayes.data.prices.assets import by_symbol, joined_if_renamed
-from vmem_bayes.data.prices.columns import Found, find_columns
+from vmem_bayes.data.prices.columns import OPTIONAL_ROLES, ROLES, Found, find_columns
 from vmem_bayes.data.prices.names import candidates
+from vmem_bayes.data.prices.recipe import Recipe
 from vmem_bayes.data.prices.rows import ODD_ROWS, Sieve
 from vmem_bayes.data.prices.splits import (
     by_date,
     given_splits,
     later_splits,
+    spelt_splits,
     splits_in_adjustment,
     warn_of_jumps,
     with_missed_splits,
@@ -96,8 +99,8 @@ def from_ohlcv(
         The columns `volatility`, `volume` (if there is a usable one) and `return`, oldest first. Its `attrs`
         hold the ``"columns"`` that were used, the ``"splits"`` that were applied, ``"periods_per_year"``, the
         reason for each ``"dropped"`` and each ``"missing"`` date, and ``"notes"`` that put these choices in
-        words. Several assets give a long table with a column `symbol`, which `Panel` takes, and `attrs` then
-        hold each of these by symbol.
+        words. With ``"source"``, a model of the series can `update` from later prices. Several assets give a
+        long table with a column `symbol`, which `Panel` takes, and `attrs` then hold each of these by symbol.
 
     References
     ----------
@@ -126,7 +129,7 @@ def from_ohlcv(
         odd_rows=odd_rows,
         calendar=calendar,
     )
-    assets = {symbol: _tidied(table) for symbol, table in by_symbol(prices).items()}
+    assets = {symbol: tidied(table) for symbol, table in by_symbol(prices).items()}
     if len(assets) == 1:
         return convert(*assets.values())
     if (joined := joined_if_renamed(assets)) is not None:
@@ -177,7 +180,7 @@ def series_from_prices(
         if periods_per_year <= 0:
             raise SpecError(f"{option('periods_per_year')} must be positive; got {periods_per_year:g}.")
 
-    prices = _tidied(prices)
+    prices = tidied(prices)
     found = find_columns(prices, names, with_range)
     notes = [_describe_columns(found.names)]
     if not is_dated(prices.index):
@@ -219,10 +222,25 @@ def series_from_prices(
         "missing": sieve.emptied,
         "notes": notes,
     }
+    if is_dated(prices.index):
+        roles = {role: found.names.get(role, False if role in OPTIONAL_ROLES else None) for role in ROLES}
+        recipe = Recipe(
+            roles,
+            splits=None if splits is None else spelt_splits(splits),
+            periods_per_year=series.attrs.get("periods_per_year"),
+            odd_rows=odd_rows,
+            calendar=calendar,
+        )
+        last_row = prices.select_dtypes("number").iloc[-1].astype(float).to_dict()
+        series.attrs["source"] = {
+            "recipe": asdict(recipe),
+            "date": str(prices.index[-1]),
+            "last row": last_row,
+        }
     return series
 
 
-def _tidied(prices: pd.DataFrame) -> pd.DataFrame:
+def tidied(prices: pd.DataFrame) -> pd.DataFrame:
     """One asset's prices with plain lower-case names, oldest first on an index of their dates."""
     prices = prices.rename(columns=tidy)
     if prices.index.dtype.kind in "iu" and len(prices):

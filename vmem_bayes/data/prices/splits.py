@@ -15,7 +15,7 @@ from vmem_bayes.data.time.searching import rows_before_stamp
 from vmem_bayes.errors import DataError, DataWarning, SpecError, option, remedy, warn
 
 _SMALLEST_SPLIT = 1.2
-_SUSPECT_JUMP = 1.45
+SUSPECT_JUMP = 1.45
 _MOST_JUMPS_SHOWN = 8
 _BURST = 3.0
 _ROWS_EACH_SIDE = 120
@@ -25,6 +25,17 @@ _LEAST_SHARE_OF_STEP = 0.25
 def by_date(ratios: pd.Series) -> dict[str, float]:
     """The days that have a split, with their ratios."""
     return {str(date)[:10]: float(ratio) for date, ratio in ratios[ratios != 1].items()}
+
+
+def spelt_splits(splits: Mapping[Any, Any]) -> dict[str, Any]:
+    """A user's, with their dates in ISO form where they are dates."""
+    spelt = {}
+    for date, ratio in splits.items():
+        try:
+            spelt[str(pd.Timestamp(str(date)).date())] = ratio
+        except ValueError:
+            spelt[str(date)] = ratio
+    return spelt
 
 
 def later_splits(ratios: pd.Series) -> pd.Series:
@@ -129,7 +140,7 @@ def warn_of_jumps(values: pd.DataFrame, names: Mapping[str, Hashable], known: pd
     close = (values["adjusted_close"] if is_adjusted else values["close"] / later_splits(known)).dropna()
     fall = close.shift() / close
     size = np.maximum(fall, 1 / fall)
-    jumps = size > _SUSPECT_JUMP
+    jumps = size > SUSPECT_JUMP
     if is_adjusted and "volume" in values:  # Its vendor has looked for splits, so there is less to suspect.
         jumps &= ~_with_a_burst_of_trading(size, values["volume"] * later_splits(known))
     if not jumps.any():

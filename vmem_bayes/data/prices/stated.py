@@ -15,6 +15,7 @@ from vmem_bayes.data.prices.names import key
 # As `key` spells them. A factor is the number of the last day's shares in one of that day's.
 _PRICE_FACTORS = ("cfacpr", "dlycumfacpr", "ajexdi")
 _SHARE_FACTORS = ("cfacshr", "dlycumfacshr", "ajexdi")
+FACTOR_NAMES = {*_PRICE_FACTORS, *_SHARE_FACTORS}
 _SPLIT_RATIOS = ("splitfactor", "splitcoefficient", "splitratio", "stocksplits", "split", "splits")
 _RETURNS = ("ret", "dlyret", "totalreturn", "return", "returns", "pctchg", "涨跌幅")
 _ROUNDING = 1e-3

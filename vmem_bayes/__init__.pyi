@@ -35,6 +35,8 @@ from .graph.component import ComponentVMEM as ComponentVMEM
 from .graph.linear import CopulaVMEM as CopulaVMEM
 from .loading import load as load
 from .model import VMEM as VMEM
+from .nightly.record import track_record as track_record
+from .nightly.updating import update as update
 from .panel.model import Panel as Panel
 from .panel.results import PanelResult as PanelResult
 from .parts.component_spec import ComponentSpec as ComponentSpec

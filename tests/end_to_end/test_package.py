@@ -15,6 +15,7 @@ from vmem_bayes.support.threads import usable_cores
 
 LAYERS = [
     {"__main__", "cli"},
+    {"nightly"},
     {"evaluation", "loading"},
     {"panel"},
     {"model", "results"},

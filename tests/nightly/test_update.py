@@ -1,0 +1,198 @@
+"""`update` must give what reading the whole history afresh would give."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import vmem_bayes as vb
+from tests.helpers.downloads import before_a_split, made_up_prices, with_row
+from vmem_bayes.errors import DataError, DataWarning, SpecError, collected_warnings
+
+SPEC = vb.ComponentSpec(2, copula="normal", marginals="lognormal")
+PRICES = made_up_prices(170, seed=1)
+KNOWN = 160
+
+
+def modelled(prices, **options):
+    series = vb.from_ohlcv(prices)
+    model = vb.VMEM(
+        series[["volatility", "volume"]], SPEC, returns=series["return"], calendar="24/5", **options
+    )
+    return model.fit("map")
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return modelled(PRICES[:KNOWN])
+
+
+def appended(result, prices):
+    series = vb.from_ohlcv(prices)
+    return result.append(series[len(result.data) :], returns=series["return"])
+
+
+def assert_same_forecast(found, expected, volume=1.0):
+    assert_allclose(
+        found.forecast(3, draws=2).mean, expected.forecast(3, draws=2).mean * [1, volume], rtol=1e-6
+    )
+    assert_allclose(
+        found.risk(1, draws=2).value_at_risk(), expected.risk(1, draws=2).value_at_risk(), rtol=1e-5
+    )
+
+
+@pytest.mark.parametrize("first", [0, 150, KNOWN])
+def test_one_row_an_overlap_and_the_whole_history_agree(fit, first, tmp_path):
+    updated = vb.update(fit, PRICES[first : KNOWN + 1][::-1])
+    assert_same_forecast(updated, appended(fit, PRICES[: KNOWN + 1]))
+    updated.save(tmp_path / "fit.nc")
+    loaded = vb.load(tmp_path / "fit.nc")
+    assert vb.update(loaded, PRICES[first : KNOWN + 1]) is loaded
+    assert_same_forecast(vb.update(loaded, PRICES[KNOWN + 1 :]), appended(fit, PRICES))
+
+
+def test_missing_days_are_named_and_taken_in_when_they_come(fit):
+    with pytest.warns(DataWarning, match="skip 2 trading day.*2021-08-16, 2021-08-17"):
+        gapped = vb.update(fit, PRICES[KNOWN + 2 : KNOWN + 4])
+    assert np.isnan(gapped.risk(1, draws=2).history["2021-08-18"])  # Its move is of three days.
+    with pytest.warns(DataWarning, match="have come: 2021-08-16, 2021-08-17"):
+        filled = vb.update(gapped, PRICES[KNOWN : KNOWN + 2])
+    assert_same_forecast(filled, appended(fit, PRICES[: KNOWN + 4]))
+
+
+def test_a_corrected_row_is_followed(fit):
+    unfinished = with_row(PRICES[: KNOWN + 1], KNOWN, Volume=6e5, Close=PRICES["High"].iloc[KNOWN])
+    with pytest.warns(DataWarning, match="corrects 'volume', 'return' on 2021-08-16"):
+        corrected = vb.update(vb.update(fit, unfinished), PRICES[KNOWN:])
+    assert_same_forecast(corrected, appended(fit, PRICES))
+
+
+def test_a_correction_within_the_estimated_rows_is_followed_and_saved(fit, tmp_path):
+    with pytest.warns(DataWarning, match="corrects 'volume' on 2021-08-13"):
+        corrected = vb.update(fit, with_row(PRICES, KNOWN - 1, Volume=9e6)[150:KNOWN])
+    corrected.save(tmp_path / "fit.nc")
+    assert corrected.model.data["volume"].iloc[-1] == 9e6
+    assert_same_forecast(vb.load(tmp_path / "fit.nc"), corrected)
+
+
+def after_a_split(prices, ratio):
+    """As a vendor that adjusts everything shows them."""
+    return (prices / ratio).assign(Volume=prices["Volume"] * ratio)
+
+
+@pytest.mark.parametrize(("first", "ratio"), [(0, 4), (155, 1.5), (KNOWN - 1, 2), (155, 0.1)])
+def test_a_restated_history_puts_volume_in_todays_shares(fit, first, ratio):
+    before = vb.update(fit, PRICES[:KNOWN])
+    download = after_a_split(PRICES, ratio)[first:]
+    with pytest.warns(DataWarning, match=f"'volume' is now {ratio} times"):
+        updated = vb.update(before, download)
+    assert_allclose(updated.data["volume"], ratio * PRICES["Volume"])
+    assert_same_forecast(updated, appended(fit, PRICES), volume=ratio)
+    kept = vb.track_record(updated, each=True).query("series == 'volume' and step == 1").iloc[0]
+    assert kept["mean"] == pytest.approx(ratio * fit.forecast(1).mean["volume"].iloc[0])
+    with pytest.raises(DataError, match="seems to be an old one"):
+        vb.update(updated, PRICES[:KNOWN])
+
+
+def test_a_split_in_unadjusted_prices_is_found_or_asked_for():
+    raw = before_a_split(PRICES, KNOWN, 2)
+    expected = appended(modelled(PRICES[:KNOWN]), PRICES)
+    with_adjusted = modelled(raw[:KNOWN].assign(**{"Adj Close": raw["Close"]}))
+    with pytest.warns(DataWarning) as caught:
+        updated = vb.update(with_adjusted, raw.assign(**{"Adj Close": PRICES["Close"]})[155:])
+    assert "'volume' is now 2 times" in str(caught[-1].message)
+    assert_same_forecast(updated, expected)
+
+    with pytest.warns(DataWarning, match="changes by a factor of 0.5.*2021-08-16"):
+        unaware = vb.update(modelled(raw[:KNOWN]), raw[KNOWN - 3 :])
+    with pytest.warns(DataWarning):
+        told = vb.update(unaware, raw[KNOWN:], splits={"2021-08-16": 2})
+    assert_same_forecast(told, expected)
+
+
+def test_a_dividend_enters_the_return_of_its_day(fit):
+    prices = PRICES[: KNOWN + 1].copy()
+    prices.iloc[:KNOWN, :4] *= 0.99
+    with pytest.warns(DataWarning, match="by 0.99, as after a dividend"):
+        updated = vb.update(fit, prices[-2:])
+    assert_allclose(updated.risk(1, draws=2).history, np.log(prices["Close"]).diff())
+
+
+@pytest.mark.parametrize(
+    ("download", "message"),
+    [
+        (made_up_prices(170, seed=5), "same asset"),
+        (PRICES[KNOWN:].drop(columns="Volume"), "lacks 'volume'"),
+        (PRICES[KNOWN:].assign(Volume=1.5), "times its usual size"),
+        (PRICES[KNOWN:].reset_index(drop=True), "no dates"),
+        (with_row(PRICES, KNOWN, High=1)[KNOWN:], "below the low.*2021-08-16"),
+    ],
+)
+def test_a_wrong_download_is_refused(fit, download, message):
+    with pytest.raises(DataError, match=message):
+        vb.update(fit, download)
+
+
+def test_it_estimates_again_when_asked_or_old(fit):
+    assert vb.update(fit, PRICES).nobs == KNOWN
+    assert vb.update(fit, PRICES, max_age=5, refit=False).nobs == KNOWN
+    with pytest.warns(DataWarning, match="14 days old"):
+        again = vb.update(fit, PRICES, max_age=13)
+    assert_allclose(again.estimates, modelled(PRICES).estimates, atol=1e-4)
+    assert vb.update(fit, PRICES, refit=True).nobs == len(PRICES)
+
+
+def test_the_track_record_scores_the_forecasts_as_they_were_made(fit):
+    with pytest.raises(SpecError, match="kept no forecasts"):
+        vb.track_record(fit)
+    result = fit
+    for end in range(KNOWN, KNOWN + 7):
+        result = vb.update(result, PRICES[end - 1 : end], horizon=5, random_seed=end)
+    series = vb.from_ohlcv(PRICES)[KNOWN : KNOWN + 6]
+    ratios = series[["volatility", "volume"]] / fit.predict(series, returns=series["return"]).mean
+    record = vb.track_record(result).loc[""]
+    assert record["scored"].tolist() == [6, 2] * 3
+    assert record.loc[("volume", 1), "bias"] == pytest.approx(ratios["volume"].mean() - 1)
+    five_days = vb.track_record(result, each=True).query("series == 'return' and step == 5").iloc[0]
+    assert five_days["actual"] == pytest.approx(series["return"][:5].sum())
+    assert five_days["lower"] == -fit.risk(5, random_seed=KNOWN).value_at_risk().iloc[-1]
+
+
+@pytest.fixture(scope="module")
+def stocks():
+    return {name: made_up_prices(175, seed=seed) for seed, name in enumerate("ABCD", 1)}
+
+
+@pytest.fixture(scope="module")
+def panel(stocks):
+    long = pd.concat({name: stocks[name][:KNOWN] for name in "ABC"}, names=["symbol"]).reset_index("symbol")
+    return vb.Panel(vb.from_ohlcv(long), SPEC, calendar="24/5").fit(progressbar=False)
+
+
+def test_one_assets_split_leaves_the_market_and_the_others_alone(stocks, panel):
+    download = {name: stocks[name][155:163] for name in "ABC"}
+    expected = panel.append({name: vb.from_ohlcv(prices)[5:] for name, prices in download.items()})
+    with pytest.warns(DataWarning, match="^B: 'volume' is now 3 times"):
+        updated = vb.update(panel, download | {"B": after_a_split(download["B"], 3)})
+    assert_allclose(updated.market, expected.market)
+    for name, shares in (("A", 1), ("B", 3)):
+        found, right = (one[name].forecast(2, draws=2).mean for one in (updated, expected))
+        assert_allclose(found, right * [1, shares, 1, 1], rtol=1e-6)
+
+
+def test_assets_join_and_leave(stocks, panel, tmp_path):
+    first = {"A": stocks["A"][:163], "B": stocks["B"][:163], "D": stocks["D"][143:163]}
+    with collected_warnings() as messages:
+        waiting = vb.update(panel, first)
+    assert "D: It is new, and waits" in " ".join(messages)
+    assert "C: It has no row after 2021-08-13. It is forecast from there" in " ".join(messages)
+    waiting.save(tmp_path / "panel.nc")
+    with collected_warnings() as messages:
+        joined = vb.update(vb.load(tmp_path / "panel.nc"), {name: stocks[name][163:] for name in "ABD"})
+    assert "D: It is new, and has joined" in " ".join(messages)
+    assert "C: It has no row after 2021-08-13. It is not forecast" in " ".join(messages)
+    assert len(joined["D"].data) == 32
+    assert set(vb.track_record(joined, each=True).query("origin == origin.max()")["asset"]) == set("ABD")
+    with collected_warnings():
+        back = vb.update(joined, {"C": stocks["C"]}, refit=True)
+    assert [back[name].nobs for name in "ACD"] == [175, 175, 32]

@@ -1,0 +1,1 @@
+"""`report.html`: one file that opens offline. `page` gathers what it says, and `charts` draws."""

@@ -1,7 +1,8 @@
 """The `vmem-bayes` command.
 
-`options` declares what can be typed, `inputs` turns a file into series, `forecast`, `run` and `replicate` do
-the three jobs, `track_record` compares a forecast with its baselines, and `outputs` prints and saves.
+`options` declares what can be typed, and `forecast`, `update`, `run` and `replicate` do the jobs. `inputs`
+turns a file into series, `track_record` compares a forecast with its baselines, `publishing` prints and
+saves, and `folder` keeps what is saved whole.
 """
 
 import importlib
@@ -15,7 +16,9 @@ from vmem_bayes.errors import VMEMError, under_command
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    from vmem_bayes.cli.outputs import note
+
+    note(str(message), prefix="warning: ")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,8 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     int
-        The exit status: 0 for success, 1 for a user's mistake, which is one line on standard error, and 130
-        after Ctrl-C.
+        The exit status: 0 for success, 1 for a user's mistake, which is one line on standard error, 2 if
+        an update refused some assets' rows, and 130 after Ctrl-C.
     """
     arguments = parser().parse_args(argv)
     try:

@@ -1,182 +1,168 @@
 """`vmem-bayes forecast`: from a download to a dated forecast, with no options."""
 
+import sys
 from argparse import Namespace
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from vmem_bayes.cli import risk
-from vmem_bayes.cli.inputs import Modelled, choose_series, read_tables
-from vmem_bayes.cli.outputs import note, show, targets_in
+from vmem_bayes.cli.assets import read_all
+from vmem_bayes.cli.folder import held
+from vmem_bayes.cli.inputs import Modelled
+from vmem_bayes.cli.outputs import kept_notes, note, targets_in, tell
 from vmem_bayes.cli.plan import Plan, make_plan
-from vmem_bayes.cli.sampling import PATHS, check_sampling, sampling_options
-from vmem_bayes.cli.track_record import track_record
+from vmem_bayes.cli.publishing import FILES, Publication, portfolio_of
+from vmem_bayes.cli.sampling import check_sampling, sampling_options
+from vmem_bayes.cli.settings import request_of, with_options
+from vmem_bayes.cli.side_files import events_from, market_from
+from vmem_bayes.cli.track_record import breaches, track_record
 from vmem_bayes.cli.weights import weights_from
 from vmem_bayes.data.files.cells import listing
 from vmem_bayes.data.inputs.labels import format_date, format_names
-from vmem_bayes.errors import DataError, SpecError, VMEMError, collected_warnings, without_kind
+from vmem_bayes.errors import collected_warnings
 from vmem_bayes.forecasting.future import check_request
 from vmem_bayes.model import VMEM
+from vmem_bayes.nightly.briefings import PATHS
+from vmem_bayes.nightly.record import by_asset
+from vmem_bayes.nightly.updating import briefed
 from vmem_bayes.panel.model import Panel
+from vmem_bayes.panel.reports import Report
 from vmem_bayes.panel.results import PanelResult
-from vmem_bayes.plots.canvas import text
 from vmem_bayes.results import Posterior
-from vmem_bayes.support.export import write_csv
+from vmem_bayes.results.journal import Journal
+from vmem_bayes.support.executors import Runner
 
-_FILES = ("series.csv", "forecast.csv", "forecast.png", "posterior.nc", *risk.FILES)
 _WHAT_VOLATILITY_IS = (
     "The series 'volatility' is not the standard deviation of returns: one that is measured within the day "
     "leaves out the night. For limits, use the table of risk."
 )
-_LEGEND = "The mean is the expected value, and nine outcomes in ten should fall between 5% and 95%."
 
 
 def execute(arguments: Namespace) -> int:
-    """Read, sample, forecast, save and test. After Ctrl-C it saves what was drawn and exits with 130."""
+    """Read, sample, forecast, test and save. After Ctrl-C it saves what was drawn and exits with 130."""
     check_sampling(arguments)
-    if arguments.file is None:
-        note(
-            "No file was given, so this is the IBM example: volatility in percent a year, volume in millions."
+    with kept_notes() as notes:
+        if arguments.file is None:
+            note(
+                "No file was given, so this is the IBM example: volatility in percent a year, volume in "
+                "millions."
+            )
+        assets, conventions = read_all(arguments)
+        if arguments.market and arguments.file and "" in assets:  # A panel's assets need names.
+            assets = {arguments.file.name.partition(".")[0].upper(): assets[""]}
+        settings = with_options(conventions, arguments)
+        settings["file"] = arguments.file.name if arguments.file else "IBM"
+        plan = _with_side_files(make_plan(assets, arguments), assets, arguments, settings)
+        if any("volatility" in asset.series for asset in assets.values()):
+            note(_WHAT_VOLATILITY_IS)
+        weights = None if arguments.weights is None else weights_from(arguments.weights, assets)
+        model = _model(assets, plan, arguments)
+        targets_in(arguments, FILES)
+        with held(arguments.out):
+            runner = Runner(None, sys.stderr.isatty())
+            result = _estimated(model, assets, plan, arguments, settings["seed"])
+            first = next(iter(assets.values()))
+            settings["returns"] = "return" if first.returns is None else first.returns.name
+            settings["held"] = None if weights is None else weights.to_dict()
+            settings["is_numbered"] = plan.is_numbered
+            sources = {symbol: asset.source for symbol, asset in assets.items() if asset.source}
+            result = replace(result, journal=Journal(sources, None, tuple(notes), settings))
+            return _publish(result, assets, plan, weights, arguments, runner)
+
+
+def _with_side_files(
+    plan: Plan, assets: Mapping[str, Modelled], arguments: Namespace, settings: dict[str, Any]
+) -> Plan:
+    """With the events and the market. What was decided of the latter goes into the `settings`."""
+    if arguments.events:
+        events = events_from(arguments.events, assets, arguments.file, arguments.dayfirst)
+        plan = plan._replace(options=plan.options | {"events": events})
+    if arguments.market:
+        names = list(next(iter(assets.values())).series)
+        market, settings["market_column"] = market_from(
+            arguments.market, arguments.market_column, names, plan.index, arguments.dayfirst
         )
-    assets = _read(arguments)
-    plan = make_plan(assets, arguments)
-    if any("volatility" in asset.series for asset in assets.values()):
-        note(_WHAT_VOLATILITY_IS)
-    weights = None if arguments.weights is None else weights_from(arguments.weights, assets)
-    results: Mapping[Any, Any]
-    if len(assets) > 1:
-        results, targets = _forecast_panel(assets, plan, arguments)
-        assets = {symbol: asset for symbol, asset in assets.items() if symbol in results}
-    else:
-        ((symbol, asset),) = assets.items()
-        posterior, targets = _forecast_one(asset, plan, arguments)
-        if posterior.chains.interrupted:
-            return 130
-        results = {symbol: posterior}
-    if arguments.backtest:
-        print(*track_record(assets, plan, arguments), "", sep="\n")
-    for name in risk.FILES:  # An earlier run's would pass for this one's.
-        targets[name].unlink(missing_ok=True)
-    risk.report_assets(results, assets, plan, arguments, targets)
-    if weights is not None and isinstance(results, PanelResult):
-        risk.report_portfolio(results, weights, plan, arguments, targets)
-    print(f"Saved {', '.join(name for name, path in targets.items() if path.exists())} in {arguments.out}")
-    return 0
+        plan = plan._replace(market=market)
+    return plan
 
 
-def _read(arguments: Namespace) -> dict[str, Modelled]:
-    """Each asset's series. Among several, one that cannot be used is reported and the others go on."""
-    tables = read_tables(arguments)
-    assets = {}
-    if len(tables) == 1:
-        assets = {symbol: choose_series(table, arguments) for symbol, table in tables.items()}
-    else:
-        if arguments.splits:
-            raise SpecError("The dates in --splits are those of one asset. Choose it with --symbol.")
-        for symbol, table in tables.items():
-            try:
-                with collected_warnings() as messages:
-                    assets[symbol] = choose_series(table, arguments)
-            except VMEMError as error:
-                note(f"warning: {symbol} is left out. {error}")
-            _report((symbol, message) for message in messages)
-        if not assets:
-            raise DataError("No symbol can be used, for the reasons above.")
-        assets = _alike(assets)
-
-    symbols_by_line: dict[str, list[str]] = {}
-    for symbol, asset in assets.items():
-        for line in asset.notes:
-            symbols_by_line.setdefault(line, []).append(symbol)
-    for line, symbols in symbols_by_line.items():
-        note(line if len(symbols) == len(assets) else f"{listing(symbols)}: {line}")
-    return assets
-
-
-def _alike(assets: Mapping[str, Modelled]) -> dict[str, Modelled]:
-    """The assets that have the series that most have, since a panel's must all be the same."""
-    kinds = [tuple(asset.series) for asset in assets.values()]
-    usual = max(kinds, key=lambda kind: (kinds.count(kind), len(kind)))
-    alike = {symbol: asset for symbol, asset in assets.items() if tuple(asset.series) == usual}
-    if others := [symbol for symbol in assets if symbol not in alike]:
-        note(
-            f"warning: {listing(others)} left out, since the series are not {format_names(usual)}. Name "
-            "those that all have with --columns, or take one asset with --symbol."
-        )
-    return alike
-
-
-def _report(messages: Iterable[tuple[str, str]], verb: str = "") -> None:
-    """Show assets' gathered messages, each of which starts with the name of its class."""
-    for symbol, message in messages:
-        note(f"warning: {symbol}{verb}: {without_kind(message)}")
-
-
-def _describe(series: pd.DataFrame, plan: Plan, of: str = "") -> None:
-    note(
-        f"Sampling the component model of {format_names(series.columns)}{of} on {len(plan.index):,} rows, "
-        f"{format_date(plan.index[0])} to {format_date(plan.index[-1])} (--columns, --marginals, --draws)."
-    )
-
-
-def _forecast_one(asset: Modelled, plan: Plan, arguments: Namespace) -> tuple[Posterior, dict[str, Path]]:
-    """Returns the result, and where each file goes."""
-    model = VMEM(asset.series, plan.spec, returns=asset.returns, **plan.options)
-    (dates,) = plan.dates.values()
-    check_request(model.layout.training, plan.horizon, PATHS, dates)
-    targets = targets_in(arguments, _FILES)
-    if gaps := int(asset.series.isna().sum().sum()):
-        note(f"{gaps:,} missing value(s) are taken as gaps (--align drops their rows).")
-    _describe(asset.series, plan)
-    posterior = model.sample(log_likelihood=False, **sampling_options(arguments))
-    write_csv(asset.table(), targets["series.csv"])
-    posterior.save(targets["posterior.nc"])
-
-    forecast = posterior.forecast(plan.horizon, draws=PATHS, random_seed=arguments.seed, dates=dates)
-    show([f"Forecast made at {format_date(forecast.origin)} (--horizon). {_LEGEND}"], forecast.summary())
-    write_csv(forecast.summary(), targets["forecast.csv"])
-    forecast.plot().savefig(targets["forecast.png"], dpi=130)
-    return posterior, targets
-
-
-def _forecast_panel(
-    assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace
-) -> tuple[PanelResult, dict[str, Path]]:
+def _model(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace) -> VMEM | Panel:
+    if not plan.is_panel:
+        (asset,) = assets.values()
+        model = VMEM(asset.series, plan.spec, returns=asset.returns, **plan.options)
+        check_request(model.layout.training, plan.horizon, PATHS, arguments.dates)
+        if gaps := int(asset.series.isna().sum().sum()):
+            note(f"{gaps:,} missing value(s) are taken as gaps (--align drops their rows).")
+        return model
     panel = Panel(
         {symbol: asset.series for symbol, asset in assets.items()},
         plan.spec,
         returns={symbol: asset.returns for symbol, asset in assets.items()},
+        market=plan.market,
+        pool=len(assets) > 1,
         **plan.options,
     )
-    targets = targets_in(arguments, _FILES)
-    note(f"The {len(assets):,} symbols share a market factor and their priors (--symbol takes one).")
-    series = next(iter(assets.values())).series
-    _describe(series, plan, f" for {listing(assets, 5)}")
+    if len(assets) > 1:
+        note(f"The {len(assets):,} symbols share a market factor and their priors (--symbol takes one).")
+    return panel
+
+
+def _estimated(
+    model: VMEM | Panel, assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace, seed: int
+) -> Posterior | PanelResult:
+    names = format_names(next(iter(assets.values())).series.columns)
+    whose = f" for {listing(assets, 5)}" if len(assets) > 1 else ""
+    note(
+        f"Sampling the component model of {names}{whose} on {len(plan.index):,} rows, "
+        f"{format_date(plan.index[0])} to {format_date(plan.index[-1])} (--columns, --marginals, --draws)."
+    )
+    options: dict[str, Any] = sampling_options(arguments) | {"random_seed": seed}
+    if isinstance(model, VMEM):
+        return model.sample(log_likelihood=False, **options)
     with collected_warnings():  # They are shown one by one below.
-        result = panel.sample(**sampling_options(arguments))
-    _report(result.failures.itertuples(index=False), " is left out")
-    _report(result.warnings.itertuples(index=False))
-    estimated = {symbol: asset for symbol, asset in assets.items() if symbol in result}
-    tables = {symbol: asset.table() for symbol, asset in estimated.items()}
-    write_csv(pd.concat(tables, names=["symbol"]), targets["series.csv"])
-    result.save(targets["posterior.nc"])
+        result = model.sample(**options)
+    failures, warnings = (list(table.itertuples(index=False)) for table in (result.failures, result.warnings))
+    tell(Report(failures, warnings), by_asset=True, verb="is left out")
+    return result
 
-    table = result.forecast(plan.horizon, draws=PATHS, random_seed=arguments.seed, dates=plan.dates)
-    write_csv(table.set_index(["asset", "series"]), targets["forecast.csv"])
-    ends = table[table["step"].isin([1, plan.horizon])]
-    when = "date" if "date" in table else "step"
-    shown = ends.set_index(["asset", "series", when])[["mean", "5%", "95%"]]
-    show([f"Forecasts for the first and the last step (--horizon). {_LEGEND}"], shown)
 
-    symbol = next(iter(estimated))
-    with collected_warnings():  # The table gave them.
-        forecast = result[symbol].forecast(
-            plan.horizon, draws=PATHS, random_seed=arguments.seed, dates=plan.dates[symbol]
-        )
-    figure = forecast.plot()
-    figure.axes[0].set_title(text(symbol))
-    figure.savefig(targets["forecast.png"], dpi=130)
-    note(f"The fan chart is of {symbol} and the market (--symbol).")
-    return result, targets
+def _publish(
+    result: Any,
+    assets: Mapping[str, Modelled],
+    plan: Plan,
+    weights: pd.Series | None,
+    arguments: Namespace,
+    runner: Runner,
+) -> int:
+    settings = result.journal.settings
+    request = request_of(settings, arguments.dates)
+    tonight = Report()
+    result, briefings = briefed(result, request, runner, tonight)
+    with tonight.of_all():
+        portfolio = portfolio_of(result, weights, request)
+    tell(tonight, plan.is_panel)
+    publication = Publication(result, briefings, request, tonight.texts(), portfolio)
+    publication.show_forecasts()
+    is_interrupted = not plan.is_panel and result.chains.interrupted
+    if arguments.backtest and not is_interrupted:
+        estimated = {
+            symbol: asset
+            for symbol, asset in assets.items()
+            if len(assets) == 1 or symbol in by_asset(result)
+        }
+        with_risk: set[Hashable] = {
+            asset for asset, briefing in briefings.items() if briefing.risk is not None
+        }
+        try:
+            settings["backtest"] = track_record(estimated, plan, arguments)
+            print(*settings["backtest"], "", sep="\n")
+            if with_risk:
+                tested = {symbol: asset for symbol, asset in estimated.items() if symbol in with_risk}
+                settings["breaches"] = breaches(tested or estimated, plan, arguments)
+        except KeyboardInterrupt:
+            is_interrupted = True
+    publication.show_risk(with_breaches=True)
+    publication.write(arguments.out)
+    return 130 if is_interrupted else 0

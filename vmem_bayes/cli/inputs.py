@@ -1,30 +1,32 @@
 """From a command's file and options to the series that it models."""
 
 from argparse import Namespace
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from vmem_bayes import datasets
-from vmem_bayes.cli.options import unless_none
+from vmem_bayes.cli.options import LAYOUT, unless_none
 from vmem_bayes.data.files import align
 from vmem_bayes.data.files.cells import listing, tidy
 from vmem_bayes.data.files.reader import read_assets
-from vmem_bayes.data.inputs.labels import format_names
+from vmem_bayes.data.inputs.labels import format_names, is_dated
 from vmem_bayes.data.inputs.long_tables import TRADES_ADVICE, are_events
 from vmem_bayes.data.prices.assets import joined_if_renamed
 from vmem_bayes.data.prices.columns import ROLES
 from vmem_bayes.data.prices.levels import looks_like_prices
 from vmem_bayes.data.prices.names import has_range, role_of
 from vmem_bayes.data.prices.ohlcv import series_from_prices
+from vmem_bayes.data.prices.recipe import Recipe
 from vmem_bayes.data.prices.rows import Sieve
 from vmem_bayes.errors import DataError, collected_warnings, option
+from vmem_bayes.results.journal import Source
 
 _RETURNS = ("return", "returns")
-_READING = ("symbol", "date_column", "dayfirst", "decimal", "encoding", "sheet")
 
 
 class Modelled(NamedTuple):
@@ -32,24 +34,22 @@ class Modelled(NamedTuple):
     returns: pd.Series | None
     notes: list[str]
     """What was decided on the way, a line each."""
+    source: Source | None = None
+    """What it takes to read later downloads alike. Rows without dates have none."""
 
-    def table(self) -> pd.DataFrame:
-        return self.series if self.returns is None else pd.concat([self.series, self.returns], axis=1)
 
-
-def read_tables(arguments: Namespace) -> dict[str, pd.DataFrame]:
-    """The file's table for each asset. An asset that was renamed counts as one."""
+def read_tables(arguments: Namespace) -> tuple[dict[str, pd.DataFrame], Mapping[str, Any]]:
+    """The file's table for each asset, and its conventions. An asset that was renamed counts as one."""
     if arguments.file is None:
-        return {"IBM": datasets.load("ibm")}
-    options = {name: getattr(arguments, name) for name in _READING}
+        return {"IBM": datasets.load("ibm")}, {}
+    options = {name: getattr(arguments, name) for name in LAYOUT}
     assets = read_assets(arguments.file, needed=partial(_needed, arguments), **options)
     tables = assets.frames
-    if len(tables) == 1:
-        return tables
-    if assets.same_rows:  # Before an asset is listed, its columns are empty.
-        return {symbol: _while_listed(table) for symbol, table in tables.items()}
-    joined = joined_if_renamed(tables)
-    return tables if joined is None else {"": joined}
+    if len(tables) > 1 and assets.same_rows:  # Before an asset is listed, its columns are empty.
+        tables = {symbol: _while_listed(table) for symbol, table in tables.items()}
+    elif len(tables) > 1 and (joined := joined_if_renamed(tables)) is not None:
+        tables = {"": joined}
+    return tables, assets.conventions
 
 
 def _while_listed(table: pd.DataFrame) -> pd.DataFrame:
@@ -59,7 +59,7 @@ def _while_listed(table: pd.DataFrame) -> pd.DataFrame:
 
 def read_one_asset(arguments: Namespace) -> Modelled:
     """The series of the file's only asset, or of the one that --symbol names."""
-    tables = read_tables(arguments)
+    tables, _ = read_tables(arguments)
     if len(tables) > 1:
         raise DataError(f"The file holds {listing(tables, 8)}. Choose one with --symbol.")
     return choose_series(next(iter(tables.values())), arguments)
@@ -111,6 +111,9 @@ def choose_series(table: pd.DataFrame, arguments: Namespace) -> Modelled:
     columns = _asked_for(arguments)
     notes: list[str] = []
     used = []
+    download = table
+    recipe = Recipe()
+    built: list[str] = []
     if _uses_prices(table.columns, arguments):
         derived = _from_prices(table, arguments)
         notes += derived.attrs["notes"]
@@ -118,7 +121,9 @@ def choose_series(table: pd.DataFrame, arguments: Namespace) -> Modelled:
         columns = columns or [name for name in derived if name != "return"]
         if own := [name for name in ("volatility", "return") if name in table and name in derived]:
             notes.append(f"The file has its own {format_names(own)}, so that is used and not the prices'.")
-        table = _joined(table, derived.drop(columns=own))
+        recipe = Recipe.from_saved(derived.attrs["source"]["recipe"]) if is_dated(table.index) else recipe
+        built = [name for name in derived if name not in own]
+        table = _joined(table, derived[built])
         table.loc[derived.isna().all(axis=1).to_numpy(), table.dtypes == "float64"] = np.nan
     else:
         table = _without_repeats(table, arguments)
@@ -136,7 +141,10 @@ def choose_series(table: pd.DataFrame, arguments: Namespace) -> Modelled:
         )
     if arguments.align:
         table = _complete_rows(table, columns, returns)
-    return Modelled(table[columns], table[returns] if returns else None, notes)
+    as_they_are = tuple(name for name in columns if name not in built)
+    recipe = replace(recipe, as_they_are=as_they_are, returns=None if returns in built else returns)
+    source = Source.of(recipe, download) if is_dated(download.index) else None
+    return Modelled(table[columns], table[returns] if returns else None, notes, source)
 
 
 def _without_repeats(table: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:

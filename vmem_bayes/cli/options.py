@@ -8,6 +8,12 @@ from typing import Any, Literal
 from vmem_bayes import __version__
 from vmem_bayes.parameters.options import OPTIONS, options_among
 
+HORIZON = 10
+MAX_AGE = 90
+LAYOUT = ("symbol", "date_column", "dayfirst", "decimal", "encoding", "sheet")
+"""The options that say how a file is laid out."""
+_OUT = Path("vmem-output")
+
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
@@ -27,6 +33,40 @@ def _splits(text: str) -> dict[str, float]:
         raise argparse.ArgumentTypeError("write splits as 2021-04-26=2,2021-12-06=1.25, or none") from None
 
 
+def _add_layout(add: Callable[..., object]) -> None:
+    add("--symbol", help="the asset to take from a file with several")
+    add("--date-column", type=_name_or_false, help="the column of dates, or 'none' if the rows have no dates")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02 is 1 February")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+    add("--encoding", help="the text encoding, such as cp1252")
+    add("--sheet", help="the sheet of a workbook")
+
+
+def _add_side_files(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("what else you know").add_argument
+    add("--events", type=Path, metavar="FILE", help="past and future events: date, event, symbol and when")
+    add("--market", type=Path, metavar="FILE", help="a leading series, such as the VIX or an index's prices")
+    add("--market-column", metavar="COLUMN", help="the column of that file to take as it is")
+    add(
+        "--weights", type=Path, metavar="FILE", help="a portfolio: a table with the columns symbol and weight"
+    )
+    add("--units", choices=["fraction", "percent"], help="those of the returns (default: from their size)")
+
+
+def _add_update(command: argparse.ArgumentParser) -> None:
+    command.description = "Options keep the values of the last run. To forget a file, pass 'none' for it."
+    add = command.add_argument
+    add("file", type=Path, help="the new download: one row, some, or the whole history")
+    add("--out", type=Path, default=_OUT, help=f"the folder of the last run (default: {_OUT})")
+    add("--refit", action=argparse.BooleanOptionalAction, help="whether to estimate again (default: by age)")
+    add("--max-age", type=int, metavar="DAYS", help=f"the age from which it does (at first {MAX_AGE})")
+    add("--horizon", type=int, help="steps to forecast")
+    add("--seed", type=int, help="that of the paths, and of any sampling")
+    add("--splits", type=_splits, help="a split that the download does not show, as 2020-08-31=4")
+    _add_layout(command.add_argument_group("reading the file").add_argument)
+    _add_side_files(command)
+
+
 def _add_reading(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "file", nargs="?", type=Path, help="a text, Excel, Stata or Parquet table (default: the IBM example)"
@@ -38,12 +78,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         help="the series, as a,b,c (default: volatility and volume from prices, or else all other numbers)",
     )
     add("--returns", help="the column of returns (default: 'return' or 'returns', or else from the prices)")
-    add("--symbol", help="the asset to take from a file with several")
-    add("--date-column", type=_name_or_false, help="the column of dates, or 'none' if the rows have no dates")
-    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02 is 1 February")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
-    add("--encoding", help="the text encoding, such as cp1252")
-    add("--sheet", help="the sheet of a workbook")
+    _add_layout(add)
     add("--align", action="store_true", help="drop, and report, rows where a series is missing")
 
     add = command.add_argument_group("prices (all are found from the file by default)").add_argument
@@ -84,7 +119,7 @@ def _add_sampling(command: argparse.ArgumentParser, marginals: str, guessed: Col
             is_inferred = name in (*guessed, "time_zone", "stamped_at")
             _add_option(add, name, option.default, "from the dates" if is_inferred else "")
     add("--dates", type=_names, help="the dates or times to forecast, separated by commas")
-    add("--horizon", type=int, default=10, help="steps to forecast (default: 10)")
+    add("--horizon", type=int, default=HORIZON, help=f"steps to forecast (default: {HORIZON})")
     add("--draws", type=int, default=1000, help="posterior draws in each chain (default: 1000)")
     add("--chains", type=int, default=4, help="the number of chains (default: 4)")
     add("--target-accept", type=float, metavar="RATE", help="raise it toward 1 if draws diverge")
@@ -92,13 +127,14 @@ def _add_sampling(command: argparse.ArgumentParser, marginals: str, guessed: Col
 
 
 def parser() -> argparse.ArgumentParser:
-    """The parser of all three commands."""
+    """The parser of all the commands."""
     whole = argparse.ArgumentParser(
         prog="vmem-bayes", description="Bayesian copula vector Multiplicative Error Models."
     )
     whole.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = whole.add_subparsers(dest="command", required=True)
     forecast = commands.add_parser("forecast", help="go from a download of prices to a dated forecast")
+    _add_update(commands.add_parser("update", help="take in a new download, and forecast again"))
     run = commands.add_parser("run", help="fit, sample and forecast one of the paper's models")
     replicate = commands.add_parser("replicate", help="make the paper's tables and figure")
     for command in (forecast, run, replicate):
@@ -106,8 +142,8 @@ def parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--out",
             type=Path,
-            default=Path("vmem-output"),
-            help="the folder for results (default: vmem-output)",
+            default=_OUT,
+            help=f"the folder for results (default: {_OUT})",
         )
         command.add_argument(
             "--overwrite", action="store_true", help="replace results that are already there"
@@ -123,11 +159,7 @@ def parser() -> argparse.ArgumentParser:
         help="whether to compare the model with two regressions over the last year (default: yes)",
     )
 
-    add = forecast.add_argument_group("risk").add_argument
-    add(
-        "--weights", type=Path, metavar="FILE", help="a portfolio: a table with the columns symbol and weight"
-    )
-    add("--units", choices=["fraction", "percent"], help="those of the returns (default: from their size)")
+    _add_side_files(forecast)
 
     _add_sampling(run, marginals="gamma")
     run.add_argument("--model", default="A-T", help="D, A, AB or C, then -I, -N or -T (default: A-T)")
@@ -147,4 +179,6 @@ def unless_none(text: str | None) -> Any:
 
 def model_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The options that were typed, or their defaults, as `VMEM` takes them."""
-    return {name: unless_none(text) for name, text in options_among(vars(arguments)).items()}
+    return {
+        name: unless_none(text) for name, text in options_among(vars(arguments)).items() if OPTIONS[name].help
+    }

@@ -26,8 +26,15 @@ class Plan(NamedTuple):
     options: dict[str, Any]
     """The model's. With several assets the calendar is a dict."""
     horizon: int
-    dates: dict[str, Any]
-    """By asset, the dates to forecast, or None if the model knows them."""
+    is_numbered: bool
+    """Whether the steps go without dates."""
+    assets: int
+    market: Any = True
+    """As `Panel` takes it."""
+
+    @property
+    def is_panel(self) -> bool:
+        return self.assets > 1 or self.market is not True
 
 
 def make_plan(assets: Mapping[str, Modelled], arguments: Namespace) -> Plan:
@@ -52,13 +59,13 @@ def make_plan(assets: Mapping[str, Modelled], arguments: Namespace) -> Plan:
     if not is_as_stamped(timeline, indexes[longest]):
         note(describe(timeline))
 
-    dates = dict.fromkeys(assets, arguments.dates)
     is_numbered = timeline.kind == "undated" or (
         arguments.calendar == "none" and not timeline.is_longer_than_a_day
     )
-    for symbol, index in indexes.items():
-        if not (is_numbered or arguments.dates or calendars[symbol]):
-            dates[symbol] = timeline_of(symbol).following(index, horizon)
+    if not (is_numbered or arguments.dates or calendars[longest]):
+        timeline.following(
+            indexes[longest], horizon
+        )  # If the next dates cannot be told, say so before any work.
     if timeline.is_intraday and arguments.seasonal is None and (arguments.dates or not is_numbered):
         options["seasonal"] = "time_of_day"
         note("There are several rows a day, so the usual pattern over the day is divided out (--seasonal).")
@@ -66,7 +73,7 @@ def make_plan(assets: Mapping[str, Modelled], arguments: Namespace) -> Plan:
     options["calendar"] = calendars if len(assets) > 1 else calendars[longest]
     series = pd.concat([asset.series for asset in assets.values()])
     spec = ComponentSpec(marginals=_marginals(series, arguments.marginals))
-    return Plan(spec, timeline, all_labels(indexes.values()), options, horizon, dates)
+    return Plan(spec, timeline, all_labels(indexes.values()), options, horizon, is_numbered, len(assets))
 
 
 def _guessed_calendars(indexes: Mapping[str, pd.Index]) -> dict[str, str | None]:

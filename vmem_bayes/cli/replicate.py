@@ -11,7 +11,7 @@ from vmem_bayes.support.export import write_csv
 
 def execute(arguments: Namespace) -> int:
     """Run the paper's study, and print and save its tables."""
-    series, returns, notes = read_one_asset(arguments)
+    series, returns, notes, _ = read_one_asset(arguments)
     tables = [f"{name}.csv" for name in replication.CAPTIONS]
     targets = targets_in(arguments, [*tables, "tables.tex", "series.png"])
     for line in notes:

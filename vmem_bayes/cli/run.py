@@ -6,10 +6,11 @@ from dataclasses import replace
 from vmem_bayes.cli.inputs import read_one_asset
 from vmem_bayes.cli.options import model_options
 from vmem_bayes.cli.outputs import note, show, targets_in
-from vmem_bayes.cli.sampling import PATHS, check_sampling, sampling_options
+from vmem_bayes.cli.sampling import check_sampling, sampling_options
 from vmem_bayes.data.inputs.observations import Covariates, read_rows
 from vmem_bayes.forecasting.future import check_request
 from vmem_bayes.model import VMEM
+from vmem_bayes.nightly.briefings import PATHS
 from vmem_bayes.parts.means import resolve
 from vmem_bayes.support.export import write_csv
 
@@ -18,7 +19,7 @@ _FILES = ("ml.nc", "ml.csv", "posterior.nc", "posterior.csv", "forecast.csv", "f
 
 def execute(arguments: Namespace) -> int:
     """Fit, sample, forecast and save. After Ctrl-C it saves what was drawn and exits with 130."""
-    series, returns, notes = read_one_asset(arguments)
+    series, returns, notes, _ = read_one_asset(arguments)
     marginals = arguments.marginals[0] if len(arguments.marginals) == 1 else arguments.marginals
     rows = read_rows(series, Covariates(returns), ties=True, gaps=True)
     spec = replace(resolve(arguments.model, rows), marginals=marginals)

@@ -6,9 +6,6 @@ from typing import Any
 
 from vmem_bayes.support.arguments import check_count, check_share
 
-PATHS = 4000
-"""The simulated paths behind a forecast's intervals."""
-
 
 def check_sampling(arguments: Namespace) -> None:
     """Refuse impossible options before any work is done."""

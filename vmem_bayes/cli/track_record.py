@@ -10,13 +10,17 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.cli.inputs import Modelled
+from vmem_bayes.cli.outputs import note
 from vmem_bayes.cli.plan import Plan
+from vmem_bayes.data.files.cells import listing
 from vmem_bayes.data.inputs.labels import format_date
 from vmem_bayes.errors import VMEMError, collected_warnings, without_kind
 from vmem_bayes.evaluation.backtests.candidate import Candidate
 from vmem_bayes.evaluation.backtests.result import Backtest
+from vmem_bayes.evaluation.backtests.risk.running import backtest_risk
 from vmem_bayes.evaluation.backtests.running import backtest
 from vmem_bayes.evaluation.hypotheses import mean_loss_test
+from vmem_bayes.panel.assets import is_flag
 
 _MODEL = "C-T"
 _BASELINES = ("HAR", "log-VHAR")
@@ -30,7 +34,7 @@ _SIGNIFICANCE = 0.05
 
 def track_record(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace) -> list[str]:
     """The lines of the report. A backtest that cannot be made says why, and does not stop the job."""
-    if (held_out := rows_held_out(plan)) is None:
+    if (held_out := _rows_held_out(plan)) is None:
         return [f"No track record: {len(plan.index):,} rows are too few to hold some back for a test."]
     try:
         with collected_warnings():  # They are counted below, from the backtest's own tables.
@@ -68,13 +72,35 @@ def track_record(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespac
     return lines
 
 
+def breaches(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace) -> dict[str, list[Any]] | None:
+    """Of the one-step limits over the last year, from one estimation before it. A table, by column."""
+    if (held_out := _rows_held_out(plan)) is None:
+        return None
+    try:
+        with collected_warnings():  # The track record reports on the same estimations.
+            options = _backtest_arguments(assets, plan, arguments, held_out)
+            run = backtest_risk(
+                **options, horizons=1, baselines=(), refit_every=len(plan.index), units=arguments.units
+            )
+    except VMEMError as error:
+        note(f"No record of breaches, because the backtest failed (--no-backtest skips it). {error}")
+        return None
+    table = run.breaches().droplevel(["horizon", "model"])
+    if stand_ins := run.scores.loc[run.scores["fallback"], "asset"].unique().tolist():
+        note(
+            f"No record of breaches for {listing(stand_ins)}, whose model could not be estimated a year ago."
+        )
+    table = table.drop(stand_ins, level="asset").sort_index(level="asset", sort_remaining=False)
+    return table.reset_index().to_dict("list")
+
+
 def _first_failure(run: Backtest, model: str) -> str:
     """Its reason, without the name of the error's class."""
     message = run.failures.loc[run.failures["model"] == model, "message"].iloc[0]
     return without_kind(message)
 
 
-def rows_held_out(plan: Plan) -> int | None:
+def _rows_held_out(plan: Plan) -> int | None:
     """The last year, but no more than a third of the rows. None if they are too few for a test."""
     index = plan.index
     in_a_year = int(plan.timeline.per_year)
@@ -84,22 +110,25 @@ def rows_held_out(plan: Plan) -> int | None:
     return held_out if _FEWEST_HELD_OUT <= held_out <= len(index) - _FEWEST_TO_ESTIMATE else None
 
 
-def backtest_arguments(
+def _backtest_arguments(
     assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace, held_out: int
 ) -> dict[str, Any]:
     """Those that the tests of the forecasts and of the risk share."""
     several = len(assets) > 1
+    by_name = several or not is_flag(plan.market)
     options = dict(plan.options)
-    if isinstance(options["calendar"], Mapping) and not several:  # The other symbols were left out.
+    if isinstance(options["calendar"], Mapping) and not by_name:  # The other symbols were left out.
         options["calendar"] = options["calendar"][next(iter(assets))]
-    candidate = Candidate(plan.spec, "map", market=several, pool=several, **options)
+    if options.get("events") and plan.is_panel and not by_name:
+        options["events"] = options["events"].of_asset(next(iter(assets)))
+    candidate = Candidate(plan.spec, "map", market=plan.market if by_name else False, pool=several, **options)
     series = {symbol: asset.series for symbol, asset in assets.items()}
     returns = {symbol: asset.returns for symbol, asset in assets.items()}
     return {
-        "data": series if several else series.popitem()[1],
+        "data": series if by_name else series.popitem()[1],
         "models": {_MODEL: candidate},
         "start": plan.index[-held_out],
-        "returns": returns if several else returns.popitem()[1],
+        "returns": returns if by_name else returns.popitem()[1],
         "random_seed": arguments.seed,
         "progressbar": sys.stderr.isatty(),
     }
@@ -107,7 +136,7 @@ def backtest_arguments(
 
 def _run(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace, held_out: int) -> Backtest:
     return backtest(
-        **backtest_arguments(assets, plan, arguments, held_out),
+        **_backtest_arguments(assets, plan, arguments, held_out),
         baselines=_BASELINES,
         refit_every=math.ceil(held_out / _ESTIMATIONS),
         draws=100,  # Only means and exact probabilities are reported, and neither rests on the draws.

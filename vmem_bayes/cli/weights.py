@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -24,7 +25,7 @@ def _weights_in(table: pd.DataFrame, file: Path) -> pd.Series:
     return table[named[0]]
 
 
-def weights_from(file: Path, assets: Mapping[str, object]) -> pd.Series:
+def weights_from(file: Path, assets: Mapping[Any, object]) -> pd.Series:
     if len(assets) < 2:
         raise DataError(
             "--weights is for a file of prices with several symbols, and this one has a single asset."

@@ -1,0 +1,130 @@
+"""`vmem-bayes update`, also in real processes that are killed, run out of disk or meet."""
+
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import vmem_bayes as vb
+from tests.helpers.downloads import made_up_prices, parkinson
+from vmem_bayes.cli import main
+
+pytestmark = pytest.mark.filterwarnings("always::vmem_bayes.errors.VMEMWarning")
+SHORT = ["--draws", "20", "--chains", "1", "--horizon", "3", "--no-backtest", "--calendar", "24/5"]
+PRICES = made_up_prices(170)
+GERMAN = {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y"}
+PAUSING = """
+import pathlib, sys, vmem_bayes.cli
+owner, name = {"writing": (pathlib.Path, "write_text"), "moving": (pathlib.Path, "rmdir")}[sys.argv[1]]
+def pause(*arguments, **options):
+    print("paused", flush=True)
+    sys.stdin.read()
+setattr(owner, name, pause)
+if sys.argv[1] == "moving":
+    replace = pathlib.Path.replace
+    pathlib.Path.replace = lambda old, new: pause() if new.name == "report.html" else replace(old, new)
+vmem_bayes.cli.main(["update", "new.csv"])
+"""
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("first")
+    PRICES[:150].to_csv(folder / "prices.csv", **GERMAN)
+    PRICES[150:151].to_csv(folder / "new.csv", **GERMAN)  # 02.08.2021, which alone could be 8 February.
+    assert main(["forecast", str(folder / "prices.csv"), "--out", str(folder / "vmem-output"), *SHORT]) == 0
+    return folder
+
+
+@pytest.fixture
+def folder(first_run, tmp_path, monkeypatch):
+    shutil.copytree(first_run, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path / "vmem-output"
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if not path.name.startswith(".")}
+
+
+def paused(where):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen([sys.executable, "-c", PAUSING, where], text=True, **pipes)
+    assert "paused\n" in iter(process.stdout.readline, "")
+    return process
+
+
+def test_one_row_is_read_as_the_first_file_was_and_twice_changes_nothing(folder, capsys):
+    assert main(["update", "new.csv"]) == 0
+    series = pd.read_csv(folder / "series.csv", index_col=0, parse_dates=True)
+    assert series.index[-1] == pd.Timestamp("2021-08-02")
+    assert_allclose(series["volatility"], parkinson(PRICES[:151]))
+    assert_allclose(series["return"], np.log(PRICES["Close"][:151]).diff())
+    assert list(pd.read_csv(folder / "risk.csv")["date"]) == ["2021-08-03", "2021-08-04", "2021-08-05"]
+    assert list(pd.read_csv(folder / "track_record.csv")["scored"]) == [1, 1, 1]
+    after = contents(folder)
+    assert main(["update", "new.csv"]) == 0
+    assert "Nothing is new" in capsys.readouterr().out
+    assert contents(folder) == after
+    assert main(["update", "new.csv", "--out", "elsewhere"]) == 1
+    assert "no earlier run" in capsys.readouterr().err
+
+
+def test_a_second_run_is_refused_and_a_killed_one_leaves_the_last_state(folder, capsys):
+    before = contents(folder)
+    with paused("writing") as process:
+        assert main(["update", "new.csv"]) == 1
+        assert "Another run" in capsys.readouterr().err
+        process.send_signal(signal.SIGKILL)
+    assert contents(folder) == before
+    assert main(["update", "new.csv"]) == 0
+    assert len(vb.load(folder / "posterior.nc").data) == 151
+
+
+def test_a_run_that_is_killed_while_it_moves_its_files_is_finished_by_the_next(folder, capsys):
+    with paused("moving") as process:
+        process.send_signal(signal.SIGKILL)
+    assert main(["update", "new.csv"]) == 0
+    assert "Nothing is new" in capsys.readouterr().out
+    assert "at 2021-08-02" in (folder / "report.html").read_text()
+    assert len(pd.read_csv(folder / "series.csv")) == 151
+
+
+def test_a_full_disk_leaves_the_last_state(folder):
+    before = contents(folder)
+    run = subprocess.run(
+        [sys.executable, "-m", "vmem_bayes", "update", "new.csv"],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000)),
+    )
+    assert run.returncode == 1
+    assert "left as it was" in run.stderr.splitlines()[-1]
+    assert contents(folder) == before
+
+
+def test_events_and_a_leading_series_are_read_again_each_night(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    PRICES[:150].to_csv("abc.csv")
+    vix = 20 * np.exp(
+        pd.Series(np.random.default_rng(0).normal(0, 0.3, 170), PRICES.index).ewm(span=9).mean()
+    )
+    pd.DataFrame({"Open": vix, "High": 1.1 * vix, "Low": 0.9 * vix, "Close": vix}).to_csv("vix.csv")
+    events = pd.DataFrame({"date": PRICES.index[[30, 70, 110, 165, 5]], "symbol": [*["ABC"] * 4, "XYZ"]})
+    events.assign(event="earnings").to_csv("events.csv", index=False)
+    assert main(["forecast", "abc.csv", "--events", "events.csv", "--market", "vix.csv", *SHORT]) == 0
+    assert "those of ABC" in capsys.readouterr().err
+
+    events.loc[3, "date"] = PRICES.index[153]
+    events.assign(event="earnings").to_csv("events.csv", index=False)
+    PRICES[148:152].to_csv("new.csv")
+    assert main(["update", "new.csv"]) == 0
+    (result,) = vb.load("vmem-output/posterior.nc").values()
+    assert list(result.events["date"]) == list(PRICES.index[[30, 70, 110, 153]])
+    assert_allclose(result.data["market level"], vix[:152])

@@ -51,7 +51,7 @@ class Publication:
     briefings: Mapping[Hashable, Briefing]
     request: Request
     notes: list[tuple[Hashable, str]]
-    """Those of this run alone, which the journal does not keep."""
+    """Those of this run."""
     portfolio: PortfolioRisk | None = None
 
     @property
@@ -186,6 +186,7 @@ class Publication:
             breaches,
             portfolio,
             self._is_panel,
+            {asset for asset, _ in self.notes},
         )
         return render(contents)
 

@@ -90,7 +90,7 @@ def _update(result: Any, arguments: Namespace, runner: Runner) -> int:
         portfolio = portfolio_of(updated, weights, request)
     report.extend(tonight)
     tell(report, isinstance(result, PanelResult))
-    publication = Publication(updated, briefings, request, tonight.texts(), portfolio)
+    publication = Publication(updated, briefings, request, report.texts(), portfolio)
     publication.show_forecasts()
     publication.show_risk(with_breaches=False)
     publication.show_live_record()

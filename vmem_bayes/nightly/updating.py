@@ -291,10 +291,8 @@ def refitted_if_due(
 def with_notes(result: AnyResult, report: Report) -> AnyResult:
     """With what the `report` says of its data in its journal."""
     journal = result.journal or Journal()
-    new = [(asset, f"Not updated. {without_kind(text)}") for asset, text in report.failures]
-    new += report.texts()
     by_asset: dict[Hashable, list[str]] = {}
-    for asset, text in dict.fromkeys([*journal.notes, *new]):
+    for asset, text in dict.fromkeys([*journal.notes, *report.texts()]):
         by_asset.setdefault(asset, []).append(text)
     notes = tuple((asset, text) for asset, texts in by_asset.items() for text in texts[-_MOST_NOTES:])
     return replace(result, journal=replace(journal, notes=notes))

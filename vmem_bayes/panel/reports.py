@@ -48,8 +48,9 @@ class Report:
         self.failures.append((asset, with_kind(type(error), error)))
 
     def texts(self) -> list[tuple[Hashable, str]]:
-        """The warnings, without the names of their classes."""
-        return [(asset, without_kind(message)) for asset, message in self.warnings]
+        """The failures and the warnings, without the names of their classes."""
+        failures = [(asset, f"Refused: {without_kind(message)}") for asset, message in self.failures]
+        return failures + [(asset, without_kind(message)) for asset, message in self.warnings]
 
     def copy(self) -> "Report":
         return Report(list(self.failures), list(self.warnings))

@@ -16,9 +16,9 @@ from vmem_bayes.data.time.timeline import Timeline
 
 _NEXT_DAY = 1
 _PRIOR = np.array([0.4, 0.4, 0.2])
-_SWITCH = 0.1
+_SWITCH = 0.05
 """The probability that an event's state is drawn anew from the prior."""
-_SURPRISES = np.array([[2.8, 1.2], [0.9, 2.8], [0.2, 0.0]])
+_SURPRISES = np.array([[2.2, 1.0], [0.9, 2.2], [0.0, -0.2]])
 """By state, the mean surprise on the event's date and on the next day, in standard deviations."""
 _NOISE = np.array([[1.5, 1.2], [1.2, 1.5], [1.2, 1.2]])
 _MOST_ODDS = 100.0

@@ -1,7 +1,7 @@
 """What the report says, as plain text and numbers for its template. The template escapes all of it."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jinja2
@@ -48,6 +48,8 @@ class Contents(NamedTuple):
     portfolio: tuple[Sequence[str], pd.DataFrame, pd.Series] | None = None
     """Its heading, its risk in percent, and each asset's part of the last expected shortfall."""
     is_panel: bool = False
+    with_news: Collection[Hashable] = ()
+    """The assets of which this run had something to say."""
 
 
 def _percent(value: float, form: str = ".0%") -> str:
@@ -89,13 +91,13 @@ def _checks_table(briefing: Briefing) -> Table:
         ]
         for i, name in enumerate(briefing.mean)
     ]
-    header = ["", "rows", "held by 90% intervals", "bias", "autocorrelation", "last row's surprise"]
+    header = ["", "rows", "in 90%", "bias", "autocorrelation", "surprise"]
     return Table(header, rows)
 
 
 def _live_table(records: Sequence[tuple]) -> Table:
     rows = [
-        [str(series), str(step), f"{scored:,}", f"{outside:,}", f"{expected:,.1f}", _percent(bias, "+.1%")]
+        [str(series), str(step), f"{scored:,}", f"{outside:,}", f"{expected:,.2f}", _percent(bias, "+.1%")]
         for series, step, scored, outside, expected, bias in records
     ]
     return Table(["", "steps ahead", "scored", "outside", "expected outside", "bias"], rows)
@@ -143,7 +145,7 @@ def _overview_row(briefing: Briefing, concerns: list[tuple[float, str]]) -> list
 def _asset(
     asset: Hashable, briefing: Briefing, notes: list[str], live: list[tuple], contents: Contents
 ) -> dict[str, Any]:
-    concerns = _concerns(briefing, bool(notes))
+    concerns = _concerns(briefing, asset in contents.with_news)
     return {
         "name": str(asset),
         "origin": format_date(briefing.origin),

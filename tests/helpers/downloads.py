@@ -39,3 +39,13 @@ def with_row(prices, row, **cells):
     for name, value in cells.items():
         changed.loc[changed.index[row], name] = value
     return changed
+
+
+def made_up_trades(days, each=400):
+    """Price and size at random times of the weekdays from 2024-03-04, between 09:30 and 16:00."""
+    rng = np.random.default_rng(0)
+    dates = pd.bdate_range("2024-03-04", periods=days).repeat(each)
+    stamps = (dates + pd.to_timedelta(rng.uniform(9.5, 16, len(dates)), "h")).sort_values().round("us")
+    price = 50 * np.exp(rng.normal(0, 0.0005, len(stamps)).cumsum())
+    sizes = 100.0 * rng.integers(1, 9, len(stamps))
+    return pd.DataFrame({"price": price.round(2), "size": sizes}, stamps.rename("time"))

@@ -12,7 +12,11 @@ from vmem_bayes.data.time.stamps import are_plain_dates
 from vmem_bayes.errors import DataError
 
 SYMBOL_NAMES = ("symbol", "ticker", "asset")
-TRADES_ADVICE = "The rows seem to be trades. Make daily series from them in Python, with daily_from_trades."
+TRADES_ADVICE = (
+    "The rows seem to be trades. With the columns price and size, daily_from_trades and bars_from_trades "
+    "take "
+    "them, and so does vmem-bayes forecast."
+)
 _FEWEST_SHARED_DATES = 0.05
 _FEWEST_ROWS_EACH = 3
 _MOST_LEFT = 0.1

@@ -18,7 +18,7 @@ from vmem_bayes.data.prices.assets import by_symbol, joined_if_renamed
 from vmem_bayes.data.prices.columns import OPTIONAL_ROLES, ROLES, Found, find_columns
 from vmem_bayes.data.prices.names import candidates
 from vmem_bayes.data.prices.recipe import Recipe
-from vmem_bayes.data.prices.rows import ODD_ROWS, Sieve
+from vmem_bayes.data.prices.rows import ODD_ROWS, Sieve, are_auctions
 from vmem_bayes.data.prices.splits import (
     by_date,
     given_splits,
@@ -61,8 +61,9 @@ def from_ohlcv(
     """Volatility, volume and returns from a table of open, high, low, close and volume (OHLCV).
 
     Volatility is Parkinson's, 100 · √(n / (4 ln 2)) · ln(high / low), in percent a year of n rows. The return
-    is the log change of the adjusted close, or of the close if there is none, so the first is missing. Every
-    row that is left out is reported in a `DataWarning`.
+    is the log change of the adjusted close, or of the close if there is none, so the first is missing. It is
+    a fraction, where `daily_from_trades` gives percent by default. Every row that is left out is reported in
+    a `DataWarning`.
 
     Parameters
     ----------
@@ -138,10 +139,10 @@ def from_ohlcv(
         raise SpecError(
             f"The dates in splits are those of one asset. Pass the prices of one of {listing(assets)}."
         )
-    return _long_table(assets, convert)
+    return long_table(assets, convert)
 
 
-def _long_table(
+def long_table(
     assets: Mapping[Hashable, pd.DataFrame], convert: Callable[[pd.DataFrame], pd.DataFrame]
 ) -> pd.DataFrame:
     """Every asset's series, with its symbol before each message."""
@@ -168,8 +169,12 @@ def series_from_prices(
     odd_rows: str,
     calendar: str | None = None,
     with_range: bool = True,
+    is_whole: bool = False,
 ) -> pd.DataFrame:
-    """One asset's series. Without `with_range` there is no volatility, and high and low play no part."""
+    """One asset's series. Without `with_range` there is no volatility, and high and low play no part.
+
+    `is_whole` says that the last row is known to be finished.
+    """
     check_choice("odd_rows", odd_rows, ODD_ROWS)
     check_calendar(calendar)
     check_kind(
@@ -200,9 +205,16 @@ def series_from_prices(
         )
     ratios, split_notes = _split_ratios(values, found.names, stated, splits)
     notes += split_notes
-    values = sieve.traded(_restated(values, ratios, are_given=splits is not None))
+    values = _restated(values, ratios, are_given=splits is not None)
+    auctions = values[:0] if odd_rows in ("keep", "drop") else values[are_auctions(values)]
+    values = sieve.traded(values.drop(auctions.index))
+    if len(auctions):
+        values = pd.concat([values, auctions.assign(high=np.nan)]).sort_index()
+        notes.append(
+            f"{len(auctions):,} bar(s) are auctions at one price, so they have volume and no volatility."
+        )
     timeline = infer_timeline(values.index)
-    if not timeline.is_intraday:
+    if not (timeline.is_intraday or is_whole):
         warn_if_unfinished(values)
 
     series = values.filter(["volume", "return"])
@@ -221,6 +233,7 @@ def series_from_prices(
         "dropped": sieve.dropped,
         "missing": sieve.emptied,
         "notes": notes,
+        "return_units": "fraction",
     }
     if is_dated(prices.index):
         roles = {role: found.names.get(role, False if role in OPTIONAL_ROLES else None) for role in ROLES}

@@ -19,7 +19,7 @@ class Recipe:
     odd_rows: str = "missing"
     calendar: str | None = None
     bars: Mapping[str, Any] | None = None
-    """The arguments of `daily_from_bars`, if the table's rows are summed to days."""
+    """How bars or trades are first converted, if they are. The other fields then speak of the result."""
 
     @property
     def columns(self) -> list[Hashable]:

@@ -12,6 +12,8 @@ from vmem_bayes.data.inputs.checks import refuse_cells
 from vmem_bayes.data.inputs.labels import is_dated
 from vmem_bayes.data.prices.absurd import ABSURD_FACTOR, absurd_prices
 from vmem_bayes.data.prices.idle import market_was_open
+from vmem_bayes.data.time.inference import infer_timeline
+from vmem_bayes.data.time.stamps import are_plain_dates
 from vmem_bayes.errors import DataError, DataWarning, option, warn
 
 ODD_ROWS = ("auto", "missing", "keep", "drop")
@@ -166,6 +168,25 @@ class Sieve:
             return none
         is_quiet = is_idle & market_was_open(values.index, is_idle.to_numpy(), self.calendar)
         return is_quiet if seldom_trades(is_quiet) else none
+
+
+def are_auctions(values: pd.DataFrame) -> np.ndarray:
+    """Whether each row is a day's first or last bar, at one price and with more than the usual volume."""
+    none = np.zeros(len(values), bool)
+    if not {"high", "volume"} <= set(values) or not isinstance(values.index, pd.DatetimeIndex):
+        return none
+    is_large = (values["high"] == values["low"]) & (values["volume"] > values["volume"].median())
+    if are_plain_dates(values.index) or not is_large.any():
+        return none
+    if (timeline := infer_timeline(values.index)).kind != "bar":
+        return none
+    days = timeline.days(values.index)
+    is_edge = ~days.duplicated(keep="first") | ~days.duplicated(keep="last")
+    times = timeline.times(values.index)
+    is_usually_flat = (values["high"] == values["low"]).groupby(times).transform("mean") > 0.8
+    return (
+        (is_large & is_edge) | (is_usually_flat & is_large.groupby(times).transform("mean").gt(0.5))
+    ).to_numpy()
 
 
 def _is_idle(values: pd.DataFrame) -> pd.Series:

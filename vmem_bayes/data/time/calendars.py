@@ -43,6 +43,11 @@ class Calendar:
     def is_open(self) -> np.ndarray:
         return ~np.isnan(self.closes)
 
+    @functools.cached_property
+    def usual_closes(self) -> np.ndarray:
+        """Those of the latest day that did not close early."""
+        return pd.Series(self.closes).mask(self.closes_early).ffill().to_numpy()
+
     @property
     def has_hours(self) -> bool:
         return self.name not in ALWAYS_OPEN

@@ -77,6 +77,15 @@ def spans(lengths: np.ndarray | float) -> np.ndarray:
     return np.round(np.asarray(lengths) * 1e6).astype("m8[us]")
 
 
+def nights(index: pd.Index) -> np.ndarray:
+    """For rows within the day, the positions of those that follow a long pause."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 3:
+        return np.empty(0, int)
+    gaps = seconds(index[1:] - index[:-1])
+    usual = np.median(gaps)
+    return np.flatnonzero((gaps > max(3 * usual, 3 * HOUR)) & (usual < 8 * HOUR)) + 1
+
+
 def format_time(time: float) -> str:
     """A time of day, which may be counted from the midnight before or after it."""
     minutes, second = divmod(round(time) % DAY, 60)

@@ -11,6 +11,7 @@ from vmem_bayes.data.inputs.labels import comparable, format_date
 from vmem_bayes.data.time import long_rows
 from vmem_bayes.data.time.calendars import Calendar
 from vmem_bayes.data.time.stamps import (
+    HOUR,
     format_time,
     in_zone,
     midnights,
@@ -100,6 +101,45 @@ class Timeline:
             inside = (stamped > opens) & (stamped <= closes)
             starts[inside] = opens + self.bar * (np.ceil((stamped[inside] - opens) / self.bar - 1e-9) - 1)
         return starts
+
+    def times_to_a_usual_close(self, index: pd.Index) -> np.ndarray:
+        """The same, but the last hour of a day that closes early has the times of an ordinary last hour."""
+        times = self.times(index)
+        if not (self.calendar and self.calendar.has_hours):
+            return times
+        calendar = self.calendar
+        days = self.days(index)
+        closes = calendar.on(days, calendar.closes)
+        is_closing = calendar.on(days, calendar.closes_early, False) & (times + self.bar > closes - HOUR)
+        shift = np.nan_to_num(calendar.on(days, calendar.usual_closes) - closes)
+        return np.where(
+            is_closing, times + (np.round(shift / self.bar) * self.bar if self.bar else shift), times
+        )
+
+    @property
+    def most_bars_a_day(self) -> int:
+        return max((len(self._bars(hours)[0]) for hours in self.hours if hours), default=1)
+
+    def bars_so_far(self, index: pd.Index) -> np.ndarray:
+        """How many of the day's usual bars have begun with each row."""
+        times = self.times(index)
+        weekdays = self.days(index).day_of_week
+        counts = np.ones(len(times))
+        for weekday, hours in enumerate(self.hours):
+            starts, _ = self._bars(hours or max(self.hours, key=len))
+            counts[weekdays == weekday] = starts.searchsorted(times[weekdays == weekday] + 1e-6)
+        return np.maximum(counts, 1)
+
+    def session(self, day: pd.DatetimeIndex, first: float, last: float) -> tuple[float, float]:
+        """One day's open and close, for rows that run from `first` to `last` on an ordinary day."""
+        calendar = self.calendar
+        if calendar and calendar.on(day, calendar.closes_early, False)[0]:
+            return first, min(last, calendar.on(day, calendar.closes)[0])
+        return first, last
+
+    def labels_at(self, days: pd.DatetimeIndex, times: np.ndarray, like: pd.Index) -> pd.Index:
+        """Stamps at these times of these trading days, in the form of `like`."""
+        return self._labels(days + spans(times), like)
 
     def is_trading_day(self, days: pd.DatetimeIndex) -> np.ndarray:
         """By the calendar as far as it goes, and otherwise by the weekday."""

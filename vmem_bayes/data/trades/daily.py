@@ -12,7 +12,8 @@ from vmem_bayes.data.time.stamps import in_zone
 from vmem_bayes.data.time.timeline import TRADING_DAYS_A_YEAR
 from vmem_bayes.data.trades import realized
 from vmem_bayes.data.trades.tape import HOURS, Day, Hours, Tape
-from vmem_bayes.errors import DataError, SpecError
+from vmem_bayes.errors import DataError, DataWarning, SpecError, warn
+from vmem_bayes.support.arguments import check_choice
 
 NEIGHBOURS = 60
 TRIM = 0.1
@@ -52,6 +53,15 @@ def clean_trades(
     """
     tape = Tape(trades, hours, neighbours, trim, granularity)
     days = list(tape.days())
+    if auctions := {day.date: day.auction[0] for day in days if day.auction[0]}:
+        warn(
+            f"Left out the closing auction of {len(auctions):,} day(s), {sum(auctions.values()):,.0f} in "
+            f"size, "
+            f"first on {next(iter(auctions))}: it lies after the hours, or its price is an outlier. "
+            "daily_from_trades and bars_from_trades count it in the volume. To keep it here, widen the "
+            "hours.",
+            DataWarning,
+        )
     index = pd.DatetimeIndex(np.concatenate([day.time for day in days]), name="time")
     if tape.zone is not None:
         index = in_zone(index, tape.zone)
@@ -72,6 +82,7 @@ def daily_from_trades(
     granularity: float = GRANULARITY,
     bandwidth: float | None = None,
     returns: Literal["close-to-close", "open-to-close"] = "close-to-close",
+    units: Literal["percent", "fraction"] = "percent",
 ) -> pd.DataFrame:
     """Clean the trades as `clean_trades` does, and summarise each day.
 
@@ -83,19 +94,27 @@ def daily_from_trades(
         The Parzen kernel's H. None chooses it for each day as Cipollini, Engle and Gallo do.
     returns
         Close-to-close returns start with NaN, and are not adjusted for splits or dividends.
+    units
+        Those of the returns. `from_ohlcv` and `daily_from_bars` give fractions, so pass ``"fraction"`` to
+        agree with them.
 
     Returns
     -------
     By `date`: `volatility` (100 √(252 × realized kernel)), `volume`, `trades` (counted before
-    merging) and `return` (100 × the log return). `.attrs["cleaning"]` is that of `clean_trades`,
-    and `.attrs["bandwidth"]` maps each date to its H.
+    merging) and `return` (the log return, in percent by default). Volume includes a closing auction that
+    is reported within 15 minutes after the hours. `.attrs["cleaning"]` is that of `clean_trades`, and
+    its `"bandwidth"`, `"auction"` and `"close"` map each date to its H, the size so added and the last price.
     """
     if bandwidth is not None and not (isinstance(bandwidth, Real) and 0 < bandwidth < math.inf):
         raise SpecError(f"bandwidth must be a positive number or None, not {bandwidth!r}.")
     if not isinstance(returns, str) or returns not in ("close-to-close", "open-to-close"):
         raise SpecError(f"returns must be 'close-to-close' or 'open-to-close', not {returns!r}.")
     tape = Tape(trades, hours, neighbours, trim, granularity)
+    check_choice("units", units, ("percent", "fraction"))
+    per_unit = 100 if units == "percent" else 1
     rows = []
+    auctions = {}
+    closes = {}
     bandwidths = {}
     faults = {}
     close = math.nan
@@ -106,16 +125,24 @@ def daily_from_trades(
             faults[day.date] = fault
             continue
         start = close if returns == "close-to-close" else day.price[0]
-        close = day.price[-1]
+        close = closes[day.date] = float(day.price[-1])
         volatility = 100 * math.sqrt(TRADING_DAYS_A_YEAR * kernel)
-        rows.append((volatility, day.size.sum(), day.trades.sum(), 100 * math.log(close / start)))
+        auctions[day.date], prints = day.auction
+        volume = day.size.sum() + auctions[day.date]
+        rows.append((volatility, volume, day.trades.sum() + prints, per_unit * math.log(close / start)))
     if faults:
         first, *others = faults
         listed = ", ".join(others[:10]) + (f" and {len(others) - 10:,} more" if len(others) > 10 else "")
         raise DataError(f"{faults[first]}" + (f" Other days that fail: {listed}." if others else ""))
     index = pd.DatetimeIndex(list(bandwidths), name="date")
     daily = pd.DataFrame(rows, index=index, columns=["volatility", "volume", "trades", "return"])
-    daily.attrs = {"cleaning": tape.counts, "bandwidth": bandwidths}
+    daily.attrs = {
+        "cleaning": tape.counts,
+        "bandwidth": bandwidths,
+        "auction": auctions,
+        "close": closes,
+        "return_units": units,
+    }
     return daily
 
 

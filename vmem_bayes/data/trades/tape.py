@@ -19,6 +19,11 @@ from vmem_bayes.errors import DataError, DataWarning, SpecError, warn
 type Hours = tuple[str | dt.time, str | dt.time] | None
 
 HOURS = ("09:30", "16:00")
+_AUCTION_FROM = np.timedelta64(1, "m")
+_AUCTION_UNTIL = np.timedelta64(15, "m")
+_AUCTION_SHARE = 0.01
+_AUCTION_TIMES_USUAL = 20
+"""An auction is reported around the close, and is large beside both the day's volume and its usual trade."""
 
 
 class Day(NamedTuple):
@@ -30,6 +35,8 @@ class Day(NamedTuple):
     price: np.ndarray
     size: np.ndarray
     trades: np.ndarray
+    auction: tuple[float, int]
+    """The size and the number of the closing auction's trades that the hours or the filter left out."""
 
 
 class Tape:
@@ -42,7 +49,7 @@ class Tape:
         self.neighbours = neighbours
         self.trim = trim
         self.granularity = granularity
-        self.opens, closes = _hours(hours)
+        self.opens, self.closes = _hours(hours)
         trades = to_pandas(trades, "trades")
         _check_table(trades)
         stamps = _stamps(trades)
@@ -54,7 +61,10 @@ class Tape:
         self.time = wall_clock(stamps, "UTC").to_numpy()
 
         time_of_day = self.clock - self.dates
-        self.rows = np.flatnonzero((self.opens <= time_of_day) & (time_of_day <= closes))
+        self.rows = np.flatnonzero((self.opens <= time_of_day) & (time_of_day <= self.closes))
+        self.near_close = np.flatnonzero(
+            (time_of_day > self.closes - _AUCTION_FROM) & (time_of_day <= self.closes + _AUCTION_UNTIL)
+        )
         del time_of_day
         if not stamps.is_monotonic_increasing:
             self.rows = self.rows[np.argsort(self.time[self.rows], kind="stable")]
@@ -83,14 +93,32 @@ class Tape:
                 far = realized.outliers(self.price[rows], self.neighbours, self.trim, self.granularity)
                 self.counts["outliers"] += int(far.sum())
                 rows = rows[~far]
+            time, price, size, trades = realized.merge(self.time[rows], self.price[rows], self.size[rows])
             day = Day(
                 str(np.datetime_as_string(date, "D")),
                 opening,
-                *realized.merge(self.time[rows], self.price[rows], self.size[rows]),
+                time,
+                price,
+                size,
+                trades,
+                self._auction(date, rows),
             )
             self.counts["merged"] += len(rows) - len(day.time)
             self.counts["kept"] += len(day.time)
             yield day
+
+    def _auction(self, date: np.datetime64, kept: np.ndarray) -> tuple[float, int]:
+        """Very large trades around the close. Some venues report one twice, as a trade and as the close."""
+        near = self.near_close[self.dates[self.near_close] == date]
+        sizes = self.size[kept]
+        least = (
+            max(_AUCTION_SHARE * sizes.sum(), _AUCTION_TIMES_USUAL * np.median(sizes)) if len(kept) else 0.0
+        )
+        large = near[self.size[near] >= least]
+        is_kept = np.isin(large, kept)
+        counted = set(zip(self.price[large[is_kept]], self.size[large[is_kept]], strict=True))
+        prints = set(zip(self.price[large], self.size[large], strict=True)) - counted
+        return float(sum(size for _, size in prints)), len(prints)
 
 
 def _check_filter(neighbours: object, trim: object, granularity: object) -> None:

@@ -1,0 +1,116 @@
+"""From bars and trades to days, bars and durations."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import vmem_bayes as vb
+from tests.helpers.downloads import made_up_trades
+from vmem_bayes.errors import DataError, DataWarning, SpecError
+
+BARS = vb.datasets.simulated_bars(90, "30min")  # 2024-07-03 is a half day.
+DAYS = BARS.index.normalize()
+
+
+def flat_bars(time, volume, days=DAYS):
+    close = BARS["close"].groupby(DAYS).last().loc[days.unique()]
+    table = pd.DataFrame(dict.fromkeys(["open", "high", "low", "close"], close)).assign(volume=volume)
+    return table.set_axis(table.index + pd.Timedelta(time))
+
+
+def test_the_measures_are_those_of_their_formulas():
+    daily = vb.daily_from_bars(BARS, calendar="XNYS", measures=["bipower", "downside", "upside"])
+    for date in ("2024-07-03", "2024-08-01"):
+        day = BARS.loc[date]
+        r = np.diff(np.log([day["open"].iloc[0], *day["close"]]))
+        bipower = np.pi / 2 * np.abs(r[1:] * r[:-1]).sum() * len(r) / (len(r) - 1)
+        variances = [r @ r, bipower, (r[r < 0] ** 2).sum(), (r[r > 0] ** 2).sum()]
+        assert_allclose(daily.loc[date][:5], [*100 * np.sqrt(252 * np.array(variances)), day["volume"].sum()])
+    prices = BARS.groupby(DAYS).agg({"high": "max", "low": "min", "close": "last", "volume": "sum"})
+    of_days = vb.from_ohlcv(prices)
+    assert_allclose(daily[["volume", "return"]], of_days[["volume", "return"]])
+    assert daily["volatility"].mean() == pytest.approx(of_days["volatility"].mean(), rel=0.1)
+
+
+@pytest.mark.parametrize("form", ["as they are", "UTC", "ends", "no calendar"])
+def test_thin_hours_are_left_out_and_the_auction_is_volume(form):
+    whole_days = DAYS[DAYS != "2024-07-03"]
+    extra = [flat_bars("8h", 100.0, DAYS[::40]), flat_bars("17h", 100.0, DAYS[::50])]
+    bars = (
+        pd.concat([BARS, *extra, flat_bars("16h", 9e6, whole_days)]).drop(BARS.index[[5, 100]]).sort_index()
+    )
+    if form == "UTC":
+        bars = bars.tz_localize("America/New_York").tz_convert("UTC")
+    options = {"calendar": None if form == "no calendar" else "XNYS"}
+    if form == "ends":
+        bars, options = bars.shift(30, "min"), options | {"stamped_at": "end"}
+    daily = vb.daily_from_bars(bars, **options)
+    inside = BARS["volume"].drop(BARS.index[[5, 100]])
+    assert_allclose(
+        daily["volume"], inside.groupby(inside.index.date).sum() + 9e6 * (daily.index != "2024-07-03")
+    )
+    assert "outside the hours" in " ".join(daily.attrs["notes"])
+    hourly = vb.regular_bars(bars, "1h", **options)
+    assert hourly["volume"].sum() == daily["volume"].sum()
+    assert hourly["high"].iloc[0] == BARS["high"].iloc[:2].max()
+    assert hourly.index[1] - hourly.index[0] == pd.Timedelta("1h")
+
+
+def test_from_ohlcv_keeps_an_auction_bar_without_a_volatility():
+    bars = pd.concat([BARS, flat_bars("16h", 9e6)]).sort_index()
+    series = vb.from_ohlcv(bars)
+    assert series["volume"].sum() == bars["volume"].sum()
+    assert series["volatility"].isna().sum() == 90
+
+
+def test_many_assets_a_split_and_an_unfinished_day():
+    long = pd.concat({"A": BARS, "B": BARS[13:-2]}, names=["symbol"]).reset_index("symbol")
+    with pytest.warns(DataWarning, match="B: Left out 2024-10-31"):
+        daily = vb.daily_from_bars(long, calendar="XNYS")
+    assert daily["symbol"].value_counts().to_dict() == {"A": 90, "B": 88}
+    raw = BARS.copy()
+    raw.loc[:"2024-08-30"] *= [2, 2, 2, 2, 0.5]
+    with pytest.warns(DataWarning, match="If that is a split"):
+        vb.daily_from_bars(raw)
+    assert_allclose(vb.daily_from_bars(raw, splits={"2024-09-03": 2}), vb.daily_from_bars(BARS))
+    with pytest.raises(DataError, match="from_ohlcv"):
+        vb.daily_from_bars(BARS.groupby(DAYS).last())
+    with pytest.raises(SpecError, match="Use a multiple"):
+        vb.regular_bars(BARS, "45min")
+
+
+def test_a_model_of_daily_measures_is_updated_from_one_day_of_bars():
+    daily = vb.daily_from_bars(BARS[:-13], calendar="XNYS")
+    fit = vb.VMEM(daily[["volatility", "volume"]], "C-T", returns=daily["return"], calendar="XNYS").fit("map")
+    updated = vb.update(fit, BARS[-13:])
+    whole = vb.daily_from_bars(BARS, calendar="XNYS")
+    assert_allclose(updated.data, whole[["volatility", "volume"]])
+    assert_allclose(updated.risk(1, draws=2).history, whole["return"])
+
+
+def test_trades_become_bars_and_days_with_their_auction():
+    trades = made_up_trades(3)
+    close = trades.loc["2024-03-05", "price"].iloc[-1]
+    stamps = pd.DatetimeIndex(["2024-03-05 16:00:07"] * 2 + ["2024-03-05 16:05:00"])
+    with_auction = pd.concat([trades, pd.DataFrame({"price": close, "size": [9e4, 9e4, 100]}, stamps)])
+    expected = trades["size"].groupby(trades.index.date).sum() + np.array([0, 9e4, 0])
+    daily = vb.daily_from_trades(with_auction, neighbours=None, units="fraction")
+    assert_allclose(daily["volume"], expected)
+    bars = vb.bars_from_trades(with_auction, "30min", neighbours=None)
+    assert_allclose(bars[["open", "high", "low", "close"]], trades["price"].resample("30min").ohlc().dropna())
+    assert_allclose(vb.daily_from_bars(bars)[["volume", "return"]], daily[["volume", "return"]])
+    assert_allclose(vb.daily_from_trades(trades, neighbours=None)["return"], 100 * daily["return"])
+    with pytest.warns(DataWarning, match="closing auction of 1 day.*90,000"):
+        vb.clean_trades(with_auction)
+
+
+def test_durations_are_forecast_at_the_times_that_they_add_up_to():
+    durations = vb.durations_from_trades(made_up_trades(3), neighbours=None)["duration"]
+    assert durations.max() < 3600
+    fit = vb.VMEM(durations[:-30], "C-I", seasonal="time_of_day", calendar="XNYS").fit("map")
+    mean = fit.forecast(60, draws=2).mean["duration"]
+    elapsed = (mean.index - durations.index[-31]).total_seconds()
+    today = mean.index < "2024-03-07"
+    assert_allclose(elapsed[today], mean.cumsum()[today], rtol=0.02)
+    assert pd.Timestamp("2024-03-07 09:30") < mean.index[~today][0] < pd.Timestamp("2024-03-07 09:35")

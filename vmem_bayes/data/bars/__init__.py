@@ -1,0 +1,1 @@
+"""From bars as vendors give them to those of the regular session, and to daily series."""

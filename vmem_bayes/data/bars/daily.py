@@ -1,0 +1,239 @@
+"""From bars to those of the regular session, and to daily realized measures."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmem_bayes.data.bars.sessions import Sessions, lengthened, read_sessions
+from vmem_bayes.data.files.alignment import some_dates
+from vmem_bayes.data.inputs.frames import TableLike, to_pandas
+from vmem_bayes.data.prices.assets import by_symbol
+from vmem_bayes.data.prices.ohlcv import long_table, series_from_prices
+from vmem_bayes.data.time.inference import describe, infer_timeline
+from vmem_bayes.data.time.long_rows import DAYS_A_YEAR
+from vmem_bayes.data.time.stamps import HOUR
+from vmem_bayes.data.time.timeline import Side
+from vmem_bayes.errors import DataError, DataWarning, SpecError, option, warn
+from vmem_bayes.support.arguments import check_choice, check_number
+
+MEASURES = ("bipower", "downside", "upside")
+_FEWEST_RETURNS = 3
+_LATEST_START = HOUR
+
+
+def _for_each_asset(
+    bars: TableLike, convert: Callable[[pd.DataFrame], pd.DataFrame], splits: Any = None
+) -> pd.DataFrame:
+    table = to_pandas(bars, "bars")
+    if not isinstance(table, pd.DataFrame) or table.empty:
+        raise DataError("Pass the bars as a table with rows. Read a file with read_table first.")
+    assets = by_symbol(table)
+    if len(assets) == 1:
+        return convert(*assets.values())
+    if splits:
+        raise SpecError("The dates in splits are those of one asset. Pass the bars of that one.")
+    return long_table(assets, convert)
+
+
+def regular_bars(
+    bars: TableLike,
+    length: str | pd.Timedelta | None = None,
+    *,
+    calendar: str | None = None,
+    time_zone: str | None = None,
+    stamped_at: Side | None = None,
+    close: str | None = None,
+    volume: str | None = None,
+) -> pd.DataFrame:
+    """The bars of the regular session, summed to a longer bar if you wish.
+
+    Bars before the open and after the close are left out. A large one within ten minutes of the close is its
+    auction, and joins the last bar. A stretch with no bar gets no row.
+
+    Parameters
+    ----------
+    bars
+        Prices and volume within the day, of one asset or of many, as for `from_ohlcv`.
+    length
+        Such as ``"15min"``: a multiple of the bars' own. Longer bars are counted from the open.
+    calendar, time_zone, stamped_at
+        As for `VMEM`. Without an exchange's calendar the hours are those that most days have bars in, and
+        half days are not known.
+    close, volume
+        The names of these columns, if they are not the usual ones.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `open`, `high`, `low`, `close` and `volume`, as far as the table has them, stamped at each bar's
+        start. ``attrs["notes"]`` says what was left out. Several assets give a long table with a `symbol`.
+    """
+
+    def convert(table: pd.DataFrame) -> pd.DataFrame:
+        sessions = read_sessions(table, {"close": close, "volume": volume}, calendar, time_zone, stamped_at)
+        regular = lengthened(sessions, length)
+        regular.attrs = {"notes": [describe(sessions.timeline), *sessions.notes]}
+        return regular
+
+    return _for_each_asset(bars, convert)
+
+
+def daily_from_bars(
+    bars: TableLike,
+    *,
+    calendar: str | None = None,
+    measures: str | Sequence[str] = (),
+    splits: Mapping[Any, float] | None = None,
+    periods_per_year: float | None = None,
+    time_zone: str | None = None,
+    stamped_at: Side | None = None,
+    close: str | None = None,
+    volume: str | None = None,
+) -> pd.DataFrame:
+    """Daily realized volatility, volume and returns from bars, in the units of `from_ohlcv`.
+
+    Volatility is 100 · √(n · Σ r²), in percent a year of n days. The r are the log returns from the open to
+    each bar's close in turn, so it leaves out the night. The return is the log change from close to close as
+    a fraction, where `daily_from_trades` gives percent by default. The bars are those of `regular_bars`. A
+    first or last day that is not whole is left out with a warning.
+
+    Parameters
+    ----------
+    bars, calendar, time_zone, stamped_at, close, volume
+        As for `regular_bars`.
+    measures
+        Further series, each as a volatility: ``"bipower"`` from the bipower variation, which resists jumps,
+        and ``"downside"`` and ``"upside"`` from the semivariances, whose squares add up to the volatility's.
+    splits, periods_per_year
+        As for `from_ohlcv`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By date: `volatility`, the `measures`, `volume` (if there is any) and `return`. Several assets give a
+        long table with a column `symbol`, which `Panel` takes. ``attrs["notes"]`` says what was decided.
+
+    References
+    ----------
+    Barndorff-Nielsen and Shephard (2004), *Power and bipower variation with stochastic volatility and jumps*,
+    Journal of Financial Econometrics 2, 1–37.
+
+    Examples
+    --------
+    >>> import vmem_bayes as vb
+    >>> daily = vb.daily_from_bars(vb.datasets.simulated_bars(20), calendar="XNYS", measures="bipower")
+    >>> daily.shape, list(daily)
+    ((20, 4), ['volatility', 'bipower', 'volume', 'return'])
+    """
+    measures = [measures] if isinstance(measures, str) else list(measures)
+    how: dict[str, Any] = {"measures": measures, "periods_per_year": periods_per_year, "calendar": calendar}
+    how |= {"time_zone": time_zone, "stamped_at": stamped_at, "close": close, "volume": volume}
+
+    def convert(table: pd.DataFrame) -> pd.DataFrame:
+        return with_returns(daily_table(table, **how), {"from": "bars", "to": "daily", **how}, splits)
+
+    return _for_each_asset(bars, convert, splits)
+
+
+def daily_table(
+    table: pd.DataFrame,
+    *,
+    measures: Sequence[str],
+    periods_per_year: float | None,
+    calendar: str | None,
+    time_zone: str | None,
+    stamped_at: Side | None,
+    **names: Any,
+) -> pd.DataFrame:
+    """One asset's volatilities, close and volume by day."""
+    for name in measures:
+        check_choice("measure", name, MEASURES)
+    sessions = read_sessions(table, names, calendar, time_zone, stamped_at)
+    bars = sessions.bars
+    days = sessions.days.rename("date")
+    per_year = periods_per_year or (
+        DAYS_A_YEAR if calendar == "24/7" else infer_timeline(days.unique()).per_year
+    )
+    check_number("periods_per_year", per_year)
+    daily = 100 * np.sqrt(per_year * _variations(bars, days)[["volatility", *dict.fromkeys(measures)]])
+    daily["close"] = bars["close"].groupby(days).last()
+    if "volume" in bars:
+        volume = bars["volume"].groupby(days)
+        daily["volume"] = volume.sum().mask(volume.count() < volume.size())
+    daily = daily[_whole_days(sessions)]
+    units = (
+        f"Volatility is realized over the bars of the session, in percent a year of {per_year:g} days "
+        f"({option('periods_per_year')})."
+    )
+    daily.attrs = {"periods_per_year": per_year, "stamped_at": sessions.timeline.side}
+    daily.attrs["notes"] = [describe(sessions.timeline), *sessions.notes, units]
+    return daily
+
+
+def with_returns(
+    daily: pd.DataFrame, how: Mapping[str, Any], splits: Mapping[Any, float] | None
+) -> pd.DataFrame:
+    """A table of days with returns in place of its close, and volume in the last day's shares.
+
+    `how` says how it was made, so that later downloads can be made alike.
+    """
+    roles = {"close": "close", "volume": "volume" if "volume" in daily else False}
+    prices = series_from_prices(
+        daily.filter(roles), roles, splits, None, "keep", with_range=False, is_whole=True
+    )
+    measures = daily.drop(columns=list(roles), errors="ignore")
+    series = measures.join(prices)[[*daily.columns.drop("close"), "return"]]
+    found = {name: daily.attrs[name] for name in ("periods_per_year", "stamped_at") if name in daily.attrs}
+    source = prices.attrs["source"]
+    source["recipe"] |= {"as_they_are": tuple(measures), "bars": {**how, **found}}
+    source["last row"] = daily.iloc[-1].to_dict()
+    notes = [*daily.attrs.get("notes", ()), "Returns are fractions, from close to close."]
+    series.attrs = {
+        "splits": prices.attrs["splits"],
+        "return_units": "fraction",
+        "notes": notes,
+        "source": source,
+    }
+    return series
+
+
+def _whole_days(sessions: Sessions) -> np.ndarray:
+    """By day. Only the download's first and last can be cut short."""
+    days = sessions.days.unique()
+    is_whole = np.ones(len(days), bool)
+    is_whole[0] = sessions.starts[0] < sessions.opens[0] + _LATEST_START
+    is_whole[-1] &= sessions.starts[-1] + sessions.timeline.bar >= sessions.closes[-1]
+    if not is_whole.any():
+        raise DataError("The bars cover no whole day. Download them from the open to the close.")
+    if not is_whole.all():
+        warn(
+            f"Left out {some_dates(days, ~is_whole)}, whose bars do not cover the session. If the day was a "
+            f"short one, name its exchange with {option('calendar')}.",
+            DataWarning,
+        )
+    return is_whole
+
+
+def _variations(bars: pd.DataFrame, days: pd.DatetimeIndex) -> pd.DataFrame:
+    """By day, the realized variance and its kin. An absent bar's move belongs to the next."""
+    log_close = np.log(bars["close"])
+    before = log_close.groupby(days).shift()
+    returns = log_close - (before.fillna(np.log(bars["open"])) if "open" in bars else before)
+    products = returns.abs() * returns.abs().groupby(days).shift()
+    squares = {
+        "volatility": returns**2,
+        "downside": returns.clip(upper=0) ** 2,
+        "upside": returns.clip(lower=0) ** 2,
+    }
+    sums = pd.DataFrame(squares | {"bipower": np.pi / 2 * products}).groupby(days).sum()
+    count = returns.groupby(days).count()
+    sums["bipower"] *= count / np.maximum(count - 1, 1)
+    if (is_thin := count < _FEWEST_RETURNS).any():
+        warn(
+            f"Volatility is missing on {is_thin.sum():,} day(s) with under {_FEWEST_RETURNS} bars: "
+            f"{some_dates(count.index, is_thin)}.",
+            DataWarning,
+        )
+    return sums.mask(is_thin, axis=0)

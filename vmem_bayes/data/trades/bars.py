@@ -1,0 +1,93 @@
+"""From a table of trades to bars, and to the durations between trades."""
+
+import numpy as np
+import pandas as pd
+
+from vmem_bayes.data.bars.sessions import bar_seconds
+from vmem_bayes.data.time.stamps import in_zone, seconds, spans
+from vmem_bayes.data.trades.daily import GRANULARITY, NEIGHBOURS, TRIM
+from vmem_bayes.data.trades.tape import HOURS, Hours, Tape
+
+
+def bars_from_trades(
+    trades: pd.DataFrame,
+    length: str | pd.Timedelta = "5min",
+    *,
+    hours: Hours = HOURS,
+    neighbours: int | None = NEIGHBOURS,
+    trim: float = TRIM,
+    granularity: float = GRANULARITY,
+) -> pd.DataFrame:
+    """Clean the trades as `clean_trades` does, and sum them to bars. The closing auction joins the last.
+
+    Parameters
+    ----------
+    trades, hours, neighbours, trim, granularity
+        As in `clean_trades`.
+    length
+        That of a bar. They are counted from the open.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `open`, `high`, `low`, `close`, `volume` and `trades`, stamped at each bar's start. A bar without a
+        trade gets no row.
+    """
+    bar = bar_seconds(length)
+    tape = Tape(trades, hours, neighbours, trim, granularity)
+    last_slot = np.ceil(seconds(pd.TimedeltaIndex([tape.closes - tape.opens]))[0] / bar) - 1
+    days = []
+    for day in tape.days():
+        if not len(day.time):
+            continue
+        slots = np.minimum(seconds(pd.TimedeltaIndex(day.time - day.opening)) // bar, last_slot)
+        starts = pd.DatetimeIndex(day.opening + spans(slots * bar), name="time")
+        bars = pd.Series(day.price, starts).groupby("time").ohlc()
+        sums = (
+            pd.DataFrame({"volume": day.size, "trades": day.trades.astype(float)}, starts)
+            .groupby("time")
+            .sum()
+        )
+        sums.iloc[-1] += np.array(day.auction)
+        days.append(bars.join(sums))
+    table = pd.concat(days)
+    table.index = table.index if tape.zone is None else in_zone(table.index, tape.zone)
+    table.attrs["cleaning"] = tape.counts
+    return table
+
+
+def durations_from_trades(
+    trades: pd.DataFrame,
+    *,
+    hours: Hours = HOURS,
+    neighbours: int | None = NEIGHBOURS,
+    trim: float = TRIM,
+    granularity: float = GRANULARITY,
+) -> pd.DataFrame:
+    """Clean the trades as `clean_trades` does, and give the time from each to the next.
+
+    A model of them with ``seasonal="time_of_day"`` dates its forecasts by the durations that it expects.
+
+    Parameters
+    ----------
+    trades, hours, neighbours, trim, granularity
+        As in `clean_trades`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By the time at which it ends: each `duration` in seconds, and the `size` traded then. A day's first
+        trade ends none, so the night is no duration.
+    """
+    tape = Tape(trades, hours, neighbours, trim, granularity)
+    days = [
+        pd.DataFrame(
+            {"duration": seconds(pd.TimedeltaIndex(np.diff(day.time))), "size": day.size[1:]},
+            pd.DatetimeIndex(day.time[1:], name="time"),
+        )
+        for day in tape.days()
+    ]
+    table = pd.concat(days)
+    table.index = table.index if tape.zone is None else in_zone(table.index, tape.zone)
+    table.attrs["cleaning"] = tape.counts
+    return table

@@ -75,6 +75,8 @@ class VMEM:
         Regressors. Row t enters μ_t as given, so lag whatever is not known beforehand.
     seasonal
         ``"time_of_day"`` or ``"weekday"``: a factor that is divided out before the fit and put back after.
+        For bars, ``"trading_day"`` is a time-of-day factor that follows the latest days, and gives the
+        component model the day's mean so far as one more component.
     negative_share
         The share of negative returns or signs that the model expects. ``"half"`` is the paper's convention,
         and ``"sample"`` takes each series' share in the data, which suits series with many zero returns.

@@ -5,6 +5,7 @@ If μ is linear in past values, it is the noiseless path: the path on which ever
 If ln μ is linear in past logs, each future row multiplies the later means by a factor that depends on that
 row alone. Rows are independent, so the forecast is the noiseless path times the product of those factors'
 expectations. They do not depend on the origin, and are averages over a fixed, stratified set of innovations.
+Where a row's weight depends on its time of day, they are averages over paths from a fixed seed.
 
 For any other mean it is an average over paths from a fixed seed.
 """
@@ -38,6 +39,9 @@ def expected(initial_states: InitialStates, horizon: int) -> np.ndarray:
         return _mean_noiseless_path(initial_states, horizon)
     has_zeros = any(MARGINALS[name].zeros for name in layout.law.marginals)
     if layout.mean.linear_in == "logs" and isinstance(layout.law, CopulaLaw) and not has_zeros:
+        if layout.mean.varying_rate is not None:
+            factors_by_origin = _factors_by_rates(initial_states, horizon, layout.mean.varying_rate)
+            return _mean_noiseless_path(initial_states, horizon) * factors_by_origin
         some = initial_states.thinned(_MOST_VECTORS).flats
         factors = [_remembered_factors(layout.law, flat, horizon) for flat in some]
         if len(initial_states.flats) == 1:
@@ -72,6 +76,19 @@ def _factors(law: CopulaLaw, flat: np.ndarray, horizon: int) -> np.ndarray:
     )
     each_row = [ratio[0].mean(axis=0) for ratio in islice(ratios, horizon - 1)]
     return np.cumprod([np.ones(k), *each_row], axis=0)
+
+
+def _factors_by_rates(initial_states: InitialStates, horizon: int, position: int) -> np.ndarray:
+    """By origin, step and series, where a row's weight varies. Origins with the same weights ahead share
+    them.
+    """
+    some = initial_states.thinned(_MOST_VECTORS)
+    rates = some.regressors_ahead([position], horizon)[..., 0]
+    _, examples, alike = np.unique(rates, axis=0, return_index=True, return_inverse=True)
+    starts = [some.from_origins(slice(origin, origin + 1)) for origin in examples]
+    return np.array(
+        [_by_simulation(one, horizon)[0] / _mean_noiseless_path(one, horizon)[0] for one in starts]
+    )[alike]
 
 
 def _warn_of_infinite_mean(law: CopulaLaw, flat: np.ndarray) -> None:

@@ -1,7 +1,7 @@
 """A joint predictive distribution, and the questions that it answers."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -116,7 +116,20 @@ class Forecast(Displayed):
         Forecast
         """
         sums = self.draws.copy(data=self.draws.to_numpy().cumsum(axis=1))
-        return replace(self, mean=self.mean.cumsum(), draws=sums, history=self.history.iloc[-1:] * 0)
+        return Forecast(self.mean.cumsum(), sums, self.history.iloc[-1:] * 0, self.events)
+
+    def shares(self) -> pd.DataFrame:
+        """Each step's expected share of the total over all the steps. For volume it is a VWAP schedule.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Shaped like `mean`. Each column adds up to 1.
+        """
+        draws = self.draws.to_numpy()
+        totals = draws.sum(axis=1, keepdims=True)
+        shares = np.divide(draws, totals, out=np.full(draws.shape, 1 / draws.shape[1]), where=totals > 0)
+        return pd.DataFrame(shares.mean(axis=0), self.mean.index, self.mean.columns)
 
     def average_volatility(self, series: Hashable = None, *, is_variance: bool | None = None) -> "Forecast":
         """The root mean square of a volatility from step 1 to each step, which is what an option depends on.

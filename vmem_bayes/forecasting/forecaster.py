@@ -60,10 +60,10 @@ class Forecaster:
             states = paths.states_at(self.flats, layout.structure, layout.data, np.array([first]))[:, 0]
         else:
             first, states = self.checkpoint
-        recent = self.history.after(first)
-        x = recent.rows.values / recent.scale
+        recent = self.history.rows[first:]
+        x = recent.values / self.history.scale[first:]
         drivers = np.ascontiguousarray(layout.mean.drivers(self.history)[first:])
-        regressors = layout.mean.regressors(self.history, recent.rows.index, recent.rows.exog)
+        regressors = layout.mean.regressors(self.history, recent.index, recent.exog)
         exog = np.ascontiguousarray(np.vstack([regressors, next_regressors]).T)
         states = paths.states_after(
             self.flats, layout.structure, np.ascontiguousarray(states), x[:-1], drivers[:-1], exog

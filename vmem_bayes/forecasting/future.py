@@ -12,6 +12,7 @@ import xarray as xr
 from vmem_bayes.data.inputs.future import future_dates, future_regressors
 from vmem_bayes.data.scaling.scaled import ScaledData
 from vmem_bayes.errors import NegativeMeanWarning, collected_warnings, warn
+from vmem_bayes.forecasting.durations import find_durations, times_after
 from vmem_bayes.forecasting.expectation import expected
 from vmem_bayes.forecasting.forecast import Forecast
 from vmem_bayes.forecasting.forecaster import Forecaster
@@ -34,16 +35,26 @@ class StepsAhead(NamedTuple):
     initial_states: InitialStates
 
 
+def _times_of_durations(forecaster: Forecaster, steps: int, exog: Any, series: int, unit: float) -> pd.Index:
+    """From their means, with any effects of the calendar as they are on the last row's day."""
+    history = forecaster.history
+    given = future_regressors(history.rows, steps, None, exog)
+    regressors = forecaster.layout.mean.regressors(history, history.rows.index[-1:].repeat(steps), given)
+    means = expected(InitialStates.from_the_end(forecaster, regressors), steps)[0, :, series]
+    return times_after(history, np.maximum(means, 0.0), series, unit)
+
+
 def steps_ahead(forecaster: Forecaster, steps: int, dates: Any, exog: Any) -> StepsAhead:
     history = forecaster.history
+    if dates is None and history.depends_on_time and (durations := find_durations(history.rows)):
+        dates = _times_of_durations(forecaster, steps, exog, *durations)
     index = future_dates(history, steps, dates)
-    seasonal = np.ones((steps, 1)) if history.season is None else history.season.at(index)
     given = future_regressors(history.rows, steps, index, exog)
     regressors = forecaster.layout.mean.regressors(history, index, given)
     if event_days := forecaster.event_days:
         event_days.warn_of_doubts(index)
     initial_states = InitialStates.from_the_end(forecaster, regressors)
-    return StepsAhead(index, history.level * history.trend[-1] * seasonal, initial_states)
+    return StepsAhead(index, history.scale_ahead(index, steps), initial_states)
 
 
 def check_sizes(history: ScaledData, horizon: int, draws: int) -> None:
@@ -56,7 +67,8 @@ def check_sizes(history: ScaledData, horizon: int, draws: int) -> None:
 def check_request(history: ScaledData, horizon: int, draws: int, dates: Any) -> None:
     """Refuse a forecast that cannot be made, before any work."""
     check_sizes(history, horizon, draws)
-    quiet_dates(history, horizon, dates)
+    if dates is not None or not find_durations(history.rows):
+        quiet_dates(history, horizon, dates)
 
 
 def quiet_dates(history: ScaledData, horizon: int, dates: Any = None) -> pd.Index | None:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.inputs.observations import Observations
+from vmem_bayes.errors import ConvergenceWarning, DataError, warn
+from vmem_bayes.forecasting.durations import find_durations
 from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.forecasting.future import StepsAhead, steps_ahead
 from vmem_bayes.forecasting.paths import check_size, usable_paths
@@ -74,6 +76,13 @@ def _with_returns(
         if np.allclose(drivers, shocks.drivers, rtol=0, atol=_SETTLED, equal_nan=True):
             break
         shocks = shocks._replace(drivers=drivers)
+    else:
+        warn(
+            f"After {_MOST_PASSES} passes the path's returns and its means do not quite agree, so its "
+            f"leverage "
+            "effect is approximate. Simulate fewer rows.",
+            ConvergenceWarning,
+        )
     return usable_paths(found).x[0, 0, 0], moves
 
 
@@ -82,6 +91,10 @@ def simulate(forecaster: Forecaster, n: int, dates: Any, exog: Any, rng: np.rand
     check_limit("rows", n, "Simulate fewer rows.")
     rows = forecaster.history.rows
     check_size(1, n, len(rows.names))
+    if dates is None and forecaster.history.depends_on_time and find_durations(rows):
+        raise DataError(
+            "One path of durations has times of its own, which differ from a forecast's. Pass dates=."
+        )
     ahead = steps_ahead(forecaster, n, dates, exog)
     one = ahead.initial_states.take(rng.integers(len(forecaster.flats), size=1))
     shocks = one.draw_shocks(n, 1, rng)

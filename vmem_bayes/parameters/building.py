@@ -9,6 +9,7 @@ from vmem_bayes.data.events.terms import for_sample
 from vmem_bayes.data.inputs.checks import refuse_gaps
 from vmem_bayes.data.inputs.labels import format_names
 from vmem_bayes.data.inputs.observations import Observations
+from vmem_bayes.data.scaling.moving_curve import fit_moving_season
 from vmem_bayes.data.scaling.scaled import prepare, unscaled
 from vmem_bayes.data.time.inference import warn_of_doubts
 from vmem_bayes.errors import DataError
@@ -30,7 +31,10 @@ def build_layout(rows: Observations, definition: Definition) -> ParameterLayout:
     warn_of_doubts(rows.timeline, rows.observed_index)
     events = definition.events and for_sample(definition.events, rows.timeline, rows.observed_index)
     definition = replace(definition, events=events)
-    outline = ParameterLayout(replace(definition, hold={}), replace(unscaled(rows), events=events))
+    season = fit_moving_season(rows) if definition.seasonal == "trading_day" else None
+    outline = ParameterLayout(
+        replace(definition, hold={}), replace(unscaled(rows), events=events, season=season)
+    )
     _check_size(outline)
     definition = replace(
         definition, priors=declare(outline, definition.priors), hold=held_values(outline, definition.hold)

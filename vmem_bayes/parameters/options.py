@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from vmem_bayes.data.events.dates import Events
     from vmem_bayes.data.scaling.trends import Trend
 
-type Seasonal = Literal["time_of_day", "weekday"] | None
+type Seasonal = Literal["time_of_day", "trading_day", "weekday"] | None
 type StampedAt = Literal["start", "end"] | None
 type NegativeShare = Literal["half", "sample"]
 
@@ -85,7 +85,7 @@ class Options:
         help="a slow trend to divide out",
     )
     seasonal: Seasonal = option(
-        None, choices=(None, "time_of_day", "weekday"), help="a seasonal factor to divide out"
+        None, choices=(None, "time_of_day", "trading_day", "weekday"), help="a seasonal factor to divide out"
     )
     priors: Mapping[str, Any] = option(
         None, example="{'nu': pm.Uniform.dist(3, 50)}", restore=_restore_priors

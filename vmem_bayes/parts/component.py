@@ -42,7 +42,13 @@ _DECAY_LOGITS = {1: [1.0], 2: [2.0], 3: [1.2, 3.0], 4: [0.5, 2.0, 3.5], 5: [0.0,
 _OWN_LOADING_SD = 0.15
 _DECAY_LOGIT_SD = 0.5
 _LEVERAGE_DECAY_LOGIT = 1.0
+_OWN_LOADINGS_OF_BARS = 0.92
+_FAST_LOGIT_OF_BARS = 0.5
+_DAYS_OF_THE_LEVEL = 7
+"""Beside the day's mean, one average is of a few bars, and the slowest of about this many days."""
 _FEWEST_ROWS = 30
+_NO_ROW = -1
+"""The kernels' `NOWHERE`."""
 _EVENT_DAYS: WeakKeyDictionary[ScaledData, EventDays] = WeakKeyDictionary()
 
 
@@ -115,6 +121,38 @@ class ComponentMean(Mean):
     def _event_terms(self) -> list[EventTerm]:
         return event_terms(self.training.events)
 
+    @cached_property
+    def _day_terms(self) -> tuple[str, ...]:
+        """The regressor that carries the rate of the day's mean, if there is one. It has no effect itself."""
+        return ("rate of the day's mean",) if self.training.has_moving_curve else ()
+
+    @property
+    def varying_rate(self) -> int | None:
+        return (
+            len(self.training.rows.exog_names) + len(self._calendar_terms.names) if self._day_terms else None
+        )
+
+    @cached_property
+    def _components(self) -> range:
+        """Their labels. That of the day's mean is 0."""
+        return range(0 if self._day_terms else 1, self.spec.components + 1)
+
+    @cached_property
+    def _own_loadings(self) -> list[float]:
+        """The priors' means."""
+        if not self._day_terms:
+            return _OWN_LOADINGS[self.spec.components]
+        return [_OWN_LOADINGS_OF_BARS / len(self._components)] * len(self._components)
+
+    @cached_property
+    def _decay_logits(self) -> list[float]:
+        """The priors' means, for the components that come last."""
+        logits = _DECAY_LOGITS[self.spec.components]
+        if not self._day_terms:
+            return logits
+        slowest = math.log(_DAYS_OF_THE_LEVEL * self.training.rows.timeline.most_bars_a_day)
+        return np.linspace(slowest, _FAST_LOGIT_OF_BARS, len(logits))[::-1].tolist()
+
     @property
     def own_series(self) -> int:
         """How many of the series are the asset's. Any others are a market's."""
@@ -139,11 +177,11 @@ class ComponentMean(Mean):
         return _CROSS_LOADING
 
     def _loadings(self) -> Block:
-        count = self.spec.components
+        count = len(self._components)
         names = self.training.rows.names
         own = [
             Parameter(f"loading_{j}", normal(mean, _OWN_LOADING_SD), start=mean)
-            for j, mean in enumerate(_OWN_LOADINGS[count], 1)
+            for j, mean in zip(self._components, self._own_loadings, strict=True)
         ]
         mask = np.broadcast_to(as_mask("loadings", self.spec.loadings, self._k), (count, self._k, self._k))
         free = where(
@@ -152,19 +190,17 @@ class ComponentMean(Mean):
                 own[j] if equation == regressor else self.cross_loading(equation, regressor)
             ),
         )
-        return Block(
-            "loading", {"component": range(1, count + 1), "equation": names, "regressor": names}, free
-        )
+        return Block("loading", {"component": self._components, "equation": names, "regressor": names}, free)
 
     def _decays(self) -> Block:
-        count = self.spec.components
-        logits = _DECAY_LOGITS[count]
+        count = len(self._components)
+        logits = self._decay_logits
         free: dict[At, Parameter] = {
-            (j, i): _decay(f"decay_{j + 1}", logit, _DECAY_LOGIT_SD)
+            (j, i): _decay(f"decay_{self._components[j]}", logit, _DECAY_LOGIT_SD)
             for j, logit in enumerate(logits, count - len(logits))
             for i in range(self._k)
         }
-        return Block("decay", {"component": range(1, count + 1), "series": self.training.rows.names}, free)
+        return Block("decay", {"component": self._components, "series": self.training.rows.names}, free)
 
     def _leverage(self) -> list[Block]:
         rows = self.training.rows
@@ -191,7 +227,7 @@ class ComponentMean(Mean):
                     units=1 / self.training.exog_sd,
                 )
             )
-        if self._calendar_terms.names or self._event_terms:
+        if self._calendar_terms.names or self._day_terms or self._event_terms:
             blocks.append(self._calendar_effects())
         return blocks
 
@@ -203,13 +239,15 @@ class ComponentMean(Mean):
             _WEEKDAY if term in WEEKDAYS else _LARGE_EVENT if term in LARGE_EVENTS else _EVENT
             for term in terms
         ]
+        priors += [_EVENT] * len(self._day_terms)
         priors += map(_event_effect, self._event_terms)
         # A series has no effect for days on which it was never observed.
         seen = (rows.values > 0).T @ (self._calendar_terms.at(rows.index, len(rows)) > 0)
         # An asset is part of its market, and others report on the same days, so its events move that too.
         moved = np.ones((self._k, len(self._event_terms)), bool)
-        free = where(np.hstack([seen, moved]), lambda equation, term: priors[term])
-        names = (*terms, *(term.name for term in self._event_terms))
+        none = np.zeros((self._k, len(self._day_terms)), bool)
+        free = where(np.hstack([seen, none, moved]), lambda equation, term: priors[term])
+        names = (*terms, *self._day_terms, *(term.name for term in self._event_terms))
         return Block("calendar", {"equation": rows.names, "effect": names}, free)
 
     def total_impact(self, unit_free: Arrays) -> np.ndarray:
@@ -237,10 +275,11 @@ class ComponentMean(Mean):
     def counts(self) -> Sequence[int]:
         rows = self.training.rows
         return [
-            self.spec.components,
+            len(self._components),
             1 if rows.sign_kind else 0,
             len(rows.exog_names),
-            len(self._calendar_terms.names) + len(self._event_terms),
+            len(self._calendar_terms.names) + len(self._day_terms) + len(self._event_terms),
+            _NO_ROW if self.varying_rate is None else self.varying_rate,
             *map(self.partner, range(self._k)),
         ]
 
@@ -271,6 +310,8 @@ class ComponentMean(Mean):
 
     def regressors(self, history: ScaledData, index: pd.Index | None, exog: np.ndarray) -> np.ndarray:
         parts = [history.standardised(exog), self._calendar_terms.at(index, len(exog))]
+        if self._day_terms:
+            parts.append(1 / history.rows.timeline.bars_so_far(index)[:, None])
         if days := self.event_days(history):
             parts.append(days.regressors(index))
         return np.hstack(parts)
@@ -317,7 +358,7 @@ class ComponentMean(Mean):
                 learnt[loadings.label(at)] = normal(0.0, float(scales.loadings[at]))
             elif shortfalls[equation] > 0 and "persistence" not in given:
                 learnt[loadings.label(at)] = _widened(
-                    parameter.prior, shortfalls[equation] / self.spec.components
+                    parameter.prior, shortfalls[equation] / len(self._components)
                 )
         if "persistence" not in given:
             for i, shortfall in shortfalls.items():
@@ -332,8 +373,10 @@ class ComponentMean(Mean):
             regressors=self.regressors(training, training.rows.index, training.rows.exog),
             leverage=self.drivers(training),
         )
-        decays = np.zeros(self.spec.components)
-        logits = _DECAY_LOGITS[self.spec.components]
+        decays = np.zeros(len(self._components))
+        if self._day_terms:  # An average of about a quarter of a day stands in for the day's mean.
+            decays[0] = 1 / (1 + 4 / training.rows.timeline.most_bars_a_day)
+        logits = self._decay_logits
         decays[-len(logits) :] = special.expit(logits)
         return learn_scales(sample, decays, special.expit(_LEVERAGE_DECAY_LOGIT), mask, tight_sd)
 
@@ -348,5 +391,7 @@ class ComponentMean(Mean):
 
     def split(self, unit_free: Arrays, states: np.ndarray) -> tuple[Any, Any]:
         """The slow level is μ on an ordinary day, if every average stood where the slowest does."""
+        if self._day_terms:
+            states = np.delete(states, -self._k - 1, axis=1)
         _, effect, _, *averages, intercept = states.reshape(len(states), -1, self._k).swapaxes(0, 1)
         return np.exp(intercept + averages[-1] @ unit_free["loading"].sum(axis=0).T), np.exp(effect)

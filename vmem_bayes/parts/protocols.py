@@ -248,6 +248,11 @@ class Mean(Protocol):
     linear_in: ClassVar[Literal["levels", "logs"] | None] = None
     """If it is linear in past values or in their logs, the forecast mean needs no simulation."""
 
+    @property
+    def varying_rate(self) -> int | None:
+        """The position of any regressor that sets how much a row moves the later means."""
+        return None
+
     def total_impact(self, unit_free: Arrays) -> np.ndarray:
         """By equation and regressor, the response of the mean to a lasting change in a series."""
         raise SpecError("This mean defines no persistence. See half_lives().")

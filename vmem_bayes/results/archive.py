@@ -20,7 +20,7 @@ from vmem_bayes import __version__
 from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.data.inputs.signs import MEAN_SIGN
 from vmem_bayes.data.scaling.scaled import ScaledData
-from vmem_bayes.data.scaling.seasons import Season
+from vmem_bayes.data.scaling.seasons import KINDS, Season
 from vmem_bayes.data.time.inference import describe, timeline_with
 from vmem_bayes.data.time.saving import calendar_arrays, calendar_from, timeline_entries, timeline_from
 from vmem_bayes.data.time.stamps import in_zone, wall_clock, zone_name
@@ -87,6 +87,8 @@ def _sample_group(sample: ScaledData, labels: np.ndarray) -> xr.Dataset:
         arrays |= {"exog_mean": ("regressor", sample.exog_mean), "exog_sd": ("regressor", sample.exog_sd)}
     if season := sample.season:
         arrays |= {"season_at": ("knot", season.positions), "season": (("knot", "column"), season.factors)}
+        if season.usual_gaps is not None:
+            arrays["season_gaps"] = (("knot", "column"), season.usual_gaps)
     calendar = rows.timeline.calendar
     return (calendar_arrays(calendar) if calendar else xr.Dataset()).assign(arrays)
 
@@ -119,7 +121,14 @@ def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> ScaledData:
     season = None
     if header["seasonal"]:
         fitted_timeline = Timeline() if header["predates_timelines"] else timeline
-        season = Season(header["seasonal"], arrays["season_at"], arrays["season"], fitted_timeline)
+        season = Season(
+            KINDS[header["seasonal"]],
+            arrays["season_at"],
+            arrays["season"],
+            fitted_timeline,
+            header.get("aligns_closes", False),
+            arrays.get("season_gaps"),
+        )
     return ScaledData(
         rows,
         arrays["level"],
@@ -182,6 +191,7 @@ def result_groups(forecaster: Forecaster, header: dict[str, Any]) -> dict[str, x
         "index": about_index,
         "timeline": timeline_entries(rows.timeline),
         "predates_timelines": forecaster.history.predates_timelines,
+        "aligns_closes": forecaster.history.season is not None and forecaster.history.season.aligns_closes,
         "estimated_on": len(forecaster.layout.training.rows),
         "law": forecaster.layout.law.name,
     }

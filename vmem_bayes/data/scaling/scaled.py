@@ -10,6 +10,7 @@ from vmem_bayes.data.events.dates import Events
 from vmem_bayes.data.inputs import checks
 from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.data.inputs.signs import mean_sign, sign_variable
+from vmem_bayes.data.scaling.moving_curve import CurveDrift, fit_moving_season
 from vmem_bayes.data.scaling.seasons import Season, fit_season
 from vmem_bayes.data.scaling.trends import Trend, fit_trend
 from vmem_bayes.data.time.timeline import Timeline
@@ -60,17 +61,39 @@ class ScaledData:
 
     @cached_property
     def scale(self) -> np.ndarray:
-        seasonal = 1.0 if self.season is None else self.season.at(self.rows.index)
-        return np.ascontiguousarray(self.level * self.trend * seasonal)
+        index = self.rows.index
+        return np.ascontiguousarray(self.level * self.trend * self._seasonal(index, index))
+
+    @property
+    def has_moving_curve(self) -> bool:
+        return self.season is not None and self.season.usual_gaps is not None
+
+    @cached_property
+    def _drift(self) -> CurveDrift | None:
+        return CurveDrift.of(self.rows, self.season) if self.season and self.has_moving_curve else None
+
+    def _seasonal(self, index: pd.Index, seen_from: pd.Index) -> np.ndarray | float:
+        fixed = 1.0 if self.season is None else self.season.at(index)
+        return fixed if self._drift is None else fixed * self._drift.at(index, seen_from)
+
+    def scale_ahead(self, index: pd.Index | None, steps: int) -> np.ndarray:
+        """For the rows after the last. A curve that moves stays as it is on the first step's day."""
+        seasonal = 1.0 if index is None else self._seasonal(index, index[:1].repeat(steps))
+        return self.level * self.trend[-1] * seasonal * np.ones((steps, 1))
+
+    def scale_from(self, origins: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """That of the rows `targets`, as it was known after the matching numbers of rows."""
+        if self._drift is None:
+            return self.scale[targets]
+        origins, targets = np.broadcast_arrays(origins, targets)
+        seasonal = self._seasonal(self.rows.index[targets.ravel()], self.rows.index[origins.ravel()])
+        return self.level * self.trend[targets] * np.reshape(seasonal, (*targets.shape, -1))
 
     def standardised(self, exog: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray((exog - self.exog_mean) / self.exog_sd)
 
     def first(self, n: int) -> "ScaledData":
         return replace(self, rows=self.rows[:n], trend=self.trend[:n])
-
-    def after(self, n: int) -> "ScaledData":
-        return replace(self, rows=self.rows[n:], trend=self.trend[n:])
 
     def extended(self, new: Observations) -> "ScaledData":
         """With more rows, and nothing estimated again. The trend stays at its last value."""
@@ -94,7 +117,9 @@ def prepare(rows: Observations, trend: Trend, seasonal: str | None, negative_sha
     checks.check_distinct(frame, by_rank=True)
     if rows.exog_names:
         checks.check_distinct(rows.exog_frame(), by_rank=False)
-    season = fit_season(frame, seasonal, rows.timeline)
+    season = (
+        fit_moving_season(rows) if seasonal == "trading_day" else fit_season(frame, seasonal, rows.timeline)
+    )
     adjusted = frame if season is None else frame / season.at(rows.index)
     smooth = fit_trend(adjusted, trend)
     level = np.nanmean(adjusted.to_numpy() / smooth, axis=0)

@@ -12,15 +12,19 @@ from vmem_bayes.data.time.stamps import require_stamps
 from vmem_bayes.data.time.timeline import Timeline
 from vmem_bayes.errors import DataError, option
 
+KINDS = {"time_of_day": "time_of_day", "trading_day": "time_of_day", "weekday": "weekday"}
+"""The fixed factor that each value of the option `seasonal` rests on."""
 _ROWS_PER_BIN = 200
 _BINS = (13, 78)
 _BARS_PER_BIN = 2
 
 
-def _position(index: pd.Index, kind: str, timeline: Timeline) -> np.ndarray:
+def _position(index: pd.Index, kind: str, timeline: Timeline, aligns_closes: bool = True) -> np.ndarray:
     """The time within the trading day, or that day's weekday."""
     require_stamps(index, option("seasonal", kind))
-    return timeline.days(index).day_of_week.to_numpy(float) if kind == "weekday" else timeline.times(index)
+    if kind == "weekday":
+        return timeline.days(index).day_of_week.to_numpy(float)
+    return timeline.times_to_a_usual_close(index) if aligns_closes else timeline.times(index)
 
 
 @dataclass(frozen=True)
@@ -31,9 +35,18 @@ class Season:
     positions: np.ndarray
     factors: np.ndarray
     timeline: Timeline
+    aligns_closes: bool = True
+    """Whether a half day ends as other days do. Before format 5 it did not."""
+    usual_gaps: np.ndarray | None = None
+    """For a curve that moves: the sample's mean log gap from each factor, measured from the day's mean."""
+
+    def slots(self, index: pd.Index) -> np.ndarray:
+        """The position that is nearest to each row."""
+        position = _position(index, self.kind, self.timeline, self.aligns_closes)
+        return np.searchsorted((self.positions[1:] + self.positions[:-1]) / 2, position)
 
     def at(self, index: pd.Index) -> np.ndarray:
-        position = _position(index, self.kind, self.timeline)
+        position = _position(index, self.kind, self.timeline, self.aligns_closes)
         if self.kind == "weekday" and (unseen := ~np.isin(position, self.positions)).any():
             date = index[unseen][0]
             weekday = calendar.day_name[int(position[unseen][0])]

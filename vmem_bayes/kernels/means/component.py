@@ -7,17 +7,20 @@
 
 c is a constant, and every average of a series sets out from one initial value. A value that is missing or
 zero leaves its series' averages as they are.
+
+For bars, the first average may be the day's mean so far. Its rate 1 − λ is then 1 / n at the day's n-th bar.
 """
 
 import numpy as np
 
 from vmem_bayes.kernels import marginals
-from vmem_bayes.kernels.arrays import Array, KernelData, Structure, shapes_of
+from vmem_bayes.kernels.arrays import NOWHERE, Array, KernelData, Structure, shapes_of
 from vmem_bayes.kernels.jit import math, step, subkernel
 from vmem_bayes.kernels.marginals import FIRST_SHAPE, MOST_TERMS, VALUE
 from vmem_bayes.kernels.means.component_layout import (
     CENTRE,
     COMPONENTS,
+    DAY_RATE,
     DOWN,
     HAS_LEVERAGE,
     LOGS,
@@ -50,7 +53,7 @@ from vmem_bayes.parts.marginals import ZERO_SLOT
 _MU, _EFFECT, _LEVERAGE, _AVERAGES = range(4)
 """The groups of K rows in the filter's work: μ, δ z, l, and then m for each component.
 
-A state has the same groups of K entries, and after them c + ω − E ln ε.
+A state has the same groups of K entries, then any next rate of the day's mean, and last c + ω − E ln ε.
 """
 
 
@@ -117,6 +120,21 @@ def _leverage_decays(flat: Array, st: Structure) -> Array:
 
 
 @step
+def _day_rates(st: Structure, data: KernelData, series: int, n: int) -> Array:
+    """By row, how far the day's mean moves toward the row's value."""
+    rates = np.zeros(n)
+    for t in range(n - 1):
+        rates[t] = data.derived[PRESENT * st.n_series + series, t] * data.exog[st.counts[DAY_RATE], t]
+    return rates
+
+
+@step
+def _first_fixed(st: Structure) -> int:
+    """The first component that has a decay."""
+    return 0 if st.counts[DAY_RATE] == NOWHERE else 1
+
+
+@step
 def _work(flat: Array, st: Structure, data: KernelData, n: int) -> Array:
     """The first n columns of every group but μ. There may be one more of them than there are observations."""
     k = st.n_series
@@ -125,19 +143,26 @@ def _work(flat: Array, st: Structure, data: KernelData, n: int) -> Array:
     if n == 0:
         return work
     averages = work[_AVERAGES * k :]
+    first = _first_fixed(st)
     for i in range(k):
         effect = work[_EFFECT * k + i]
         fill(effect, 0.0)
         add_rows(effect, _effects(flat, st, i, len(data.exog)), data.exog)
         logs = data.derived[LOGS * k + i]
         present = data.derived[PRESENT * k + i]
-        for j in range(st.counts[COMPONENTS]):
+        if first:
+            rates = _day_rates(st, data, i, n)
+            day = averages[i]
+            day[0] = flat[at.initial + i]
+            for t in range(n - 1):
+                day[t + 1] = day[t] + rates[t] * (logs[t] - effect[t] - day[t])
+        for j in range(first, st.counts[COMPONENTS]):
             averages[j * k + i, 0] = flat[at.initial + i]
             later = averages[j * k + i, 1:]
             rate = 1.0 - flat[at.decay + j * k + i]
             for t in range(n - 1):
                 later[t] = present[t] * rate * (logs[t] - effect[t])
-        smooth(averages, flat[at.decay : at.initial], i, k, present, FORWARD)
+        smooth(averages, flat[at.decay : at.initial], first * k + i, k, present, FORWARD)
         leverage = work[_LEVERAGE * k + i]
         fill(leverage, 0.0)
         if st.counts[HAS_LEVERAGE]:
@@ -213,14 +238,22 @@ def adjoint(flat: Array, st: Structure, data: KernelData, work: Array, d_mu: Arr
     averages = work[_AVERAGES * k :]
     d_averages = _pull_back_loadings(flat, st, averages, d_log_mu, gradient)
     d_effect = np.empty(n)
+    first = _first_fixed(st)
     every = np.ones(len(data.exog), np.bool_)
     for i in range(k):
         logs = data.derived[LOGS * k + i]
         present = data.derived[PRESENT * k + i]
         effect = work[_EFFECT * k + i]
-        smooth(d_averages, flat[at.decay : at.initial], i, k, present, BACKWARD)
+        smooth(d_averages, flat[at.decay : at.initial], first * k + i, k, present, BACKWARD)
         copy(d_effect, d_log_mu[i])
-        for j in range(st.counts[COMPONENTS]):
+        if first:
+            rates = _day_rates(st, data, i, n)
+            d_day = d_averages[i]
+            for t in range(n - 2, -1, -1):
+                d_effect[t] -= rates[t] * d_day[t + 1]
+                d_day[t] += (1.0 - rates[t]) * d_day[t + 1]
+            gradient[at.initial + i] += d_day[0]
+        for j in range(first, st.counts[COMPONENTS]):
             average = averages[j * k + i]
             d_later = d_averages[j * k + i, 1:]
             rate = 1.0 - flat[at.decay + j * k + i]
@@ -241,7 +274,7 @@ def adjoint(flat: Array, st: Structure, data: KernelData, work: Array, d_mu: Arr
 
 @subkernel
 def run_in_start(flat: Array, st: Structure, data: KernelData, row: int) -> int:
-    """Averages forget only in the rows where their series is present."""
+    """Averages forget only in the rows where their series is present. The day's mean forgets each morning."""
     k = st.n_series
     at = places(st)
     earliest = row
@@ -265,6 +298,8 @@ def _set_next_mean(flat: Array, st: Structure, states: Array, exog: Array) -> No
     """Fill in δ z and μ from the rest of the states, which have a column for each path."""
     k = st.n_series
     at = places(st)
+    if _first_fixed(st):
+        copy(states[len(states) - k - 1], exog[st.counts[DAY_RATE]])
     for i in range(k):
         effect = states[_EFFECT * k + i]
         fill(effect, 0.0)
@@ -287,10 +322,10 @@ def _set_next_mean(flat: Array, st: Structure, states: Array, exog: Array) -> No
 def states(flat: Array, st: Structure, data: KernelData, origins: Array) -> Array:
     k, n = data.x.shape
     work = _work(flat, st, data, min(n + 1, data.exog.shape[1]))
-    result = np.empty((len(work) + k, origins.size))
+    result = np.empty((len(work) + _first_fixed(st) + k, origins.size))
     take_columns(work[_LEVERAGE * k :], origins, 0, result[_LEVERAGE * k : len(work)])
     for i in range(k):
-        fill(result[len(work) + i], _intercept(flat, st, i))
+        fill(result[len(result) - k + i], _intercept(flat, st, i))
     exog = np.empty((len(data.exog), origins.size))
     take_columns(data.exog, origins, 0, exog)
     _set_next_mean(flat, st, result, exog)
@@ -310,7 +345,13 @@ def advance(
         adjusted = following[_MU * k + i]  # Until the next mean is known.
         for path in range(adjusted.size):
             adjusted[path] = log(x[i, path]) - centre - states[_EFFECT * k + i, path]
-        for j in range(st.counts[COMPONENTS]):
+        if _first_fixed(st):
+            day = following[_AVERAGES * k + i]
+            rates = states[len(states) - k - 1]
+            for path in range(day.size):
+                move = rates[path] * (adjusted[path] - day[path])
+                day[path] += move if x[i, path] > 0.0 else 0.0
+        for j in range(_first_fixed(st), st.counts[COMPONENTS]):
             average = following[(_AVERAGES + j) * k + i]
             rate = 1.0 - flat[at.decay + j * k + i]
             for path in range(average.size):

@@ -1,9 +1,10 @@
 """Where the component mean keeps its parameters and data.
 
 Its part of the flat vector holds the fields of `Places` in their order. `counts` holds the number of
-components, whether there is leverage, and the numbers of the user's regressors and of calendar terms. It ends
-with each series' partner: the market series that it follows, or else itself. `constants`, and the derived
-data, are groups of one entry or row for each series.
+components, whether there is leverage, and the numbers of the user's regressors and of calendar terms. Then
+comes the row of `exog` with the rate of the day's mean, or `NOWHERE` if the first component is not that. It
+ends with each series' partner: the market series that it follows, or else itself. `constants`, and the
+derived data, are groups of one entry or row for each series.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from typing import NamedTuple
 from vmem_bayes.kernels.arrays import Structure
 from vmem_bayes.kernels.jit import step
 
-COMPONENTS, HAS_LEVERAGE, REGRESSORS, CALENDAR_TERMS, PARTNERS = range(5)
+COMPONENTS, HAS_LEVERAGE, REGRESSORS, CALENDAR_TERMS, DAY_RATE, PARTNERS = range(6)
 """In `counts`."""
 CENTRE, MEAN_DOWN, MEAN_UP = range(3)
 """In `constants`: c, and the means of u⁻ and of u⁺."""

@@ -3,10 +3,14 @@
 from . import datasets as datasets
 from . import errors as errors
 from . import plots as plots
+from .data.bars.daily import daily_from_bars as daily_from_bars
+from .data.bars.daily import regular_bars as regular_bars
 from .data.files import align as align
 from .data.files import read_table as read_table
 from .data.prices.ohlcv import from_ohlcv as from_ohlcv
 from .data.scaling.trends import MovingAverage as MovingAverage
+from .data.trades.bars import bars_from_trades as bars_from_trades
+from .data.trades.bars import durations_from_trades as durations_from_trades
 from .data.trades.daily import clean_trades as clean_trades
 from .data.trades.daily import daily_from_trades as daily_from_trades
 from .evaluation.backtests.candidate import Candidate as Candidate
@@ -14,6 +18,8 @@ from .evaluation.backtests.result import Backtest as Backtest
 from .evaluation.backtests.risk.result import RiskBacktest as RiskBacktest
 from .evaluation.backtests.risk.running import backtest_risk as backtest_risk
 from .evaluation.backtests.running import backtest as backtest
+from .evaluation.backtests.volume.result import VolumeBacktest as VolumeBacktest
+from .evaluation.backtests.volume.running import backtest_volume as backtest_volume
 from .evaluation.hypotheses import Outcome as Outcome
 from .evaluation.hypotheses import causality_test as causality_test
 from .evaluation.hypotheses import diebold_mariano as diebold_mariano
@@ -48,5 +54,6 @@ from .results import Posterior as Posterior
 from .results import Result as Result
 from .risk.result import PortfolioRisk as PortfolioRisk
 from .risk.result import Risk as Risk
+from .trading.day import DayForecast as DayForecast
 
 __version__: str

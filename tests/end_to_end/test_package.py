@@ -19,7 +19,7 @@ LAYERS = [
     {"evaluation", "loading"},
     {"panel"},
     {"model", "results"},
-    {"inference", "forecasting", "risk"},
+    {"inference", "forecasting", "risk", "trading"},
     {"graph"},
     {"parameters", "likelihood"},
     {"kernels"},

@@ -6,6 +6,7 @@ from vmem_bayes.plots.forecasts import cumulative_gains, fan_chart, joint_contou
 from vmem_bayes.plots.panels import shrinkage
 from vmem_bayes.plots.risk import breaches, return_fan
 from vmem_bayes.plots.series import components, detrending, fitted
+from vmem_bayes.plots.trading import trading_day
 
 __all__ = [
     "breaches",
@@ -25,4 +26,5 @@ __all__ = [
     "shrinkage",
     "spillover_history",
     "spillover_map",
+    "trading_day",
 ]

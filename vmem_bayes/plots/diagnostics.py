@@ -11,7 +11,7 @@ from scipy import special
 
 from vmem_bayes.data.inputs.matching import as_frame
 from vmem_bayes.errors import SpecError
-from vmem_bayes.plots.canvas import BLUE, GREY, ORANGE, grid, row_of, text, time_axis
+from vmem_bayes.plots.canvas import BLUE, GREY, ORANGE, grid, row_of, text, time_axis, without_nights
 from vmem_bayes.plots.series import draw_mean
 from vmem_bayes.support.arguments import check_count, generator
 
@@ -76,7 +76,7 @@ def overview(result: "Result") -> Figure:
     for ax, title in zip(axes[0], titles, strict=True):
         ax.set_title(title, fontsize="medium")
     axes[0, 0].legend(frameon=False, fontsize="small")
-    return figure
+    return without_nights(figure, data.index)
 
 
 def residual_acf(result: "Result", lags: int = _LAGS) -> Figure:

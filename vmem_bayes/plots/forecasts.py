@@ -20,9 +20,9 @@ from vmem_bayes.data.inputs.labels import (
     plain_name,
 )
 from vmem_bayes.data.inputs.matching import by_name, read_input
-from vmem_bayes.data.time.stamps import are_plain_dates
+from vmem_bayes.data.time.stamps import are_plain_dates, nights
 from vmem_bayes.errors import SpecError
-from vmem_bayes.plots.canvas import BLUE, GREY, INK, ORANGE, grid, text, time_axis
+from vmem_bayes.plots.canvas import BLUE, GREY, INK, ORANGE, grid, text, time_axis, without_nights
 from vmem_bayes.support.arguments import check_count
 
 if TYPE_CHECKING:
@@ -89,6 +89,19 @@ def mark_events(
             ax.text(places[day], 1, text(", ".join(names)), transform=ax.get_xaxis_transform(), **style)
 
 
+def _draw_fan(ax: Axes, forecast: "Forecast", name: Hashable, steps: np.ndarray, with_labels: bool) -> None:
+    across = steps if len(steps) > 1 else steps + np.array([-0.3, 0.3])
+
+    def at_steps(table: pd.DataFrame) -> np.ndarray:
+        return np.resize(table[name].to_numpy()[steps - 1], len(across))
+
+    for level, strength in BANDS.items():
+        low, high = (at_steps(forecast.quantiles((1 + side * level) / 2)) for side in (-1, 1))
+        label = f"{level:.0%}" if with_labels else None
+        ax.fill_between(across, low, high, color=shade(strength), linewidth=0, label=label)
+    ax.plot(across, at_steps(forecast.mean), color=BLUE, label="mean" if with_labels else None)
+
+
 def fan_chart(forecast: "Forecast", outcomes: pd.DataFrame | None = None, *, history: int = 40) -> Figure:
     """The recent past, then the forecast's mean and its central 50%, 80% and 95% intervals.
 
@@ -111,16 +124,15 @@ def fan_chart(forecast: "Forecast", outcomes: pd.DataFrame | None = None, *, his
     steps = np.arange(1, len(mean) + 1)
     if outcomes is not None:
         outcomes = _outcomes(forecast, outcomes)
-    across = steps if len(steps) > 1 else np.array([0.7, 1.3])
+    after_nights = (
+        nights(past.index.append(mean.index)) - len(past) if mean.index.name != "step" else steps[:0]
+    )
+    days = np.split(steps, after_nights[after_nights > 0])
     figure, axes = grid(mean.shape[1], 1, 8, 2.4, sharex=True)
     for ax, name in zip(axes[:, 0], mean, strict=True):
         ax.plot(np.arange(1 - len(past), 1), past[name], color=INK, linewidth=1, label="observed")
-        for level, strength in BANDS.items():
-            low, high = (
-                np.resize(forecast.quantiles((1 + side * level) / 2)[name], len(across)) for side in (-1, 1)
-            )
-            ax.fill_between(across, low, high, color=shade(strength), linewidth=0, label=f"{level:.0%}")
-        ax.plot(across, np.resize(mean[name], len(across)), color=BLUE, label="mean")
+        for day in days:
+            _draw_fan(ax, forecast, name, day, with_labels=day is days[0])
         if outcomes is not None and name in outcomes:
             ax.plot(steps[: len(outcomes)], outcomes[name], "o", color=ORANGE, markersize=4, label="outcome")
         ax.axvline(0, color=GREY, linewidth=0.6)
@@ -128,7 +140,7 @@ def fan_chart(forecast: "Forecast", outcomes: pd.DataFrame | None = None, *, his
         ax.set(ylabel=text(name), ylim=(0, None), xmargin=0.01)
     label_steps(axes[-1, 0], forecast.origin, past.index, mean.index)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
-    return figure
+    return without_nights(figure, past.index)
 
 
 def joint_contours(forecast: "Forecast", x: Hashable = None, y: Hashable = None, *, step: int = 1) -> Figure:

@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator
 from vmem_bayes.data.inputs.labels import in_order
 from vmem_bayes.data.inputs.matching import by_name, matched, read_input
 from vmem_bayes.forecasting.components import COMPONENTS, component_draws
-from vmem_bayes.plots.canvas import BLUE, GREY, INK, ORANGE, grid, text, time_axis
+from vmem_bayes.plots.canvas import BLUE, GREY, INK, ORANGE, grid, text, time_axis, without_nights
 from vmem_bayes.support.arguments import check_count, check_share
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def fitted(result: "Result") -> Figure:
         )
         ax.set(ylabel=text(name), ylim=(0, None), xmargin=0)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
-    return figure
+    return without_nights(figure, data.index)
 
 
 def components(result: "Result", *, last: int | None = None, level: float = 0.9) -> Figure:
@@ -90,7 +90,7 @@ def components(result: "Result", *, last: int | None = None, level: float = 0.9)
             ax.plot(time, middle[:, i, j], color=BLUE, linewidth=0.6 if j else 1.0, label="estimate")
             ax.set(ylabel=_COMPONENT_LABELS[j] if i == 0 else "", xmargin=0)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
-    return figure
+    return without_nights(figure, data.index)
 
 
 def detrending(data: pd.DataFrame, trend: pd.DataFrame) -> Figure:
@@ -121,4 +121,4 @@ def detrending(data: pd.DataFrame, trend: pd.DataFrame) -> Figure:
         right.set(ylabel=f"{text(name)} / trend", ylim=(0, None), xmargin=0)
     axes[0, 0].set_title("Original, with trend")
     axes[0, 1].set_title("Detrended")
-    return figure
+    return without_nights(figure, data.index)

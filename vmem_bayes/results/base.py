@@ -32,6 +32,7 @@ from vmem_bayes.risk.result import Risk
 from vmem_bayes.support.arguments import Seed, check_count, check_share, generator
 from vmem_bayes.support.display import Displayed
 from vmem_bayes.support.export import latex_tabular
+from vmem_bayes.trading.day import DayForecast, as_day_forecast, bars_left
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -193,6 +194,34 @@ class Result(Displayed):
         Timestamp('2013-03-04 00:00:00')
         """
         return future.forecast(self.forecaster, horizon, draws, dates, exog, given, generator(random_seed))
+
+    def rest_of_day(
+        self, *, draws: int = 4000, random_seed: Seed = None, exog: TableLike | None = None
+    ) -> DayForecast:
+        """For a model of bars: those that are left today, or after the close all of the next trading day's.
+
+        Parameters
+        ----------
+        draws, random_seed, exog
+            As for `forecast`.
+
+        Returns
+        -------
+        DayForecast
+            A forecast that also has the day's total, a VWAP schedule and a picture of the day.
+
+        Examples
+        --------
+        >>> import vmem_bayes as vb
+        >>> volume = vb.datasets.simulated_bars(30, "30min")["volume"]
+        >>> fit = vb.VMEM(volume[:-4], "C-T", seasonal="trading_day", calendar="XNYS").fit("map")
+        >>> fit.rest_of_day(random_seed=1).shares().index.strftime("%H:%M").tolist()
+        ['14:00', '14:30', '15:00', '15:30']
+        """
+        rows = self.forecaster.history.rows
+        bars = bars_left(rows)
+        forecast = self.forecast(len(bars), draws=draws, random_seed=random_seed, dates=bars, exog=exog)
+        return as_day_forecast(forecast, rows)
 
     def risk(
         self,

@@ -143,7 +143,7 @@ def from_forecaster(
         n = len(targets)
         if n == 0:
             continue
-        scale = forecaster.history.scale[targets]
+        scale = forecaster.history.scale_from(origins[:n], targets)
         failed = ~usable[:, :n].any(axis=0) | (means[:n, h - 1] <= 0).any(axis=1)
         outcomes = x[stand_ins[:, :n], np.arange(n), :, h - 1].swapaxes(0, 1).reshape(n, -1, scale.shape[1])
         outcomes[failed] = 1.0

@@ -12,6 +12,7 @@ from vmem_bayes.data.inputs.frames import TableLike, is_xarray
 from vmem_bayes.data.inputs.labels import format_names, plain_name
 from vmem_bayes.data.inputs.observations import Covariates, Observations, read_rows
 from vmem_bayes.data.prices.levels import warn_of_price_levels
+from vmem_bayes.data.scaling.seasons import KINDS
 from vmem_bayes.data.time.inference import infer_timeline
 from vmem_bayes.data.time.searching import rows_before
 from vmem_bayes.errors import BacktestWarning, DataError, SpecError, VMEMError, warn, with_kind, without_kind
@@ -107,7 +108,7 @@ class Schedule:
         return any(candidate and candidate.shares for candidate in self._candidates.values())
 
     @contextlib.contextmanager
-    def _trying(self, asset: Hashable) -> Iterator[None]:
+    def trying(self, asset: Hashable) -> Iterator[None]:
         """Among several assets, one that cannot be used is noted and the others go on."""
         try:
             yield
@@ -147,7 +148,7 @@ class Schedule:
         gaps = any(definition.takes_gaps for definition in definitions)
         assets = {}
         for asset, table in tables.items():
-            with self._trying(asset):
+            with self.trying(asset):
                 own = covariates_of(asset, covariates, tables) if self._is_by_asset else covariates
                 rows = read_rows(table, own, ties=ties, gaps=gaps)
                 warn_of_price_levels(rows.frame())
@@ -165,7 +166,7 @@ class Schedule:
         """For each asset, or `only` for some, with a market and priors where a candidate asks."""
         windows: list[Window] = []
         for asset in assets if only is None else only:
-            with self._trying(asset):
+            with self.trying(asset):
                 windows += list(self._windows_of(asset, assets[asset], start))
         for name, candidate in self._candidates.items():
             places = [i for i, window in enumerate(windows) if window.model == name]
@@ -178,7 +179,7 @@ class Schedule:
 
     def _windows_of(self, asset: Hashable, rows: Observations, start: Hashable) -> Iterator[Window]:
         steps = self._horizons
-        seasons = tuple(sorted({one.seasonal for one in self._definitions if one.seasonal}))
+        seasons = tuple(sorted({KINDS[one.seasonal] for one in self._definitions if one.seasonal}))
         first = rows_before(rows.index, start, rows.timeline)
         end = len(rows) - steps[0] + 1
         if first < (self._length or 0) or first + steps[-1] > len(rows):

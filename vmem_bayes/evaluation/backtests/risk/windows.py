@@ -93,7 +93,7 @@ class _Estimated:
         each = math.ceil(self.window.draws / len(self.states.flats))
         shocks = self.states.draw_shocks(max(self.window.horizons), each, self.rng)
         levels = self.process.levels(self.states.past, shocks.dates, self.rng)
-        scale = self.forecaster.history.scale[self.rows_ahead(some)]
+        scale = self.forecaster.history.scale_from(self.window.origins[some, None], self.rows_ahead(some))
         return Outset(
             self.process, self.states.from_origins(some), self.window.origins[some], scale, shocks, levels
         )

@@ -145,6 +145,7 @@ def _publish(
     tell(tonight, plan.is_panel)
     publication = Publication(result, briefings, request, tonight.texts(), portfolio)
     publication.show_forecasts()
+    publication.show_day()
     is_interrupted = not plan.is_panel and result.chains.interrupted
     if arguments.backtest and not is_interrupted:
         estimated = {

@@ -10,7 +10,10 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes import datasets
+from vmem_bayes.cli.intraday import choose_conversion
 from vmem_bayes.cli.options import LAYOUT, unless_none
+from vmem_bayes.data.bars.conversion import converted
+from vmem_bayes.data.bars.daily import with_returns
 from vmem_bayes.data.files import align
 from vmem_bayes.data.files.cells import listing, tidy
 from vmem_bayes.data.files.reader import read_assets
@@ -107,7 +110,30 @@ def _needed(arguments: Namespace, names: list[str]) -> list[str]:
 
 
 def choose_series(table: pd.DataFrame, arguments: Namespace) -> Modelled:
-    """The series to model and the returns. Prices supply volatility and returns."""
+    """The series to model and the returns, from days, bars or trades."""
+    how, notes = choose_conversion(table, arguments)
+    if how is None:
+        chosen = _choose_among(table, arguments)
+        return chosen._replace(notes=notes + chosen.notes)
+    table = converted(table, how)
+    if how["to"] == "curve":
+        notes += table.attrs.get("notes", [])[1:]
+        table.attrs = {}
+        chosen = _choose_among(table, Namespace(**vars(arguments) | dict.fromkeys(ROLES)))
+        source = chosen.source and chosen.source._replace(recipe=replace(chosen.source.recipe, bars=how))
+        return chosen._replace(notes=notes + chosen.notes, source=source)
+    daily = with_returns(table, how, arguments.splits)
+    columns = _asked_for(arguments) or list(daily.columns.drop("return"))
+    if absent := [name for name in columns if name not in daily]:
+        raise DataError(
+            f"The daily series are {format_names(daily)}, so --columns cannot name {absent[0]!r}."
+        )
+    source = Source.of(Recipe.from_saved(daily.attrs["source"]["recipe"]), table)
+    return Modelled(daily[columns], daily["return"], notes + daily.attrs["notes"], source)
+
+
+def _choose_among(table: pd.DataFrame, arguments: Namespace) -> Modelled:
+    """Prices supply volatility and returns."""
     columns = _asked_for(arguments)
     notes: list[str] = []
     used = []

@@ -160,6 +160,19 @@ def parser() -> argparse.ArgumentParser:
     )
 
     _add_side_files(forecast)
+    add = forecast.add_argument_group("bars and trades").add_argument
+    add(
+        "--to",
+        choices=["daily", "curve"],
+        help="what to model (default: a curve of bars, and daily series of trades)",
+    )
+    add(
+        "--bar",
+        metavar="LENGTH",
+        help="for a curve, the bars of the regular session summed to this, as 15min",
+    )
+    add("--measures", type=_names, help="for daily series from bars, any of bipower,downside,upside")
+    add("--hours", type=lambda text: text.split("-"), help="those of trades (default: 09:30-16:00)")
 
     _add_sampling(run, marginals="gamma")
     run.add_argument("--model", default="A-T", help="D, A, AB or C, then -I, -N or -T (default: A-T)")

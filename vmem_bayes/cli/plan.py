@@ -42,6 +42,10 @@ def make_plan(assets: Mapping[str, Modelled], arguments: Namespace) -> Plan:
     indexes = {symbol: asset.series.index for symbol, asset in assets.items()}
     longest = max(indexes, key=lambda symbol: len(indexes[symbol]))
     options = model_options(arguments)
+    recipe = (source := assets[longest].source) and source.recipe
+    if recipe and recipe.bars:  # These options were of the file's rows, and not of those that are modelled.
+        options["stamped_at"] = None if recipe.bars["to"] == "daily" else "start"
+        options["time_zone"] = None if recipe.bars["to"] == "daily" else options["time_zone"]
     horizon = len(arguments.dates) if arguments.dates else arguments.horizon
 
     def timeline_of(symbol: str, calendar: str | None = None) -> Timeline:
@@ -69,6 +73,11 @@ def make_plan(assets: Mapping[str, Modelled], arguments: Namespace) -> Plan:
     if timeline.is_intraday and arguments.seasonal is None and (arguments.dates or not is_numbered):
         options["seasonal"] = "time_of_day"
         note("There are several rows a day, so the usual pattern over the day is divided out (--seasonal).")
+        if timeline.kind == "bar":
+            note(
+                "With --seasonal trading_day that pattern follows the latest days, and plans better "
+                "schedules."
+            )
 
     options["calendar"] = calendars if len(assets) > 1 else calendars[longest]
     series = pd.concat([asset.series for asset in assets.values()])

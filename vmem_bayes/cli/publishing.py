@@ -13,7 +13,7 @@ from vmem_bayes.cli.outputs import note, show
 from vmem_bayes.data.inputs.labels import format_date
 from vmem_bayes.errors import collected_warnings
 from vmem_bayes.forecasting.returns.reading import PER_UNIT
-from vmem_bayes.nightly.briefings import PATHS, Briefing, Request, seed_for, simulate
+from vmem_bayes.nightly.briefings import PATHS, Briefing, Request, rest_of_day, seed_for, simulate
 from vmem_bayes.nightly.record import by_asset, track_record
 from vmem_bayes.nightly.report.page import Contents, render
 from vmem_bayes.panel.results import PanelResult
@@ -25,7 +25,7 @@ RESULT = "posterior.nc"
 REPORT = "report.html"
 FILES = (
     *("series.csv", "forecast.csv", "forecast.png", RESULT, "risk.csv", "risk.png", "breaches.csv"),
-    *("portfolio.csv", "track_record.csv", REPORT),
+    *("portfolio.csv", "track_record.csv", "schedule.csv", "day.png", REPORT),
 )
 _MOST_ASSETS_SHOWN = 20
 _LEGEND = "The mean is the expected value, and nine outcomes in ten should fall between 5% and 95%."
@@ -121,6 +121,18 @@ class Publication:
             f"Forecasts for the first and the last step (--horizon). {_LEGEND}", shown, "forecast.csv"
         )
 
+    def _by_asset(self, tables: Mapping[Hashable, pd.DataFrame | None]) -> pd.DataFrame | None:
+        known = {asset: table for asset, table in tables.items() if table is not None}
+        if not known:
+            return None
+        return pd.concat(known, names=["asset"]) if self._is_panel else known.popitem()[1]
+
+    def show_day(self) -> None:
+        totals = self._by_asset({asset: one.day_total for asset, one in self.briefings.items()})
+        if totals is not None:
+            heading = "The trading day's volume. schedule.csv has each bar's share of what is left."
+            self._show_some(heading, totals, "the report")
+
     def show_risk(self, with_breaches: bool) -> None:
         for asset, briefing in self.briefings.items():
             if briefing.risk is None:
@@ -155,6 +167,9 @@ class Publication:
         with collected_warnings():  # Its briefing gave them.
             seed = seed_for(asset, self.request, self._is_panel)
             forecast, risk = simulate(by_asset(self.result)[asset], self.request, seed)
+            day = rest_of_day(by_asset(self.result)[asset], self.request, seed)
+        if day:
+            day.plot_day().savefig(folder / "day.png", dpi=130)
         figure = forecast.plot()
         if self._is_panel:
             figure.axes[0].set_title(text(asset))
@@ -198,8 +213,8 @@ class Publication:
             "forecast.csv": self._forecasts(),
             "breaches.csv": self._breaches(),
         }
-        if risks := self._risks():
-            tables["risk.csv"] = pd.concat(risks, names=["asset"]) if self._is_panel else risks.popitem()[1]
+        tables["risk.csv"] = self._by_asset(self._risks())
+        tables["schedule.csv"] = self._by_asset({asset: one.day for asset, one in self.briefings.items()})
         if portfolio := self.portfolio:
             tables["portfolio.csv"] = portfolio.summary().join(portfolio.contributions().add_prefix("ES of "))
         if len(live):

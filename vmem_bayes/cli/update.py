@@ -92,6 +92,7 @@ def _update(result: Any, arguments: Namespace, runner: Runner) -> int:
     tell(report, isinstance(result, PanelResult))
     publication = Publication(updated, briefings, request, report.texts(), portfolio)
     publication.show_forecasts()
+    publication.show_day()
     publication.show_risk(with_breaches=False)
     publication.show_live_record()
     publication.write(arguments.out)
@@ -100,7 +101,7 @@ def _update(result: Any, arguments: Namespace, runner: Runner) -> int:
 
 def _read(file: Path, result: Any, settings: Mapping[str, Any]) -> dict[Hashable, pd.DataFrame]:
     sources = result.journal.sources.values() if result.journal else ()
-    used = {name for recipe, _ in sources for name in recipe.columns}
+    used = {name for recipe, _ in sources if not recipe.bars for name in recipe.columns}
     options: dict[str, Any] = {name: settings.get(name) for name in LAYOUT}
     if used:
         options["needed"] = lambda names: used

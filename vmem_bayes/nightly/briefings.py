@@ -17,6 +17,7 @@ from vmem_bayes.risk.result import Risk
 from vmem_bayes.support.arguments import seeds_by_name
 from vmem_bayes.support.executors import Runner
 from vmem_bayes.support.threads import one_blas_thread
+from vmem_bayes.trading.day import DayForecast
 
 PATHS = 4000
 """The simulated paths behind a forecast's intervals."""
@@ -61,6 +62,9 @@ class Briefing:
     return_quantiles: np.ndarray | None = None
     """Of the cumulative return, by each of `LEVELS` and step."""
     units: reading.Units = "fraction"
+    day: pd.DataFrame | None = None
+    """For bars of volume, those that are left in the day: each one's mean and its share of a VWAP order."""
+    day_total: pd.DataFrame | None = None
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -89,6 +93,13 @@ def simulate(result: Result, request: Request, seed: Any) -> tuple[Forecast, Ris
     return risk.forecast, risk
 
 
+def rest_of_day(result: Result, request: Request, seed: Any) -> DayForecast | None:
+    rows = result.forecaster.history.rows
+    if rows.timeline.kind != "bar" or "volume" not in rows.names or request.is_numbered:
+        return None
+    return result.rest_of_day(draws=PATHS, random_seed=seed)
+
+
 def _coming_events(result: Result) -> list[tuple[str, str, str]]:
     if not (days := result.forecaster.event_days):
         return []
@@ -113,9 +124,9 @@ def brief(job: tuple[Result, int, Request, Any]) -> Briefing:
     result, k, request, seed = job
     with collected_warnings() as messages:
         forecast, risk = simulate(result, request, seed)
-        of_risk: dict[str, Any] = {"risk_heading": risk}
+        details: dict[str, Any] = {"risk_heading": risk}
         if isinstance(risk, Risk):
-            of_risk = {
+            details = {
                 "risk": risk.summary(),
                 "risk_heading": risk.heading()[1],
                 "returns": risk.history.tail(PAST_ROWS).to_numpy(),
@@ -123,6 +134,9 @@ def brief(job: tuple[Result, int, Request, Any]) -> Briefing:
                 "units": risk.units,
             }
         checks = check_fit(result, k)
+        if day := rest_of_day(result, request, seed):
+            details["day"] = pd.DataFrame({"mean": day.mean["volume"], "share": day.shares()["volume"]})
+            details["day_total"] = day.total().loc["volume"]
     past = forecast.history.iloc[-PAST_ROWS:, :k]
     events = forecast.events
     known = result.forecaster.history.events
@@ -136,7 +150,7 @@ def brief(job: tuple[Result, int, Request, Any]) -> Briefing:
         tuple(kind.name for kind in known.kinds if kind.symbol is not None) if known else (),
         _how_estimated(result),
         warnings=list(dict.fromkeys(map(without_kind, messages))),
-        **of_risk,
+        **details,
     )
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from vmem_bayes.data.bars.conversion import converted
 from vmem_bayes.data.inputs.labels import comparable, format_date, format_names, is_dated
 from vmem_bayes.data.prices.columns import OPTIONAL_ROLES, ROLES, find_columns
 from vmem_bayes.data.prices.names import candidates, has_range, key
@@ -54,6 +55,9 @@ def read_download(table: pd.DataFrame, source: Source, names: Sequence[Hashable]
     table = tidied(table).dropna(how="all")
     if table.empty:
         raise DataError("The download has no rows.")
+    if recipe.bars:
+        table = converted(table, recipe.bars)
+        table.attrs = {}
     if not is_dated(table.index):
         raise DataError(
             "The download has no dates, so it is unknown which of its rows are new. Give it some."

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.time.stamps import are_plain_dates
+from vmem_bayes.data.time.stamps import are_plain_dates, nights
 from vmem_bayes.forecasting.returns.reading import PER_UNIT
 from vmem_bayes.nightly.briefings import LEVELS, Briefing
 
@@ -52,10 +52,11 @@ def _ticks(low: float, high: float) -> np.ndarray:
     return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
 
 
-def _path(xs: np.ndarray, ys: np.ndarray) -> str:
-    """It breaks at missing values."""
+def _path(xs: np.ndarray, ys: np.ndarray, breaks: Any = ()) -> str:
+    """It breaks at missing values, and before the points at these positions."""
     is_known = np.isfinite(ys)
     commands = np.where(np.append(False, is_known[:-1]), "L", "M")
+    commands[list(breaks)] = "M"
     points = zip(commands[is_known].tolist(), xs[is_known].tolist(), ys[is_known].tolist(), strict=True)
     return "".join(f"{command}{x:.0f} {y:.1f}" for command, x, y in points)
 
@@ -72,6 +73,7 @@ class _Frame:
         every = max(1, math.ceil(len(labels) / 6))
         shown = range((self.known - 1) % every, len(labels), every)
         self.labels = [(round(self.xs[i]), short_label(labels[i])) for i in shown]
+        self.nights = nights(briefing.past.index)
         names: dict[int, list[str]] = {}
         if (events := briefing.events) is not None:
             for day, name in zip(events["day"], events["event"], strict=True):
@@ -101,7 +103,7 @@ class _Frame:
         ticks = _ticks(low, high)
         return Chart(
             title,
-            _path(self.xs[: self.known], height(past)),
+            _path(self.xs[: self.known], height(past), self.nights),
             bands,
             _path(xs, height(line)),
             line_class,

@@ -154,6 +154,9 @@ def _asset(
         "charts": charts.fan_charts(briefing),
         "forecast": _forecast_table(briefing),
         "risk": _risk_table(briefing),
+        "day": None
+        if (total := briefing.day_total) is None
+        else _by_step(total.index, list(total), total.to_numpy()),
         "risk_heading": briefing.risk_heading,
         "events": Table(
             ["", "event", "time"],

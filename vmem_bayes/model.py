@@ -17,8 +17,10 @@ from vmem_bayes.data.time.inference import describe, is_as_stamped
 from vmem_bayes.errors import DataWarning, NegativeMeanWarning, SamplingWarning, SpecError, warn
 from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.inference.estimators.estimate import METHODS, estimate
+from vmem_bayes.inference.optimise.guesses import Guess
 from vmem_bayes.inference.optimise.modes import laplace
 from vmem_bayes.inference.sampling.diagnostics import warn_of_trouble
+from vmem_bayes.inference.sampling.laplace import laplace_draws
 from vmem_bayes.inference.sampling.nuts import Chains, sample_chains, sampler_settings
 from vmem_bayes.inference.sampling.retries import until_mixed
 from vmem_bayes.inference.sampling.traces import read_trace
@@ -116,6 +118,9 @@ class VMEM:
     appended: pd.Index = pd.Index([])
     """For the package's own use: the rows that were appended to the result that this model belongs to."""
 
+    guess: Guess | None = None
+    """For the package's own use: where a like model has its mode, which spares this one the search."""
+
     journal: Journal | None = None
     """For the package's own use: how the series were made from prices, if they say so."""
 
@@ -146,10 +151,13 @@ class VMEM:
         self.journal = Journal.of_tables({"": data})
 
     @classmethod
-    def from_layout(cls, layout: ParameterLayout, appended: pd.Index | None = None) -> Self:
+    def from_layout(
+        cls, layout: ParameterLayout, appended: pd.Index | None = None, guess: Guess | None = None
+    ) -> Self:
         """For the package's own use: a model whose rows are already checked and scaled."""
         model = cls.__new__(cls)
         model.layout = layout
+        model.guess = guess
         if appended is not None:
             model.appended = appended
         return model
@@ -262,7 +270,7 @@ class VMEM:
             start = start.estimates.filter([layout.label(entry) for entry in layout.entries])
         elif start is not None:
             check_kind("start", start, Mapping | pd.Series, "an earlier result, or values by name or label")
-        flat, estimation = estimate(layout, method, targeted, cov, nu_from, start)
+        flat, estimation = estimate(layout, method, targeted, cov, nu_from, start, self.guess)
         return FitResult(
             self, Forecaster(layout, flat[None], layout.training), estimation, journal=self.journal
         )
@@ -305,6 +313,7 @@ class VMEM:
         cores: int | None = None,
         progressbar: bool = True,
         log_likelihood: bool | None = None,
+        method: Literal["nuts", "laplace"] = "nuts",
     ) -> Posterior:
         """Draw from the posterior with NUTS. Ctrl-C after the warm-up keeps the draws so far.
 
@@ -327,6 +336,10 @@ class VMEM:
             Whether to show the chains' progress.
         log_likelihood
             Whether `idata` holds a value for each draw and row. By default it does, up to 200 MB.
+        method
+            For the component model, ``"laplace"`` draws from a Normal around the mode in place of running
+            chains. It is far quicker and gives nearly the same forecasts, but misses a skewed posterior's
+            shape.
 
         Returns
         -------
@@ -342,6 +355,7 @@ class VMEM:
         >>> posterior.idata["posterior"]["phi"].shape
         (4, 1000, 2)
         """
+        check_choice("method", method, ["nuts", "laplace"])
         targeted = self._targeted(targeting)
         layout = self._with_density()
         rng = generator(random_seed)
@@ -367,7 +381,10 @@ class VMEM:
             return sample_chains(objective, draws, chains, settings, progressbar, rng, stride)
 
         by_default = tune is None and target_accept is None
-        found = until_mixed(run, settings, layout.mean.has_ridges) if by_default else run(settings)
+        if method == "laplace":
+            found = laplace_draws(objective, draws, chains, rng, self.guess)
+        else:
+            found = until_mixed(run, settings, layout.mean.has_ridges) if by_default else run(settings)
         flats = np.array([objective.flat(theta) for chain in found.theta for theta in chain])
         posterior = Posterior(
             self, Forecaster(layout, flats, layout.training), found, targeted, keep, journal=self.journal
@@ -375,7 +392,8 @@ class VMEM:
         if found.interrupted:
             kept = f"{found.theta.shape[0]} chain(s) of {found.theta.shape[1]:,} draws"
             warn(f"Sampling was interrupted. The result holds {kept}.", SamplingWarning)
-        warn_of_trouble(posterior.diagnostics, found.settings["target_accept"], layout.definition.trend)
+        if method == "nuts":
+            warn_of_trouble(posterior.diagnostics, found.settings["target_accept"], layout.definition.trend)
         return posterior
 
     def to_pymc(self, *, targeting: bool = False, flat_priors: bool = False) -> "pm.Model":

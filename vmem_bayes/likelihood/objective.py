@@ -152,6 +152,15 @@ class Objective:
     def log_prior(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
         return prior.log_prior(theta, self.structure, self.coordinates, self.prior_table)
 
+    def separate_prior_gradient(self, theta: np.ndarray) -> np.ndarray:
+        """Without the terms that join parameters."""
+        families, numbers, *_ = self.prior_table
+        return prior.log_densities(families, numbers, theta)[1]
+
+    @property
+    def labels(self) -> list[str]:
+        return [self.layout.label(entry) for entry in self.entries]
+
     @property
     def arguments(self) -> tuple[Structure, Coordinates, PriorTable, KernelData, np.ndarray]:
         """The model and its data, as the posterior's kernels take them."""

@@ -1,7 +1,10 @@
 """Estimate a panel's assets: learn the priors from all, and then fit or sample each."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
+
+import pandas as pd
 
 from vmem_bayes.model import VMEM
 from vmem_bayes.panel.pooling import Pool, learn_pool
@@ -12,12 +15,20 @@ from vmem_bayes.support.arguments import seeds_by_name
 from vmem_bayes.support.executors import Runner
 
 
-def _estimated(job: tuple[Hashable, ParameterLayout, str, dict[str, Any]]) -> tuple[Result | None, Report]:
-    asset, layout, estimator, options = job
+def _estimated(
+    job: tuple[Hashable, ParameterLayout, Pool | None, str, dict[str, Any]],
+) -> tuple[Result | None, Report]:
+    asset, layout, pool, estimator, options = job
     report = Report()
     result = None
     with report.of(asset):
-        result = getattr(VMEM.from_layout(layout), estimator)(**options)
+        model = VMEM.from_layout(layout)
+        if pool:
+            model = VMEM.from_layout(pool.applied_to(layout), guess=pool.guesses.get(asset))
+        result = getattr(model, estimator)(**options)
+        model.guess = None  # The result keeps its model.
+        if pool and isinstance(result, FitResult):
+            result = pool.with_full_covariance(asset, result)
     return result, report
 
 
@@ -37,13 +48,14 @@ def estimate_assets(
     pooled: bool,
     runner: Runner,
     report: Report,
+    starts: Mapping[Hashable, pd.Series] | None = None,
 ) -> tuple[dict[Hashable, Result], Pool | None]:
     """`estimator` names a method of `VMEM`. What goes wrong is added to `report`, and warned of."""
-    pool = learn_pool(layouts, runner) if pooled else None
+    pool = learn_pool(layouts, runner, starts) if pooled else None
     results = estimate_under(pool, layouts, estimator, options, runner, report)
     report.check_survivors(results)
     report.warn()
-    return results, pool
+    return results, pool and replace(pool, missed_covariances={}, guesses={})
 
 
 def estimate_under(
@@ -57,7 +69,7 @@ def estimate_under(
     """Under priors that are already learnt."""
     own_options = _own_options(estimator, options, list(layouts))
     jobs = [
-        (asset, pool.applied_to(layout) if pool else layout, estimator, own)
+        (asset, layout, pool and pool.for_asset(asset), estimator, own)
         for (asset, layout), own in zip(layouts.items(), own_options, strict=True)
     ]
     results = {}
@@ -69,8 +81,6 @@ def estimate_under(
         report.extend(own_report)
         if isinstance(result, Posterior) and result.chains.interrupted:
             raise KeyboardInterrupt
-        if pool and isinstance(result, FitResult):
-            result = pool.with_full_covariance(asset, result)
         if result is not None:
             results[asset] = result
     return results

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,27 +38,72 @@ def _positive_part(symmetric: np.ndarray) -> np.ndarray:
     return axes * np.maximum(sizes, 0) @ axes.T * np.outer(scale, scale)
 
 
+class _Group(NamedTuple):
+    """Sites of the same parameters, stacked so that all are worked on at once."""
+
+    members: list[int]
+    at: np.ndarray
+    precisions: np.ndarray
+    shifts: np.ndarray
+
+
+def _grouped(sites: list[Site], labels: list[str]) -> list[_Group]:
+    members: dict[tuple[str, ...], list[int]] = {}
+    for i, site in enumerate(sites):
+        members.setdefault(tuple(site.labels), []).append(i)
+    return [
+        _Group(
+            alike,
+            np.array([labels.index(label) for label in own], int),
+            np.array([sites[i].precision for i in alike]),
+            np.array([sites[i].shift for i in alike]),
+        )
+        for own, alike in members.items()
+    ]
+
+
 class Hierarchy:
     """The posterior of the centres and of every asset's parameters, given the spreads."""
 
-    def __init__(self, sites: list[Site], defaults: Mapping[str, Prior], variances: np.ndarray) -> None:
-        labels = pd.Index(list(defaults))
+    def __init__(
+        self,
+        sites: list[Site],
+        defaults: Mapping[str, Prior],
+        variances: np.ndarray,
+        groups: list[_Group] | None = None,
+    ) -> None:
         default_mean, default_sd = np.array([prior.numbers for prior in defaults.values()]).T
         self.sites = sites
-        self.places = [labels.get_indexer(site.labels) for site in sites]
+        self.groups = groups or _grouped(sites, list(defaults))
         self.variances = variances
-        self.conditional = [
-            np.linalg.inv(site.precision + np.diag(1 / variances[at]))
-            for site, at in zip(sites, self.places, strict=True)
+        self._conditionals = [
+            np.linalg.inv(one.precisions + np.diag(1 / variances[one.at])) for one in self.groups
         ]
         precision = np.diag(1 / default_sd**2)
         shift = default_mean / default_sd**2
-        for site, at, covariance in zip(sites, self.places, self.conditional, strict=True):
-            passed_on = covariance / variances[at, None]
-            precision[np.ix_(at, at)] += passed_on @ site.precision
-            shift[at] += passed_on @ site.shift
+        for group, covariances in zip(self.groups, self._conditionals, strict=True):
+            spreads = variances[group.at]
+            passed_on = np.diag(len(covariances) / spreads) - covariances.sum(axis=0) / np.outer(
+                spreads, spreads
+            )
+            precision[np.ix_(group.at, group.at)] += passed_on
+            shift[group.at] += np.einsum("aij,aj->i", covariances, group.shifts) / spreads
         self.centre_covariance = np.linalg.inv(precision)
         self.centre = self.centre_covariance @ shift
+
+    @cached_property
+    def places(self) -> list[np.ndarray]:
+        """By site, the positions of its parameters among all."""
+        by_site = {i: group.at for group in self.groups for i in group.members}
+        return [by_site[i] for i in range(len(self.sites))]
+
+    @cached_property
+    def conditional(self) -> list[np.ndarray]:
+        """By site, the covariance of its parameters given the centres."""
+        by_site: dict[int, np.ndarray] = {}
+        for group, covariances in zip(self.groups, self._conditionals, strict=True):
+            by_site.update(zip(group.members, covariances, strict=True))
+        return [by_site[i] for i in range(len(self.sites))]
 
     def estimates(self, i: int) -> np.ndarray:
         at = self.places[i]
@@ -101,24 +147,31 @@ class Hierarchy:
     def squared_gaps(self) -> np.ndarray:
         """Σ_i E[(v_i − m)²]."""
         total = np.zeros(len(self.centre))
-        for i, at in enumerate(self.places):
-            through_centre = self.conditional[i] @ self.sites[i].precision
-            uncertain = np.sum(
-                through_centre @ self.centre_covariance[np.ix_(at, at)] * through_centre, axis=1
+        for group, covariances in zip(self.groups, self._conditionals, strict=True):
+            at = group.at
+            spreads = self.variances[at]
+            estimates = np.einsum("aij,aj->ai", covariances, group.shifts + self.centre[at] / spreads)
+            through_centre = (np.eye(len(at)) - covariances / spreads).reshape(-1, len(at))
+            uncertain = np.einsum(
+                "ij,ij->i", through_centre @ self.centre_covariance[np.ix_(at, at)], through_centre
             )
-            total[at] += (self.estimates(i) - self.centre[at]) ** 2 + np.diag(self.conditional[i]) + uncertain
+            total[at] += ((estimates - self.centre[at]) ** 2 + uncertain.reshape(estimates.shape)).sum(axis=0)
+            total[at] += np.einsum("aii->i", covariances)
         return total
 
 
 @one_blas_thread()
-def learn_hierarchy(sites: list[Site], defaults: Mapping[str, Prior]) -> Hierarchy:
+def learn_hierarchy(
+    sites: list[Site], defaults: Mapping[str, Prior], last: Hierarchy | None = None
+) -> Hierarchy:
+    """It sets out from the spreads of any `last` round."""
     guess = np.array([SPREAD_SHARE * prior.numbers[1] for prior in defaults.values()]) ** 2
-    hierarchy = Hierarchy(sites, defaults, guess)
+    hierarchy = Hierarchy(sites, defaults, last.variances if last else guess)
     assets = np.bincount(np.concatenate(hierarchy.places), minlength=len(guess))
     for _ in range(_EM_STEPS):
         variances = (hierarchy.squared_gaps() + SPREAD_WEIGHT * guess) / (assets + SPREAD_WEIGHT)
         settled = np.abs(np.log(variances / hierarchy.variances)).max() < 0.01
-        hierarchy = Hierarchy(sites, defaults, variances)
+        hierarchy = Hierarchy(sites, defaults, variances, hierarchy.groups)
         if settled:
             break
     return hierarchy

@@ -21,6 +21,7 @@ from vmem_bayes.parts.means import SpecLike
 from vmem_bayes.results.journal import Journal
 from vmem_bayes.support.arguments import check_choice, check_count, check_flag
 from vmem_bayes.support.executors import ExecutorLike, Runner
+from vmem_bayes.support.limits import check_limit
 
 
 class Panel:
@@ -86,6 +87,7 @@ class Panel:
         self._pool = check_flag("pool", pool)
         self._report = Report()
         by_name = by_asset(tables)
+        check_limit("assets", len(by_name), "Split them into several panels, by market or by sector.")
         assets = self._read(by_name, Covariates(returns, signs, exog), definition)
         self._journal = Journal.of_tables({asset: by_name[asset] for asset in assets})
         if definition.events:
@@ -164,12 +166,13 @@ class Panel:
         target_accept: float | None = None,
         executor: ExecutorLike | None = None,
         progressbar: bool = True,
+        method: Literal["nuts", "laplace"] = "nuts",
     ) -> PanelResult:
         """Each asset's posterior, under the priors that are learnt from all.
 
         Parameters
         ----------
-        draws, chains, tune, target_accept
+        draws, chains, tune, target_accept, method
             As for `VMEM.sample`.
         random_seed
             Makes the draws repeatable.
@@ -183,7 +186,14 @@ class Panel:
         """
         check_count("draws", draws)
         check_count("chains", chains)
-        options = {"draws": draws, "chains": chains, "tune": tune, "target_accept": target_accept}
+        check_choice("method", method, ["nuts", "laplace"])
+        options = {
+            "method": method,
+            "draws": draws,
+            "chains": chains,
+            "tune": tune,
+            "target_accept": target_accept,
+        }
         return self._estimate(
             "sample", options | {"random_seed": random_seed}, Runner.of(executor, progressbar)
         )

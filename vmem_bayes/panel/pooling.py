@@ -14,19 +14,23 @@ assets carry it, is not pooled. And the variance of m gains the covariances betw
 summed over blocks of dates.
 """
 
+import contextlib
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from vmem_bayes.data.inputs.labels import all_labels
-from vmem_bayes.errors import SpecError, collected_warnings
+from vmem_bayes.errors import SpecError, VMEMError, collected_warnings
 from vmem_bayes.forecasting.returns.equation import event_priors
 from vmem_bayes.inference.covariance.derivatives import Derivatives
-from vmem_bayes.inference.optimise.modes import laplace
+from vmem_bayes.inference.optimise.guesses import Guess
+from vmem_bayes.inference.optimise.modes import mode_and_curvature, whitening
 from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.panel.event_returns import learn_return_priors, return_site
 from vmem_bayes.panel.hierarchy import Hierarchy, Site, learn_hierarchy
@@ -42,6 +46,7 @@ ROUNDS = 2
 _FURTHEST_PEAK = 5.0
 """How many of the prior's standard deviations a site is trusted to reach from the mode."""
 _DATE_BLOCKS = 100
+_MOST_PILOTS = 3
 _MOST_UNUSUAL_SCALE = 3.0
 """A cross effect is unusual if its prior's learnt scale is this many times the panel's median."""
 _OWN_GROUPS = ("omega", "initial")
@@ -68,6 +73,16 @@ class Pool:
     """The priors that it set out from. They are not saved."""
     missed_covariances: Mapping[Hashable, pd.DataFrame] = field(default_factory=dict)
     """By asset, on the Normal scales. They are saved as part of the assets' covariances."""
+    guesses: Mapping[Hashable, Guess] = field(default_factory=dict)
+    """By asset, its mode in the last round. They are not saved."""
+
+    def for_asset(self, asset: Hashable) -> "Pool":
+        """No more than it takes to estimate that one."""
+        missed, guesses = (
+            {asset: by_asset[asset]} if asset in by_asset else {}
+            for by_asset in (self.missed_covariances, self.guesses)
+        )
+        return Pool(self.priors, self.shrinkage[:0], self.defaults, missed, guesses)
 
     def with_full_covariance(self, asset: Hashable, fit: FitResult) -> FitResult:
         """A fit under the learnt priors, with errors that allow for how those were learnt."""
@@ -83,17 +98,16 @@ class Pool:
         covariance[np.ix_(places, places)] += missed.to_numpy() * np.outer(slopes, slopes)
         return replace(fit, estimation=replace(fit.estimation, covariance=covariance))
 
+    @cached_property
+    def _learnt(self) -> dict[str, Prior]:
+        return {row.Index: Prior(row.family, (row.centre, row.spread)) for row in self.priors.itertuples()}
+
     def applied_to(self, layout: ParameterLayout) -> ParameterLayout:
-        own = {label: prior for label, prior in pooled_priors(layout).items() if label in self.priors.index}
-        labels = _usual_labels(layout, self.defaults or own)
-        labels += [label for label in event_priors(layout) if label in self.priors.index]
-        learnt = {
-            row.Index: Prior(row.family, (row.centre, row.spread))
-            for row in self.priors.loc[labels].itertuples()
-        }
-        return replace(
-            layout, definition=replace(layout.definition, priors=learnt | dict(layout.definition.priors))
-        )
+        own = {label: prior for label, prior in pooled_priors(layout).items() if label in self._learnt}
+        labels = _usual_labels(layout, own, self.defaults or own)
+        labels += [label for label in event_priors(layout) if label in self._learnt]
+        learnt = {label: self._learnt[label] for label in labels}
+        return layout.with_priors(learnt | dict(layout.definition.priors))
 
 
 def pooled_priors(layout: ParameterLayout) -> dict[str, Prior]:
@@ -124,12 +138,14 @@ def _median_priors(assets: Iterable[Mapping[str, Prior]]) -> dict[str, Prior]:
     }
 
 
-def _usual_labels(layout: ParameterLayout, defaults: Mapping[str, Prior]) -> list[str]:
+def _usual_labels(
+    layout: ParameterLayout, own: Mapping[str, Prior], defaults: Mapping[str, Prior]
+) -> list[str]:
     """Those that are pooled for an asset.
 
     An equation with a plain effect that most other assets lack is unlike theirs, and keeps its own loadings.
     """
-    own = {label: prior for label, prior in pooled_priors(layout).items() if label in defaults}
+    own = {label: prior for label, prior in own.items() if label in defaults}
     equations = {layout.label(entry): entry.series for entry in layout.entries if entry.name == "loading"}
     unusual = {
         equations[label]
@@ -155,17 +171,25 @@ def _sums_by_block(scores: np.ndarray, index: pd.Index, block_starts: pd.Index) 
     return np.diff(running[:, [*index.searchsorted(block_starts), len(index)]], axis=1)
 
 
+class SiteJob(NamedTuple):
+    layout: ParameterLayout
+    priors: dict[str, Prior]
+    block_starts: pd.Index | None = None
+    guess: Guess | None = None
+
+
 @one_blas_thread()
-def find_site(job: tuple[ParameterLayout, dict[str, Prior], pd.Index | None]) -> Site:
+def find_site(job: SiteJob) -> tuple[Site, Guess]:
     """The Laplace approximation to an asset's posterior under `priors`, with those priors divided out.
 
-    With the first dates of blocks, it has their scores too.
+    With the first dates of blocks, it has their scores too. The guess is for the next round.
     """
-    layout, priors, block_starts = job
+    layout, priors, block_starts, guess = job
     layout.law.check(layout.training.rows)
     objective = Objective(layout, False, priors | dict(layout.definition.priors))
     with collected_warnings():
-        centre, factor = laplace(objective)
+        centre, curvature = mode_and_curvature(objective, guess)
+    factor = whitening(curvature)
     place = {layout.label(entry): e for e, entry in enumerate(objective.entries)}
     places = [place[label] for label in priors]
 
@@ -185,12 +209,13 @@ def find_site(job: tuple[ParameterLayout, dict[str, Prior], pd.Index | None]) ->
     prior_mean, prior_sd = np.array([prior.numbers for prior in priors.values()]).T
     covariance = root @ root.T
     site = site_from(list(priors), mode, covariance, prior_mean, prior_sd)
+    guess = Guess.at(objective, centre, curvature)
     if block_starts is None:
-        return site
-    scores = Derivatives.in_u(objective, centre).scores()
+        return site, guess
+    scores = Derivatives.in_u(objective, centre, one_sided=True).scores()
     moves_of_mode = root @ factor @ _sums_by_block(scores, layout.training.rows.index, block_starts)
     of_returns = return_site(layout, objective.flat(objective.constrain(centre)))
-    return replace(site, scores=np.linalg.solve(covariance, moves_of_mode), of_returns=of_returns)
+    return replace(site, scores=np.linalg.solve(covariance, moves_of_mode), of_returns=of_returns), guess
 
 
 def site_from(
@@ -210,29 +235,57 @@ def site_from(
     return Site(labels, precision, precision @ mode + slope / prior_sd, mode)
 
 
-def learn_pool(layouts: Mapping[Hashable, ParameterLayout], runner: Runner) -> Pool | None:
-    """An asset that cannot be fitted is left out. None if none can be."""
-    defaults = _median_priors(map(pooled_priors, layouts.values()))
-    labels = {asset: _usual_labels(layout, defaults) for asset, layout in layouts.items()}
+def _first_guess(jobs: Iterable[SiteJob]) -> Guess | None:
+    """The mode of one of the longest assets, which is searched for in full."""
+    for job in sorted(jobs, key=lambda job: -len(job.layout.training.rows))[:_MOST_PILOTS]:
+        with contextlib.suppress(VMEMError):
+            return find_site(job)[1]
+    return None
+
+
+def learn_pool(
+    layouts: Mapping[Hashable, ParameterLayout],
+    runner: Runner,
+    starts: Mapping[Hashable, pd.Series] | None = None,
+) -> Pool | None:
+    """An asset that cannot be fitted is left out. None if none can be. `starts` are earlier
+    estimates of θ.
+    """
+    own_priors = {asset: pooled_priors(layout) for asset, layout in layouts.items()}
+    defaults = _median_priors(own_priors.values())
+    labels = {asset: _usual_labels(layout, own_priors[asset], defaults) for asset, layout in layouts.items()}
+
+    def job_of(asset: Hashable, priors: Mapping[str, Prior]) -> SiteJob:
+        return SiteJob(layouts[asset], {label: priors[label] for label in labels[asset]})
+
+    guesses = {}
+    if pilot := _first_guess(job_of(asset, defaults) for asset in layouts):
+        guesses = {
+            asset: pilot.moved_to(starts[asset]) if starts and asset in starts else pilot for asset in layouts
+        }
     current = defaults
+    hierarchy = None
     alone: dict[Hashable, Site] = {}
     for turn in range(1, ROUNDS + 1):
         block_starts = _block_starts(layouts.values()) if turn == ROUNDS else None
         jobs = [
-            (layout, {label: current[label] for label in labels[asset]}, block_starts)
-            for asset, layout in layouts.items()
+            job_of(asset, current)._replace(block_starts=block_starts, guess=guesses.get(asset))
+            for asset in layouts
         ]
-        found = runner.map(find_site, jobs, f"Pooling, round {turn} of {ROUNDS}")
-        sites = {asset: site for asset, site in zip(layouts, found, strict=True) if isinstance(site, Site)}
+        outcomes = runner.map(find_site, jobs, f"Pooling, round {turn} of {ROUNDS}")
+        found = {asset: one for asset, one in zip(layouts, outcomes, strict=True) if isinstance(one, tuple)}
+        sites = {asset: site for asset, (site, _) in found.items()}
+        guesses = {asset: guess for asset, (_, guess) in found.items()}
         if not sites:
             return None
         alone = sites | alone
-        hierarchy = learn_hierarchy(list(sites.values()), defaults)
+        hierarchy = learn_hierarchy(list(sites.values()), defaults, hierarchy)
         numbers = zip(hierarchy.centre.tolist(), hierarchy.spreads.tolist(), strict=True)
         current = {
             label: Prior(prior.family, pair)
             for (label, prior), pair in zip(defaults.items(), numbers, strict=True)
         }
+    assert hierarchy is not None
     families = [prior.family for prior in defaults.values()]
     priors = pd.DataFrame(
         {"family": families, "centre": hierarchy.centre, "spread": hierarchy.spreads},
@@ -242,7 +295,7 @@ def learn_pool(layouts: Mapping[Hashable, ParameterLayout], runner: Runner) -> P
     missed = {asset: hierarchy.missed_covariance(i) for i, asset in enumerate(sites)}
     if of_returns := [site.of_returns for site in sites.values() if site.of_returns]:
         priors = pd.concat([priors, learn_return_priors(of_returns, [layouts[asset] for asset in sites])])
-    return Pool(priors, shrinkage, defaults, missed)
+    return Pool(priors, shrinkage, defaults, missed, guesses)
 
 
 def on_own_scale(values: np.ndarray, families: pd.Series) -> np.ndarray:

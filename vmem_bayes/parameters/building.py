@@ -43,7 +43,8 @@ def build_layout(rows: Observations, definition: Definition) -> ParameterLayout:
     layout = ParameterLayout(definition, replace(training, events=events))
     layout.mean.check_data(definition.negative_share)
     with one_blas_thread():
-        return replace(layout, learnt_priors=layout.mean.learnt_priors(definition.priors))
+        learnt_priors = layout.mean.learnt_priors(definition.priors)
+    return replace(layout, learnt_priors=learnt_priors)
 
 
 def _check_size(layout: ParameterLayout) -> None:

@@ -1,7 +1,7 @@
 """Everything that defines a model apart from its data."""
 
 from collections.abc import Collection, Hashable, Mapping
-from dataclasses import asdict, dataclass, is_dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -75,9 +75,20 @@ class Definition(Options):
         )
 
 
+def _as_json(value: Any) -> Any:
+    """With dataclasses as dicts. `asdict` would copy each of thousands of dates and priors first."""
+    if is_dataclass(value):
+        return {one.name: _as_json(getattr(value, one.name)) for one in fields(value)}
+    if isinstance(value, Mapping):
+        return {key: _as_json(entry) for key, entry in value.items()}
+    return (
+        list(map(_as_json, value)) if isinstance(value, tuple) and value and is_dataclass(value[0]) else value
+    )
+
+
 def header_entries(definition: Definition) -> dict[str, Any]:
     """The definition of a built model, as a saved file holds it."""
-    return {"mean": mean_name(definition.spec), **asdict(definition)}
+    return {"mean": mean_name(definition.spec), **_as_json(definition)}
 
 
 def definition_from(header: Mapping[str, Any]) -> Definition:

@@ -6,7 +6,7 @@ The layout loops over the blocks that the parts declare, and knows none of them 
 import itertools
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -71,6 +71,18 @@ class ParameterLayout:
     law_type: type[Law] = CopulaLaw
     learnt_priors: Mapping[str, Prior] = field(default_factory=dict)
     """The defaults that were learnt from `training`, by label."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy works the rest out again, which is quicker than sending it."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
+
+    def with_priors(self, priors: Mapping[str, Prior]) -> "ParameterLayout":
+        """With these in place of the definition's. Nothing that it has worked out depends on them."""
+        changed = replace(self, definition=replace(self.definition, priors=priors))
+        vars(changed).update(
+            {name: value for name, value in vars(self).items() if name not in (*vars(changed), "law")}
+        )
+        return changed
 
     @property
     def names(self) -> tuple[Hashable, ...]:
@@ -226,6 +238,16 @@ class ParameterLayout:
         for name in arrays.keys() & self.positions.keys():
             stored = self.blocks[name].stored
             flats[..., self.positions[name][stored]] = arrays[name][..., stored]
+        return flats
+
+    def flats_of(self, thetas: np.ndarray) -> np.ndarray:
+        """Flat vectors from the values of the `entries`, for a mean whose kernels hold what is estimated."""
+        flats = np.tile(self._blank, (len(thetas), 1))
+        flats[:, [self.position(entry) for entry in self.entries]] = thetas
+        correlation = self.block_of_kind("correlation")
+        for entry, values in zip(self.entries, thetas.T, strict=True):
+            if entry.name == correlation:
+                flats[:, self.positions[entry.name].T[entry.at]] = values
         return flats
 
     def in_data_units(self, estimated: Arrays) -> Arrays:

@@ -86,8 +86,14 @@ class Block:
 
     def label(self, at: At) -> str:
         """Such as ``alpha[1, volatility, volume]``: lag, equation, regressor."""
-        places = [str(labels[i]) for labels, i in zip(self.coords.values(), at, strict=True)]
-        return f"{self.name}[{', '.join(places)}]" if places else self.name
+        if at not in self._labels:
+            places = [str(labels[i]) for labels, i in zip(self.coords.values(), at, strict=True)]
+            self._labels[at] = f"{self.name}[{', '.join(places)}]" if places else self.name
+        return self._labels[at]
+
+    @cached_property
+    def _labels(self) -> dict[At, str]:
+        return {}
 
     def holding(self, values: Mapping[str, float]) -> "Block":
         """With the entries that `values` has the labels of no longer free."""

@@ -299,7 +299,7 @@ class ComponentMean(Mean):
     def drivers(self, history: ScaledData) -> np.ndarray:
         """u: the return over its own recent spread, or the sign."""
         rows = history.rows
-        return standardised_returns.standardised(rows.moves) if rows.sign_kind == "returns" else rows.moves
+        return history.standardised_returns if rows.sign_kind == "returns" else rows.moves
 
     def expected_drivers(self) -> None:
         return None

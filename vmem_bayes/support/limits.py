@@ -5,6 +5,7 @@ from vmem_bayes.errors import LimitError
 LIMITS = {
     "rows": 10_000_000,
     "series": 100,
+    "assets": 10_000,
     "lags": 100,
     "series × lags": 600,
     "rows × series": 100_000_000,

@@ -56,7 +56,7 @@ class Sharing:
         completed = list(windows)
         for i in np.argsort(places, kind="stable"):
             if self._candidate.pool and places[i] - learnt_at > refit_every // 2:
-                definition, pool = self._pooled_before(starts[i])
+                definition, pool = self._pooled_before(starts[i], pool)
                 learnt_at = places[i]
             completed[i] = self._completed(windows[i], definition, pool)
         return completed
@@ -71,10 +71,10 @@ class Sharing:
                 )
         except VMEMError as error:
             return replace(window, error=error)
-        priors = pool and replace(pool, shrinkage=pool.shrinkage[:0], missed_covariances={})
+        priors = pool and replace(pool.for_asset(window.asset), missed_covariances={})
         return replace(window, rows=rows, shared=(model_rows, definition, priors), warnings=tuple(warnings))
 
-    def _pooled_before(self, date: Hashable) -> tuple[Definition, Pool | None]:
+    def _pooled_before(self, date: Hashable, last: Pool | None) -> tuple[Definition, Pool | None]:
         earlier = {}
         for asset, rows in self._assets.items():
             if known := int(rows.index.searchsorted(date)):
@@ -84,4 +84,5 @@ class Sharing:
         for asset, rows in earlier.items():
             with Report().of(asset):  # One with too few rows so far has nothing to add.
                 layouts[asset] = build_layout(*with_market(rows, definition.of_asset(asset), self._market))
-        return definition, learn_pool(layouts, self._runner) if layouts else None
+        starts = {asset: guess.theta for asset, guess in last.guesses.items()} if last else None
+        return definition, learn_pool(layouts, self._runner, starts) if layouts else None

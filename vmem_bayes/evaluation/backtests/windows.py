@@ -19,7 +19,6 @@ from vmem_bayes.model import VMEM
 from vmem_bayes.panel.pooling import Pool
 from vmem_bayes.parameters.building import build_layout
 from vmem_bayes.parameters.definition import Definition
-from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.results import Result
 from vmem_bayes.support.threads import one_blas_thread
 
@@ -58,8 +57,7 @@ class Scored(NamedTuple):
     """The first origin at which a fallback stood in for the model, and why."""
 
 
-def _estimated(candidate: Candidate, layout: ParameterLayout, rng: np.random.Generator) -> Result:
-    model = VMEM.from_layout(layout)
+def _estimated(candidate: Candidate, model: VMEM, rng: np.random.Generator) -> Result:
     if candidate.method != "nuts":
         return model.fit(**{"method": candidate.method, "cov": None, **candidate.options})
     defaults = {"draws": 1000, "chains": 2, "progressbar": False, "random_seed": rng}
@@ -89,8 +87,10 @@ def estimated_forecaster(window: Window) -> Forecaster:
         None,
     )
     layout = build_layout(rows[:known], definition)
-    layout = pool.applied_to(layout) if pool else layout
-    forecaster = _estimated(window.candidate, layout, stream(window, _ESTIMATION)).forecaster
+    model = VMEM.from_layout(layout)
+    if pool:
+        model = VMEM.from_layout(pool.applied_to(layout), guess=pool.guesses.get(window.asset))
+    forecaster = _estimated(window.candidate, model, stream(window, _ESTIMATION)).forecaster
     try:
         forecaster.layout.law.check(rows)
     except DataError as error:

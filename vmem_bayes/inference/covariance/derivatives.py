@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from vmem_bayes.inference.covariance.elliptical import EllipticalTerms
-from vmem_bayes.inference.optimise.optimiser import gradient_of, hessian, jacobian
+from vmem_bayes.inference.optimise.optimiser import forward_jacobian, gradient_of, hessian, jacobian
 from vmem_bayes.likelihood.objective import Objective
 
 _STEP_IN_U = 1e-6
@@ -30,9 +30,15 @@ class Derivatives:
     """At one point. Use `in_theta` or `in_u`."""
 
     def __init__(
-        self, objective: Objective, point: np.ndarray, steps: np.ndarray, with_jacobian: float | None
+        self,
+        objective: Objective,
+        point: np.ndarray,
+        steps: np.ndarray,
+        with_jacobian: float | None,
+        one_sided: bool,
     ) -> None:
-        """`with_jacobian` is None if the point is θ."""
+        """`with_jacobian` is None if the point is θ. `one_sided` differences take half the passes."""
+        self._differences = forward_jacobian if one_sided else jacobian
         self._objective = objective
         self._point = point
         self._steps = steps
@@ -41,18 +47,22 @@ class Derivatives:
         self._terms = EllipticalTerms.at(objective, self._theta(point))
 
     @classmethod
-    def in_theta(cls, objective: Objective, theta: np.ndarray, steps: np.ndarray) -> "Derivatives":
-        return cls(objective, theta, steps, None)
+    def in_theta(
+        cls, objective: Objective, theta: np.ndarray, steps: np.ndarray, one_sided: bool = False
+    ) -> "Derivatives":
+        return cls(objective, theta, steps, None, one_sided)
 
     @classmethod
-    def in_u(cls, objective: Objective, u: np.ndarray, with_jacobian: float = 0.0) -> "Derivatives":
+    def in_u(
+        cls, objective: Objective, u: np.ndarray, with_jacobian: float = 0.0, one_sided: bool = False
+    ) -> "Derivatives":
         """Its Hessian takes the gradient in the correlations to be 0, as it is at a maximum."""
-        return cls(objective, u, np.full(len(u), _STEP_IN_U), with_jacobian)
+        return cls(objective, u, np.full(len(u), _STEP_IN_U), with_jacobian, one_sided)
 
     def scores(self) -> np.ndarray:
         """The gradient of each row's log density, by parameter and row."""
         if self._terms is None:
-            return jacobian(self._rows, self._point, self._steps)
+            return self._differences(self._rows, self._point, self._steps)
         result = np.empty((len(self._point), len(self._objective.ones)))
         result[self._objective.is_correlation] = self._in_own_coordinates(self._terms.by_correlations())
         for e in self._shared:
@@ -64,7 +74,7 @@ class Derivatives:
     def hessian(self) -> np.ndarray:
         """Of the log posterior."""
         if self._terms is None:
-            return hessian(self._log_posterior, self._point, self._steps)
+            return hessian(self._log_posterior, self._point, self._steps, self._differences)
         own = self._own
         corr = np.flatnonzero(self._objective.is_correlation)
         result = np.empty((len(self._point), len(self._point)))

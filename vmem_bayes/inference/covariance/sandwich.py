@@ -45,10 +45,10 @@ def scores(objective: Objective, theta: np.ndarray, flat: Callable[[np.ndarray],
     return jacobian(lambda point: objective.pointwise(flat(point)), theta, step_sizes(objective, theta))
 
 
-def likelihood_equations(objective: Objective, theta: np.ndarray) -> Equations:
+def likelihood_equations(objective: Objective, theta: np.ndarray, one_sided: bool = False) -> Equations:
     """The score equations, with the curvature of the prior if there is one."""
     steps = step_sizes(objective, theta)
-    derivatives = Derivatives.in_theta(objective, theta, steps)
+    derivatives = Derivatives.in_theta(objective, theta, steps, one_sided)
     precision = None if objective.priors is None else _prior_precision(objective, theta, steps)
     return Equations(derivatives.scores(), derivatives.hessian(), precision)
 

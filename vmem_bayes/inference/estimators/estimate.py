@@ -11,6 +11,7 @@ import numpy as np
 from vmem_bayes.errors import BoundaryWarning, ConvergenceWarning, SpecError, option, warn
 from vmem_bayes.inference.covariance.sandwich import KINDS, covariance, likelihood_equations
 from vmem_bayes.inference.optimise.boundary import at_limits, nearby_walls
+from vmem_bayes.inference.optimise.guesses import Guess
 from vmem_bayes.inference.optimise.modes import Solution, find_mode
 from vmem_bayes.inference.optimise.starts import plain_starts
 from vmem_bayes.likelihood.objective import Objective
@@ -89,14 +90,25 @@ def _check_options(layout: ParameterLayout, method: str, cov: str | None, nu_fro
 
 @one_blas_thread()
 def estimate(
-    layout: ParameterLayout, method: str, targeting: bool, cov: str | None, nu_from: str, start: Any = None
+    layout: ParameterLayout,
+    method: str,
+    targeting: bool,
+    cov: str | None,
+    nu_from: str,
+    start: Any = None,
+    guess: Guess | None = None,
 ) -> tuple[np.ndarray, Estimation]:
-    """The flat vector of estimates, and the rest. `start` has values for any of the parameters."""
+    """The flat vector of estimates, and the rest. `start` has values for any of the parameters.
+
+    A `guess` is for a posterior mode that is one of many, and must be quick.
+    """
     _check_options(layout, method, cov, nu_from)
     priors = layout.definition.priors
     solve, _ = _estimator(method, layout, priors, nu_from)
     objective = Objective(layout, targeting, priors if method == "map" else None)
-    if start is None:
+    if guess and method == "map":
+        solution = solve(objective, guess=guess)
+    elif start is None:
         solution = solve(objective)
     elif method in ("ml", "map"):
         own_start = objective.flat(objective.constrain(plain_starts(objective)[0]))
@@ -106,7 +118,7 @@ def estimate(
     flat = objective.flat(solution.theta)
 
     estimation = Estimation(method, targeting, solution.converged, cov, None, nu_from)
-    matrix = covariance_at(layout, flat, estimation)
+    matrix = covariance_at(layout, flat, estimation, one_sided=guess is not None and method == "map")
 
     if not solution.converged:
         walls = nearby_walls(objective, solution.theta)
@@ -123,7 +135,9 @@ def estimate(
 
 
 @one_blas_thread()
-def covariance_at(layout: ParameterLayout, flat: np.ndarray, estimation: Estimation) -> np.ndarray:
+def covariance_at(
+    layout: ParameterLayout, flat: np.ndarray, estimation: Estimation, one_sided: bool = False
+) -> np.ndarray:
     """The covariance of an estimate that was made in this way. It is NaN if none was asked for."""
     if estimation.cov_type is None:
         return np.full((len(layout.entries),) * 2, np.nan)
@@ -131,7 +145,7 @@ def covariance_at(layout: ParameterLayout, flat: np.ndarray, estimation: Estimat
     _, equations = _estimator(estimation.method, layout, priors, estimation.nu_from)
     objective = Objective(layout, False, priors if estimation.method == "map" else None)
     theta = objective.theta(flat)
-    found = equations(objective, theta)
+    found = equations(objective, theta, one_sided=True) if one_sided else equations(objective, theta)
     at_a_limit = at_limits(objective, theta)
     return covariance(objective, theta, found, estimation.targeting, estimation.cov_type, at_a_limit)
 

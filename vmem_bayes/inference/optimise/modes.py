@@ -16,7 +16,8 @@ from vmem_bayes.errors import SpecError
 from vmem_bayes.inference.covariance.derivatives import Derivatives
 from vmem_bayes.inference.optimise.ascent import Ascent
 from vmem_bayes.inference.optimise.boundary import nearby_walls
-from vmem_bayes.inference.optimise.optimiser import Function, Hessian, Peak
+from vmem_bayes.inference.optimise.guesses import Guess
+from vmem_bayes.inference.optimise.optimiser import Function, Hessian, Peak, bfgs, newton
 from vmem_bayes.inference.optimise.starts import information, plain_starts, scattered_starts, within_bounds
 from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.parts.copulas import COPULAS
@@ -156,14 +157,29 @@ def _hessian(objective: Objective, jacobian: float, u: np.ndarray) -> np.ndarray
     return Derivatives.in_u(objective, u, jacobian).hessian()
 
 
+def _near(objective: Objective, function: Function, guess: Guess) -> Peak | None:
+    """The mode that BFGS reaches from a guess, if it does. Only priors keep that from being a false one."""
+    start, curvature = guess.start(objective)
+    if objective.priors is None or not np.isfinite(function(start)[0]):
+        return None
+    peak = bfgs(function, start, curvature)
+    return peak if peak.converged else None
+
+
 def find_mode(
-    objective: Objective, priors: Mapping[str, Prior] | None = None, start: np.ndarray | None = None
+    objective: Objective,
+    priors: Mapping[str, Prior] | None = None,
+    start: np.ndarray | None = None,
+    guess: Guess | None = None,
 ) -> Solution:
     """The mode in θ, with no Jacobian. Under flat priors this is maximum likelihood.
 
     Where that is in doubt, the mode under the model's own `priors` and the targeted fit are tried as starts.
-    A user's `start`, which is a flat vector, is always tried.
+    A user's `start`, which is a flat vector, is always tried. A `guess` that leads to a mode spares the
+    search.
     """
+    if guess and (near := _near(objective, objective.log_posterior, guess)):
+        return Solution(objective.constrain(near.point), True)
 
     def other_estimates() -> list[np.ndarray]:
         if priors is None or objective.priors is not None:
@@ -192,12 +208,28 @@ def find_mode(
 
 
 @one_blas_thread()
-def laplace(objective: Objective) -> tuple[np.ndarray, np.ndarray]:
-    """A centre and a factor such that u = centre + factor · w makes the posterior of w nearly standard."""
+def mode_and_curvature(objective: Objective, guess: Guess | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Of the density in u: its mode, and minus its Hessian there."""
     jacobian = float(objective.priors is not None)
+    function = partial(objective.log_posterior, jacobian=jacobian)
+    if guess and (near := _near(objective, function, guess)):
+        peak = newton(
+            function, near, lambda u: Derivatives.in_u(objective, u, jacobian, one_sided=True).hessian()
+        )
+        if peak.converged and peak.curvature is not None:
+            return peak.point, peak.curvature
     hessian_at = partial(_hessian, objective, jacobian)
-    centre = maximise(
-        objective, partial(objective.log_posterior, jacobian=jacobian), hessian_at=hessian_at
-    ).point
-    curvatures, axes = np.linalg.eigh(-hessian_at(centre))
-    return centre, axes / np.sqrt(np.maximum(np.abs(curvatures), 1.0)) @ axes.T
+    centre = maximise(objective, function, hessian_at=hessian_at).point
+    return centre, -hessian_at(centre)
+
+
+def whitening(curvature: np.ndarray) -> np.ndarray:
+    sizes, axes = np.linalg.eigh(curvature)
+    return axes / np.sqrt(np.maximum(np.abs(sizes), 1.0)) @ axes.T
+
+
+@one_blas_thread()
+def laplace(objective: Objective, guess: Guess | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """A centre and a factor such that u = centre + factor · w makes the posterior of w nearly standard."""
+    centre, curvature = mode_and_curvature(objective, guess)
+    return centre, whitening(curvature)

@@ -14,6 +14,7 @@ from scipy.linalg import blas, cho_solve, lapack
 
 Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
 Hessian = Callable[[np.ndarray], np.ndarray]
+Differences = Callable[[Callable[[np.ndarray], np.ndarray], np.ndarray, np.ndarray], np.ndarray]
 
 MAX_ITERATIONS = 2000
 _LONGEST_STEP = 1.0
@@ -29,6 +30,8 @@ class Peak:
     """Whether it lies at the edge of the region, with the gradient pointing out."""
     inverse: np.ndarray | None = None
     """What BFGS learnt of minus the inverse Hessian, in the upper triangle."""
+    curvature: np.ndarray | None = None
+    """Minus the Hessian, if Newton steps found it."""
 
 
 def jacobian(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -51,6 +54,17 @@ def jacobian(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray, steps:
     return np.empty((0, 0)) if result is None else result
 
 
+def forward_jacobian(
+    function: Callable[[np.ndarray], np.ndarray], x: np.ndarray, steps: np.ndarray
+) -> np.ndarray:
+    """As `jacobian`, with half the work and an error of the order of the steps."""
+    at_x = function(x)
+    result = np.array([function(moved) for moved in x + np.diag(steps)])
+    result -= at_x
+    result /= steps[:, None]
+    return result if np.isfinite(result.sum()) else jacobian(function, x, steps)
+
+
 def gradient_of(function: Function) -> Callable[[np.ndarray], np.ndarray]:
     """It is NaN outside the region."""
 
@@ -61,9 +75,11 @@ def gradient_of(function: Function) -> Callable[[np.ndarray], np.ndarray]:
     return gradient
 
 
-def hessian(function: Function, x: np.ndarray, steps: np.ndarray | None = None) -> np.ndarray:
+def hessian(
+    function: Function, x: np.ndarray, steps: np.ndarray | None = None, differences: Differences = jacobian
+) -> np.ndarray:
     """From differences of the exact gradient."""
-    result = jacobian(gradient_of(function), x, np.full(len(x), 1e-6) if steps is None else steps)
+    result = differences(gradient_of(function), x, np.full(len(x), 1e-6) if steps is None else steps)
     return (result + result.T) / 2
 
 
@@ -142,7 +158,8 @@ def newton(function: Function, peak: Peak, hessian_at: Hessian | None = None) ->
     """Newton steps to the last digits. The result has converged if it is a maximum with no gain left."""
     x = peak.point
     value, gradient = function(peak.point)
-    step_for, is_maximum = _newton_step(-(hessian_at(x) if hessian_at else hessian(function, x)))
+    curvature = -(hessian_at(x) if hessian_at else hessian(function, x))
+    step_for, is_maximum = _newton_step(curvature)
     step = step_for(gradient)
     gain = gradient @ step
     for _ in range(4):
@@ -157,7 +174,7 @@ def newton(function: Function, peak: Peak, hessian_at: Hessian | None = None) ->
         value = new_value
         step = new_step
         gain = new_gain
-    return Peak(x, value, bool(gain < 1e-4 and is_maximum))
+    return Peak(x, value, bool(gain < 1e-4 and is_maximum), curvature=curvature)
 
 
 def restricted(function: Function, x: np.ndarray, free: np.ndarray) -> Function:

@@ -51,6 +51,10 @@ class Chains:
     foreign: bool = False
     """Whether they come from a user's own PyMC model, whose priors are unknown."""
 
+    @property
+    def is_laplace(self) -> bool:
+        return self.settings.get("method") == "laplace"
+
 
 @atexit.register
 def _stop_chains() -> None:

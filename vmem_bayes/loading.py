@@ -4,24 +4,53 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
+from vmem_bayes.data.time.calendars import Calendar
 from vmem_bayes.errors import FileFormatError, VMEMError
+from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.inference.estimators.estimate import Estimation
-from vmem_bayes.inference.sampling.nuts import Chains
+from vmem_bayes.inference.sampling.nuts import BY_DRAW, Chains
 from vmem_bayes.likelihood.laws import CopulaLaw
 from vmem_bayes.model import VMEM
 from vmem_bayes.panel.reports import Report
 from vmem_bayes.panel.results import PanelResult
 from vmem_bayes.panel.saving import market_from, pool_from
+from vmem_bayes.panel.stacking import unstacked
 from vmem_bayes.results import FitResult, PointResult, Posterior, archive, journal
 from vmem_bayes.results.archive import asset_name
 from vmem_bayes.support.arguments import as_path
 
 
-def _panel(tree: Any, header: dict[str, Any], version: int) -> PanelResult:
-    results = {
-        asset_name(asset): _result(tree[f"assets/{i}"].copy(), version)
-        for i, asset in enumerate(header["assets"])
+def _stacked_result(header: dict[str, Any], arrays: dict[str, np.ndarray], calendar: Calendar | None) -> Any:
+    layout, history = archive.layout_from(arrays, calendar, header)
+    places = {label: place for place, label in enumerate(header["parameters"])}
+    order = [places[layout.label(entry)] for entry in layout.entries]
+    theta = arrays["theta"][:, order]
+    forecaster = Forecaster(layout, layout.flats_of(theta), history)
+    model = VMEM.from_layout(layout, history.rows.index[header["estimated_on"] :])
+    if header["kind"] == "fit":
+        covariance = arrays["covariance"][np.ix_(order, order)]
+        return FitResult(model, forecaster, Estimation(**header["estimation"], covariance=covariance))
+    statistics = {
+        name.removeprefix("statistic "): (BY_DRAW, values)
+        for name, values in arrays.items()
+        if name.startswith("statistic ")
     }
+    by_chain = theta.reshape(header["chains"], -1, len(order))
+    chains = Chains(by_chain, xr.Dataset(statistics), header["interrupted"], header["sampler"])
+    return Posterior(model, forecaster, chains, header["targeting"], header["log_likelihood"])
+
+
+def _panel(tree: Any, header: dict[str, Any], version: int) -> PanelResult:
+    if version < 5:
+        found = [_result(tree[f"assets/{i}"].copy(), version) for i in range(len(header["assets"]))]
+    else:
+        found = [_stacked_result(*parts) for parts in unstacked(tree)]
+        for i, added in tree["assets"].children.items() if "assets" in tree.children else ():
+            found[int(i)].idata.update({name: group.copy() for name, group in added.children.items()})
+    results = dict(zip(map(asset_name, header["assets"]), found, strict=True))
     notes = ([(asset_name(asset), text) for asset, text in header[kind]] for kind in ("failures", "warnings"))
     return PanelResult(
         results, tuple(header["series"]), market_from(tree, header), pool_from(header), Report(*notes)

@@ -28,6 +28,8 @@ _FIXED_SEED = 0
 _STRATA = 2048
 _MOST_VECTORS = 32
 """The factors differ little between a posterior's draws, so only this many are used for them."""
+_FEW_VECTORS = 8
+"""For so few, the factors of their mean serve."""
 _MOST_REMEMBERED = 4 * _MOST_VECTORS
 _FACTORS: WeakKeyDictionary[CopulaLaw, dict[bytes, np.ndarray]] = WeakKeyDictionary()
 
@@ -42,7 +44,8 @@ def expected(initial_states: InitialStates, horizon: int) -> np.ndarray:
         if layout.mean.varying_rate is not None:
             factors_by_origin = _factors_by_rates(initial_states, horizon, layout.mean.varying_rate)
             return _mean_noiseless_path(initial_states, horizon) * factors_by_origin
-        some = initial_states.thinned(_MOST_VECTORS).flats
+        is_few = len(initial_states.flats) <= _FEW_VECTORS
+        some = [initial_states.typical] if is_few else list(initial_states.thinned(_MOST_VECTORS).flats)
         factors = [_remembered_factors(layout.law, flat, horizon) for flat in some]
         if len(initial_states.flats) == 1:
             _warn_of_infinite_mean(layout.law, initial_states.flats[0])

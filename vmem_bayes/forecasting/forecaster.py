@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,10 @@ class Forecaster:
     history: ScaledData
     checkpoint: tuple[int, np.ndarray] | None = field(default=None, init=False)
     """A number of rows and each vector's state after them, once that is known. It spares filtering again."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the arranged data, which a copy works out again."""
+        return {name: value for name, value in vars(self).items() if name != "data"}
 
     @cached_property
     def data(self) -> KernelData:

@@ -12,7 +12,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from vmem_bayes.data.scaling.standardised_returns import standardised
 from vmem_bayes.kernels import likelihood, paths
 from vmem_bayes.parameters.layout import ParameterLayout
 
@@ -127,7 +126,7 @@ def _find_past_shocks(layout: ParameterLayout, flat: np.ndarray) -> PastShocks:
     dates = np.flatnonzero(is_usable) if is_usable.any() else np.arange(len(rows))
     dates = dates[np.argsort(drivers[dates, 0], kind="stable")]
     log_eps = log_residuals(layout.data.x, likelihood.conditional_mean(flat, layout.structure, layout.data))
-    moves = np.nan_to_num(standardised(rows.moves) if rows.sign_kind == "returns" else rows.moves)
+    moves = np.nan_to_num(layout.training.standardised_returns if rows.sign_kind == "returns" else rows.moves)
     falls_and_rises = np.hstack([np.maximum(-moves, 0), np.maximum(moves, 0)])
     directions = _telling_directions(log_eps[dates], falls_and_rises[dates])
     probabilities = _probabilities(drivers[dates, 0], layout.mean.expected_drivers())

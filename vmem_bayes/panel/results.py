@@ -34,9 +34,10 @@ from vmem_bayes.panel.market import Market
 from vmem_bayes.panel.pooling import Pool, on_own_scale
 from vmem_bayes.panel.reports import Report
 from vmem_bayes.panel.scenarios import scenario_of
+from vmem_bayes.panel.stacking import stacked
 from vmem_bayes.panel.tables import by_asset, covariates_of, series_and_covariates
 from vmem_bayes.parameters.building import build_layout
-from vmem_bayes.results import Result, archive
+from vmem_bayes.results import Posterior, Result, archive
 from vmem_bayes.results.journal import Journal, as_groups
 from vmem_bayes.risk.portfolio import portfolio_risk, read_weights, shared_units
 from vmem_bayes.risk.result import PortfolioRisk
@@ -406,7 +407,13 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
             with report.of(asset):
                 layouts[asset] = build_layout(rows[asset], replace(definition, priors=given))
         results, pool = estimate_assets(
-            layouts, estimator, settings | options, bool(self._pool), runner, report
+            layouts,
+            estimator,
+            settings | options,
+            bool(self._pool),
+            runner,
+            report,
+            {asset: result.estimates for asset, result in self.items()},
         )
         return PanelResult(results, self._names, market, pool, report, self.journal)
 
@@ -443,8 +450,10 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
             "warnings": self._report.warnings,
         }
         groups = saving.shared_groups(self._market, self._pool, header)
+        groups |= stacked(self.values())
         for i, result in enumerate(self.values()):
-            groups |= {f"assets/{i}/{name}": group for name, group in result.as_groups().items()}
+            if isinstance(result, Posterior):
+                groups |= {f"assets/{i}/{name}": group for name, group in result.added_groups.items()}
         archive.write(path, groups | as_groups(self.journal), overwrite)
 
     def heading(self) -> list[str]:

@@ -8,7 +8,7 @@ import json
 import os
 import uuid
 from collections.abc import Hashable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Final
 
@@ -21,6 +21,7 @@ from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.data.inputs.signs import MEAN_SIGN
 from vmem_bayes.data.scaling.scaled import ScaledData
 from vmem_bayes.data.scaling.seasons import KINDS, Season
+from vmem_bayes.data.time.calendars import Calendar
 from vmem_bayes.data.time.inference import describe, timeline_with
 from vmem_bayes.data.time.saving import calendar_arrays, calendar_from, timeline_entries, timeline_from
 from vmem_bayes.data.time.stamps import in_zone, wall_clock, zone_name
@@ -71,26 +72,34 @@ def index_from(values: np.ndarray, about: dict[str, Any]) -> pd.Index:
     return in_zone(index, about["zone"]) if about["zone"] else index
 
 
-def _sample_group(sample: ScaledData, labels: np.ndarray) -> xr.Dataset:
+_DIMENSIONS = {
+    **dict.fromkeys(["values", "moves", "trend"], ("row", "column")),
+    **dict.fromkeys(["mean_sign", "level"], ("column",)),
+    **dict.fromkeys(["exog_mean", "exog_sd"], ("regressor",)),
+    **dict.fromkeys(["season", "season_gaps"], ("knot", "column")),
+    "index": ("row",),
+    "exog": ("row", "regressor"),
+    "season_at": ("knot",),
+}
+
+
+def sample_arrays(sample: ScaledData) -> dict[str, np.ndarray]:
     rows = sample.rows
-    by_row = ("row", "column")
-    arrays: dict[str, Any] = {
-        "index": ("row", labels),
-        "values": (by_row, rows.values),
-        "moves": (by_row, rows.moves),
-        "mean_sign": ("column", sample.mean_sign),
-        "trend": (by_row, sample.trend),
-        "level": ("column", sample.level),
-    }
+    arrays = {"index": index_parts(rows.index)[0], "values": rows.values, "moves": rows.moves}
+    arrays |= {"mean_sign": sample.mean_sign, "trend": sample.trend, "level": sample.level}
     if rows.exog_names:
-        arrays |= {"exog": (("row", "regressor"), rows.exog)}
-        arrays |= {"exog_mean": ("regressor", sample.exog_mean), "exog_sd": ("regressor", sample.exog_sd)}
+        arrays |= {"exog": rows.exog, "exog_mean": sample.exog_mean, "exog_sd": sample.exog_sd}
     if season := sample.season:
-        arrays |= {"season_at": ("knot", season.positions), "season": (("knot", "column"), season.factors)}
+        arrays |= {"season_at": season.positions, "season": season.factors}
         if season.usual_gaps is not None:
-            arrays["season_gaps"] = (("knot", "column"), season.usual_gaps)
-    calendar = rows.timeline.calendar
-    return (calendar_arrays(calendar) if calendar else xr.Dataset()).assign(arrays)
+            arrays["season_gaps"] = season.usual_gaps
+    return arrays
+
+
+def _sample_group(sample: ScaledData) -> xr.Dataset:
+    calendar = sample.rows.timeline.calendar
+    variables = {name: (_DIMENSIONS[name], array) for name, array in sample_arrays(sample).items()}
+    return (calendar_arrays(calendar) if calendar else xr.Dataset()).assign(variables)
 
 
 def _moves_of_format_1(signs: np.ndarray, kind: str | None) -> dict[str, np.ndarray]:
@@ -100,8 +109,9 @@ def _moves_of_format_1(signs: np.ndarray, kind: str | None) -> dict[str, np.ndar
     return {"moves": np.where(unknown, np.nan, moves), "mean_sign": np.full(signs.shape[1], MEAN_SIGN[kind])}
 
 
-def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> ScaledData:
-    arrays = {str(name): np.array(variable, order="C") for name, variable in group.items()}
+def _sample_from(
+    arrays: dict[str, np.ndarray], calendar: Calendar | None, header: dict[str, Any]
+) -> ScaledData:
     index = index_from(arrays["index"], header["index"])
     none = np.empty(0)
     exog = arrays.get("exog", np.empty((len(index), 0)))
@@ -109,7 +119,6 @@ def _sample_from(group: xr.Dataset, header: dict[str, Any]) -> ScaledData:
     exog_names = tuple(header["exog"])
     if "moves" not in arrays:
         arrays |= _moves_of_format_1(arrays["signs"], header["signs"])
-    calendar = calendar_from(group, header.get("calendar"))
     timeline = (
         timeline_from(header["timeline"], calendar)
         if "timeline" in header
@@ -178,26 +187,30 @@ def header_from(tree: xr.DataTree) -> dict[str, Any]:
     } | header
 
 
-def result_groups(forecaster: Forecaster, header: dict[str, Any]) -> dict[str, xr.Dataset]:
-    """The groups that every kind of result has. `header` holds what is particular to its kind."""
+def common_header(forecaster: Forecaster) -> dict[str, Any]:
+    """The entries that every kind of result has."""
     rows = forecaster.history.rows
-    labels, about_index = index_parts(rows.index)
-    header = header | {
+    return {
         **header_entries(forecaster.layout.definition),
-        "learnt_priors": {label: asdict(prior) for label, prior in forecaster.layout.learnt_priors.items()},
+        "learnt_priors": {label: vars(prior) for label, prior in forecaster.layout.learnt_priors.items()},
         "series": rows.names,
         "exog": rows.exog_names,
         "signs": rows.sign_kind,
-        "index": about_index,
+        "index": index_parts(rows.index)[1],
         "timeline": timeline_entries(rows.timeline),
         "predates_timelines": forecaster.history.predates_timelines,
         "aligns_closes": forecaster.history.season is not None and forecaster.history.season.aligns_closes,
         "estimated_on": len(forecaster.layout.training.rows),
         "law": forecaster.layout.law.name,
     }
+
+
+def result_groups(forecaster: Forecaster, header: dict[str, Any]) -> dict[str, xr.Dataset]:
+    """The groups that every kind of result has. `header` holds what is particular to its kind."""
+    header = header | common_header(forecaster)
     return {
         "vmem_bayes": xr.Dataset(attrs={"header": json.dumps(header, default=np.generic.item)}),
-        "vmem_bayes/sample": _sample_group(forecaster.history, labels),
+        "vmem_bayes/sample": _sample_group(forecaster.history),
         "vmem_bayes/parameters": _parameter_group(forecaster),
     }
 
@@ -254,9 +267,12 @@ def _were_misread(history: ScaledData) -> bool:
     return (history.season.timeline.clock(index) - timeline.clock(index)).nunique() > 1
 
 
-def forecaster_from(tree: xr.DataTree, header: dict[str, Any]) -> Forecaster:
+def layout_from(
+    arrays: dict[str, np.ndarray], calendar: Calendar | None, header: dict[str, Any]
+) -> tuple[ParameterLayout, ScaledData]:
+    """And the history."""
     definition = definition_from(header)
-    history = replace(_sample_from(tree["vmem_bayes/sample"].to_dataset(), header), events=definition.events)
+    history = replace(_sample_from(arrays, calendar, header), events=definition.events)
     if history.predates_timelines and _were_misread(history):
         warn(
             "This result was estimated with its time stamps on another clock than the market's, so its "
@@ -270,5 +286,12 @@ def forecaster_from(tree: xr.DataTree, header: dict[str, Any]) -> Forecaster:
         LAWS[header["law"]],
         priors_from_saved(header["learnt_priors"]),
     )
+    return layout, history
+
+
+def forecaster_from(tree: xr.DataTree, header: dict[str, Any]) -> Forecaster:
+    group = tree["vmem_bayes/sample"].to_dataset()
+    arrays = {str(name): np.array(variable, order="C") for name, variable in group.items()}
+    layout, history = layout_from(arrays, calendar_from(group, header.get("calendar")), header)
     flats = _flats_from(tree["vmem_bayes/parameters"].to_dataset(), layout)
     return Forecaster(layout, flats, history)

@@ -550,16 +550,26 @@ class Result(Displayed):
         overwrite
             Whether to replace a file of that name.
         """
-        archive.write(path, self.as_groups() | as_groups(self.journal), overwrite)
+        groups = archive.result_groups(self.forecaster, self._header()) | self._groups()
+        archive.write(path, groups | as_groups(self.journal), overwrite)
 
-    def as_groups(self) -> dict[str, xr.Dataset]:
-        """For the package's own use: what a saved file holds of this result."""
-        groups, header = self._saved()
-        return archive.result_groups(self.forecaster, header) | groups
+    def as_arrays(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """For the package's own use: the header and the arrays that a saved panel holds of this result."""
+        layout = self.forecaster.layout
+        header = self._header() | archive.common_header(self.forecaster)
+        header["parameters"] = list(map(layout.label, layout.entries))
+        theta = self.forecaster.flats[:, [layout.position(entry) for entry in layout.entries]]
+        return header, archive.sample_arrays(self.forecaster.history) | {"theta": theta} | self._own_arrays()
 
-    def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
-        """The groups and header entries that are particular to this kind of result."""
+    def _header(self) -> dict[str, Any]:
+        """The entries that are particular to this kind of result. So are `_groups` and `_own_arrays`."""
         raise NotImplementedError
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        raise NotImplementedError
+
+    def _own_arrays(self) -> dict[str, np.ndarray]:
+        return {}
 
     def _index(self, entries: list[Entry]) -> pd.Index:
         return pd.Index([self.forecaster.layout.label(entry) for entry in entries], name="parameter")

@@ -55,8 +55,11 @@ class PointResult(Result):
         """
         return self.estimates.to_frame()
 
-    def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
-        return {"params": self.params}, {"kind": "fixed"}
+    def _header(self) -> dict[str, Any]:
+        return {"kind": "fixed"}
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        return {"params": self.params}
 
     def heading(self) -> list[str]:
         return [*super().heading(), f"At given parameters: log-likelihood {self.loglik:,.3f}"]
@@ -185,17 +188,19 @@ class FitResult(PointResult):
             "nu_from": fit.nu_from,
         }
 
-    def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
-        fit = self.estimation
+    def _header(self) -> dict[str, Any]:
+        names = "method", "targeting", "converged", "cov_type", "nu_from"
+        return {"kind": "fit", "estimation": {name: getattr(self.estimation, name) for name in names}}
+
+    def _groups(self) -> dict[str, xr.Dataset]:
         labels = list(self._index(self.forecaster.layout.entries))
         covariance = xr.Dataset(
             {"covariance": (("row", "column"), self._unit_free_covariance)}, {"row": labels, "column": labels}
         )
-        header = {
-            name: getattr(fit, name) for name in ("method", "targeting", "converged", "cov_type", "nu_from")
-        }
-        groups = {"params": self.params, "std_errors": self.std_errors, "vmem_bayes/estimation": covariance}
-        return groups, {"kind": "fit", "estimation": header}
+        return {"params": self.params, "std_errors": self.std_errors, "vmem_bayes/estimation": covariance}
+
+    def _own_arrays(self) -> dict[str, np.ndarray]:
+        return {"covariance": self._unit_free_covariance}
 
     def heading(self) -> list[str]:
         fit = self.estimation

@@ -25,6 +25,9 @@ AUTOMATIC_LOG_LIKELIHOOD = 25_000_000
 """The most draws × rows that `idata` holds without being asked: 200 MB."""
 
 
+_OWN_GROUPS = ("posterior", "sample_stats", "observed_data", "log_prior")
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Posterior(Result):
     """Draws of the parameters. Forecasts from it carry their uncertainty."""
@@ -187,22 +190,40 @@ class Posterior(Result):
             settings |= {"tune": None, "target_accept": None}
         return "sample", settings
 
-    def _saved(self) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
-        groups = {name: child.to_dataset() for name, child in self.idata.children.items()}
-        labels = {"parameter": list(self._index(self._objective.entries))}
-        theta = xr.Dataset({"theta": (("chain", "draw", "parameter"), self.chains.theta)}, labels)
-        groups["vmem_bayes/chains"] = theta.merge(self.chains.statistics)
-        options = {
+    def _header(self) -> dict[str, Any]:
+        return {
+            "kind": "posterior",
+            "interrupted": self.chains.interrupted,
             "targeting": self.targeting,
             "log_likelihood": self._with_log_likelihood,
             "sampler": self.chains.settings,
             "foreign": self.chains.foreign,
+            "chains": len(self.chains.theta),
         }
-        return groups, {"kind": "posterior", "interrupted": self.chains.interrupted, **options}
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        groups = {name: child.to_dataset() for name, child in self.idata.children.items()}
+        labels = {"parameter": list(self._index(self._objective.entries))}
+        theta = xr.Dataset({"theta": (("chain", "draw", "parameter"), self.chains.theta)}, labels)
+        return groups | {"vmem_bayes/chains": theta.merge(self.chains.statistics)}
+
+    def _own_arrays(self) -> dict[str, np.ndarray]:
+        return {f"statistic {name}": values.to_numpy() for name, values in self.chains.statistics.items()}
+
+    @property
+    def added_groups(self) -> dict[str, xr.Dataset]:
+        """For the package's own use: those that the user has added to `idata`."""
+        groups = self.idata.children if "idata" in vars(self) else {}
+        return {name: group.to_dataset() for name, group in groups.items() if name not in _OWN_GROUPS}
 
     def heading(self) -> list[str]:
-        found = self.diagnostics
         chains, draws, _ = self.chains.theta.shape
+        if self.chains.is_laplace:
+            return [
+                *super().heading(),
+                f"Posterior by the Laplace approximation, with {chains * draws:,} draws",
+            ]
+        found = self.diagnostics
         return [
             *super().heading(),
             f"Posterior from {chains} chains of {draws:,} draws: {found['divergences']} divergences, largest "

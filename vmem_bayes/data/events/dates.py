@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.files.cells import listing, tidy
+from vmem_bayes.data.time.stamps import as_days
 from vmem_bayes.errors import DataError, DataWarning, remedy, warn
 
 _FEWEST_FOR_A_RHYTHM = 3
@@ -37,7 +38,7 @@ class EventDates:
 
     @cached_property
     def days(self) -> np.ndarray:
-        return np.array(self.dates, "M8[D]")
+        return as_days(self.dates)
 
     @cached_property
     def usual_gap(self) -> np.timedelta64 | None:

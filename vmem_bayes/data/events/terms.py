@@ -13,6 +13,7 @@ import pandas as pd
 
 from vmem_bayes.data.events.dates import EventDates, Events
 from vmem_bayes.data.events.timing import learnt_timing, stated_timing, surprises
+from vmem_bayes.data.time.stamps import as_days
 from vmem_bayes.data.time.timeline import Timeline
 from vmem_bayes.errors import DataError, DataWarning, option, remedy, warn
 
@@ -51,7 +52,7 @@ def event_terms(events: Events | None) -> list[EventTerm]:
 
 
 def trading_days(timeline: Timeline, index: pd.Index) -> np.ndarray:
-    return timeline.days(index).to_numpy().astype("M8[D]")
+    return as_days(timeline.days(index))
 
 
 def for_sample(events: Events, timeline: Timeline, observed: pd.Index) -> Events:

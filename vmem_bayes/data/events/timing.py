@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.events.dates import EventDates
-from vmem_bayes.data.time.stamps import HOUR, times_of_day, wall_clock
+from vmem_bayes.data.time.stamps import HOUR, as_days, times_of_day, wall_clock
 from vmem_bayes.data.time.timeline import Timeline
 
 _NEXT_DAY = 1
@@ -40,7 +40,7 @@ def stated_timing(kind: EventDates, timeline: Timeline) -> np.ndarray:
         if time[:1].isdigit():
             moment = datetime.datetime.fromisoformat(f"{kind.dates[i]}T{time}")
             clock = wall_clock(pd.DatetimeIndex([moment]), zone)
-            day = clock.to_numpy().astype("M8[D]")
+            day = as_days(clock)
             is_after = times_of_day(clock)[0] >= _close(timeline, pd.DatetimeIndex(day))
             timing[i] = (day[0] - kind.days[i]).astype(int) + (1 if is_after else 0)
     if kind.symbol is None:  # Its effects on the days around its date serve whatever its usual time is.

@@ -220,8 +220,7 @@ def series_from_prices(
     series = values.filter(["volume", "return"])
     if with_range:
         per_year = periods_per_year or timeline.per_year
-        log_range = np.log(values["high"] / values["low"])
-        series.insert(0, "volatility", 100 * np.sqrt(per_year / (4 * np.log(2))) * log_range)
+        series.insert(0, "volatility", parkinson(values["high"], values["low"], per_year))
         notes.append(
             f"Volatility is Parkinson's range estimate in percent a year, with {per_year:g} "
             f"{timeline.unit}s to a year ({option('periods_per_year')})."
@@ -251,6 +250,11 @@ def series_from_prices(
             "last row": last_row,
         }
     return series
+
+
+def parkinson(high: Any, low: Any, per_year: float) -> Any:
+    """The volatility in percent a year, from the range."""
+    return 100 * np.sqrt(per_year / (4 * np.log(2))) * np.log(high / low)
 
 
 def tidied(prices: pd.DataFrame) -> pd.DataFrame:

@@ -4,7 +4,7 @@ Each is found by its name, and used only if the prices bear it out. Some vendors
 already applied.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,11 @@ class Stated(NamedTuple):
     share_factors: pd.Series | None
     names: list[Hashable]
     """The columns that were used."""
+
+
+def states_adjustments(names: Iterable[Hashable]) -> bool:
+    """Whether any of these columns may hold split factors or returns."""
+    return any(key(name) in (*FACTOR_NAMES, *_SPLIT_RATIOS, *_RETURNS) for name in names)
 
 
 def _column(prices: pd.DataFrame, keys: Sequence[str]) -> pd.Series | None:

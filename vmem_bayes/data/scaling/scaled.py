@@ -1,7 +1,8 @@
 """A checked sample, and the scale that takes it to mean 1."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.data.inputs.signs import mean_sign, sign_variable
 from vmem_bayes.data.scaling.moving_curve import CurveDrift, fit_moving_season
 from vmem_bayes.data.scaling.seasons import Season, fit_season
+from vmem_bayes.data.scaling.standardised_returns import standardised
 from vmem_bayes.data.scaling.trends import Trend, fit_trend
 from vmem_bayes.data.time.timeline import Timeline
 
@@ -58,6 +60,14 @@ class ScaledData:
     def signs(self) -> np.ndarray:
         """s for each row and series."""
         return sign_variable(self.rows.moves, self.rows.sign_kind, self.mean_sign)
+
+    @cached_property
+    def standardised_returns(self) -> np.ndarray:
+        return standardised(self.rows.moves)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy works the rest out again."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     @cached_property
     def scale(self) -> np.ndarray:

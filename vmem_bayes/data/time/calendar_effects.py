@@ -61,6 +61,11 @@ def _events(calendar: Calendar) -> pd.DataFrame:
     )
 
 
+@functools.lru_cache(maxsize=32)
+def _chosen_events(calendar: Calendar, names: tuple[str, ...]) -> np.ndarray:
+    return np.ascontiguousarray(_events(calendar)[list(names)].to_numpy(bool))
+
+
 @dataclass(frozen=True)
 class CalendarTerms:
     """The weekdays and events that occur in a sample.
@@ -84,7 +89,9 @@ class CalendarTerms:
             () if has_season else np.flatnonzero(np.bincount(days.day_of_week) >= _FEWEST_WEEKDAYS).tolist()
         )
         every_event = _events(timeline.calendar)
-        share = timeline.calendar.on(days, every_event.to_numpy(), False).mean(axis=0)
+        share = timeline.calendar.on(days, _chosen_events(timeline.calendar, tuple(every_event)), False).mean(
+            axis=0
+        )
         events = [name for name, part in zip(every_event, share, strict=True) if 0 < part < 0.5]
         return cls(timeline, tuple(weekdays), tuple(events))
 
@@ -105,5 +112,5 @@ class CalendarTerms:
         weekday = days.day_of_week.to_numpy()[:, None]
         others = [day for day in self.weekdays if day != self._middle]
         contrasts = np.where(weekday == self._middle, -1.0, np.where(weekday == others, 1.0, 0.0))
-        events = calendar.on(days, _events(calendar)[list(self.events)].to_numpy(bool), False)
+        events = calendar.on(days, _chosen_events(calendar, self.events), False)
         return np.hstack([contrasts, events])

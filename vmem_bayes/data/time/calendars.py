@@ -1,7 +1,9 @@
 """An exchange's sessions, copied from `exchange_calendars` so that a saved result does not change with it."""
 
 import functools
-from dataclasses import dataclass
+import zlib
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,6 +37,16 @@ class Calendar:
     unscheduled: np.ndarray
     """Whether the day is closed though it was planned as a session."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Copies that reach a process become one object there, so a market's assets still share their
+        calendar.
+        """
+        return _unpacked, (self.name, self.zone, self.first_day, self._packed)
+
+    @functools.cached_property
+    def _packed(self) -> bytes:
+        return zlib.compress(np.array([getattr(self, one.name) for one in fields(self)[3:]], float).tobytes())
+
     @functools.cached_property
     def days(self) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(self.first_day + np.arange(len(self.closes)) * _ONE_DAY)
@@ -42,6 +54,11 @@ class Calendar:
     @functools.cached_property
     def is_open(self) -> np.ndarray:
         return ~np.isnan(self.closes)
+
+    @functools.cached_property
+    def last_weekdays(self) -> np.ndarray:
+        """Those of its last sessions."""
+        return np.unique(self.days[self.is_open][-20:].day_of_week)
 
     @functools.cached_property
     def usual_closes(self) -> np.ndarray:
@@ -53,13 +70,17 @@ class Calendar:
         return self.name not in ALWAYS_OPEN
 
     def knows(self, days: pd.DatetimeIndex) -> np.ndarray:
-        return np.asarray((days >= self.days[0]) & (days <= self.days[-1]))
+        places = self._places(days)
+        return (places >= 0) & (places < len(self.closes))
+
+    def _places(self, days: pd.DatetimeIndex) -> np.ndarray:
+        return (days.to_numpy().astype("M8[D]") - self.first_day).astype(int)
 
     def on(self, days: pd.DatetimeIndex, values: np.ndarray, unknown: object = np.nan) -> np.ndarray:
         """The entries of an array like its own for these days."""
-        places = np.clip((days.to_numpy() - self.first_day) // _ONE_DAY, 0, len(values) - 1)
-        known = self.knows(days).reshape(-1, *[1] * (values.ndim - 1))
-        return np.where(known, values[places], np.asarray(unknown))
+        places = self._places(days)
+        known = ((places >= 0) & (places < len(values))).reshape(-1, *[1] * (values.ndim - 1))
+        return np.where(known, values.take(places, axis=0, mode="clip"), np.asarray(unknown))
 
     def is_closed(self, days: pd.DatetimeIndex) -> np.ndarray:
         """Whether each day is known to have no session."""
@@ -73,6 +94,12 @@ class Calendar:
 
     def reach(self) -> str:
         return f"Calendar {self.name!r} knows the days from {self.days[0].date()} to {self.days[-1].date()}"
+
+
+@functools.lru_cache(maxsize=128)
+def _unpacked(name: str, zone: str, first_day: np.datetime64, packed: bytes) -> Calendar:
+    arrays = np.frombuffer(zlib.decompress(packed)).reshape(len(fields(Calendar)) - 3, -1)
+    return Calendar(name, zone, first_day, *arrays[:4].copy(), *arrays[4:].astype(bool))
 
 
 def check_calendar(name: object) -> None:

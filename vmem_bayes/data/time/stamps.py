@@ -1,5 +1,7 @@
 """Time stamps in their several forms, and the arithmetic of zones and midnights that decides nothing."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -56,7 +58,15 @@ def in_zone(stamps: pd.DatetimeIndex, zone: object) -> pd.DatetimeIndex:
 
 def midnights(clock: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """The start of each stamp's date, on its own clock."""
-    return wall_clock(clock).normalize()
+    stamps = wall_clock(
+        clock
+    ).to_numpy()  # `normalize` would also look for a frequency, which takes far longer.
+    return pd.DatetimeIndex(stamps.astype("M8[D]").astype(stamps.dtype), name=clock.name)
+
+
+def as_days(dates: Any) -> np.ndarray:
+    """Plain dates, or the dates of stamps without a zone, as NumPy's days."""
+    return np.asarray(dates).astype("M8[D]")
 
 
 def times_of_day(clock: pd.DatetimeIndex) -> np.ndarray:

@@ -145,8 +145,7 @@ class Timeline:
         """By the calendar as far as it goes, and otherwise by the weekday."""
         if self.calendar is None:
             return np.isin(days.day_of_week, self.weekdays)
-        recent = self.calendar.days[self.calendar.is_open][-20:]
-        usual = np.isin(days.day_of_week, recent.day_of_week)
+        usual = np.isin(days.day_of_week, self.calendar.last_weekdays)
         return np.where(self.calendar.knows(days), ~self.calendar.is_closed(days), usual)
 
     def following(self, index: pd.Index, steps: int) -> pd.Index:

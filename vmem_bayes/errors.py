@@ -5,11 +5,13 @@ A message offers its remedy in the words of whoever reads it: arguments in Pytho
 """
 
 import contextlib
+import functools
 import shlex
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
+from typing import Any
 
 # A prefix must be shorter than the path that it is to match. Our decorators run in contextlib.
 _OURS = (str(Path(__file__).parent), contextlib.__file__.removesuffix(".py"))
@@ -81,6 +83,17 @@ def under_command(options: Iterable[str]) -> Iterator[None]:
         yield
     finally:
         _command_options.reset(token)
+
+
+def _worded_for(options: Iterable[str], function: Callable[[Any], Any], job: Any) -> Any:
+    with under_command(options):
+        return function(job)
+
+
+def worded_as_here(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """The same function, with messages for this thread's reader wherever it runs."""
+    options = _command_options.get()
+    return function if options is None else functools.partial(_worded_for, options, function)
 
 
 def option(name: str, value: object = ...) -> str:

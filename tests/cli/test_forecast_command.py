@@ -12,6 +12,7 @@ import vmem_bayes as vb
 from tests.helpers.downloads import made_up_prices, parkinson, with_row
 from vmem_bayes.cli import main
 from vmem_bayes.errors import collected_warnings
+from vmem_bayes.support.arguments import seeds_by_name
 
 # The command shows the package's warnings itself.
 pytestmark = pytest.mark.filterwarnings("always::vmem_bayes.errors.VMEMWarning")
@@ -166,7 +167,7 @@ def test_each_assets_risk_its_breaches_and_a_portfolio(tmp_path, capsys):
     assert "Breaches of the one-step VaR" in output
     result = vb.load("vmem-output/posterior.nc")
     risk = pd.read_csv("vmem-output/risk.csv", index_col=[0, 1])
-    assert_allclose(risk.loc["BB"], result["BB"].risk(3, random_seed=1).summary())
+    assert_allclose(risk.loc["BB"], result["BB"].risk(3, random_seed=seeds_by_name(1)("BB")).summary())
     expected = result.risk(3, {"AA": 1.3, "BB": -0.3}, random_seed=1)
     portfolio = pd.read_csv("vmem-output/portfolio.csv", index_col=0)
     assert_allclose(portfolio, expected.summary().join(expected.contributions()))

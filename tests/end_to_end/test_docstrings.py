@@ -8,7 +8,16 @@ import pytest
 
 import vmem_bayes as vb
 
-FOR_THE_PACKAGE = {"as_groups", "by_chain", "from_layout", "heading", "in_units", "parts"}
+FOR_THE_PACKAGE = {
+    "volume_name",
+    "with_parts",
+    "as_arrays",
+    "by_chain",
+    "from_layout",
+    "heading",
+    "in_units",
+    "parts",
+}
 BUILT_BY_USERS = (vb.VMEM, vb.Panel, vb.Spec, vb.ComponentSpec, vb.Candidate, vb.MovingAverage)
 
 

@@ -196,3 +196,10 @@ def test_assets_join_and_leave(stocks, panel, tmp_path):
     with collected_warnings():
         back = vb.update(joined, {"C": stocks["C"]}, refit=True)
     assert [back[name].nobs for name in "ACD"] == [175, 175, 32]
+
+
+def test_returns_in_other_units_are_refused():
+    series = vb.from_ohlcv(PRICES[:KNOWN])
+    in_percent = vb.VMEM(series[["volatility", "volume"]], SPEC, returns=100 * series["return"]).fit("map")
+    with pytest.raises(DataError, match="in percent"):
+        vb.update(in_percent, PRICES[KNOWN:])

@@ -163,8 +163,7 @@ def test_files_that_are_not_whole_results(fit, tmp_path):
 
 
 def test_a_failed_save_leaves_what_was_there(fit, truth, tmp_path, monkeypatch):
-    def fill_the_disk(tree, path, **options):
-        path.write_bytes(b"half")
+    def fill_the_disk(tree, **options):
         raise OSError("No space left on device")
 
     fit.save(tmp_path / "result.nc")

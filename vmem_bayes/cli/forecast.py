@@ -1,6 +1,5 @@
 """`vmem-bayes forecast`: from a download to a dated forecast, with no options."""
 
-import sys
 from argparse import Namespace
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -11,14 +10,16 @@ import pandas as pd
 from vmem_bayes.cli.assets import read_all
 from vmem_bayes.cli.folder import held
 from vmem_bayes.cli.inputs import Modelled
+from vmem_bayes.cli.options import MOST_FOR_NUTS
 from vmem_bayes.cli.outputs import kept_notes, note, targets_in, tell
 from vmem_bayes.cli.plan import Plan, make_plan
 from vmem_bayes.cli.publishing import FILES, Publication, portfolio_of
 from vmem_bayes.cli.sampling import check_sampling, sampling_options
 from vmem_bayes.cli.settings import request_of, with_options
 from vmem_bayes.cli.side_files import events_from, market_from
-from vmem_bayes.cli.track_record import breaches, track_record
+from vmem_bayes.cli.track_record import TrackRecord
 from vmem_bayes.cli.weights import weights_from
+from vmem_bayes.cli.workers import runner_for
 from vmem_bayes.data.files.cells import listing
 from vmem_bayes.data.inputs.labels import format_date, format_names
 from vmem_bayes.errors import collected_warnings
@@ -60,9 +61,8 @@ def execute(arguments: Namespace) -> int:
         weights = None if arguments.weights is None else weights_from(arguments.weights, assets)
         model = _model(assets, plan, arguments)
         targets_in(arguments, FILES)
-        with held(arguments.out):
-            runner = Runner(None, sys.stderr.isatty())
-            result = _estimated(model, assets, plan, arguments, settings["seed"])
+        with held(arguments.out), runner_for(arguments, len(assets)) as runner:
+            result = _estimated(model, assets, plan, arguments, settings["seed"], runner)
             first = next(iter(assets.values()))
             settings["returns"] = "return" if first.returns is None else first.returns.name
             settings["held"] = None if weights is None else weights.to_dict()
@@ -110,7 +110,12 @@ def _model(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace) -> 
 
 
 def _estimated(
-    model: VMEM | Panel, assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace, seed: int
+    model: VMEM | Panel,
+    assets: Mapping[str, Modelled],
+    plan: Plan,
+    arguments: Namespace,
+    seed: int,
+    runner: Runner,
 ) -> Posterior | PanelResult:
     names = format_names(next(iter(assets.values())).series.columns)
     whose = f" for {listing(assets, 5)}" if len(assets) > 1 else ""
@@ -118,10 +123,14 @@ def _estimated(
         f"Sampling the component model of {names}{whose} on {len(plan.index):,} rows, "
         f"{format_date(plan.index[0])} to {format_date(plan.index[-1])} (--columns, --marginals, --draws)."
     )
-    options: dict[str, Any] = sampling_options(arguments) | {"random_seed": seed}
+    method = arguments.method or ("laplace" if len(assets) > MOST_FOR_NUTS else "nuts")
+    if method == "laplace":
+        note("The posterior is the Laplace approximation, which is far quicker than NUTS (--method nuts).")
+    options: dict[str, Any] = sampling_options(arguments, method) | {"random_seed": seed}
     if isinstance(model, VMEM):
         return model.sample(log_likelihood=False, **options)
     with collected_warnings():  # They are shown one by one below.
+        options.update(executor=runner.executor, progressbar=runner.progressbar)
         result = model.sample(**options)
     failures, warnings = (list(table.itertuples(index=False)) for table in (result.failures, result.warnings))
     tell(Report(failures, warnings), by_asset=True, verb="is left out")
@@ -157,11 +166,11 @@ def _publish(
             asset for asset, briefing in briefings.items() if briefing.risk is not None
         }
         try:
-            settings["backtest"] = track_record(estimated, plan, arguments)
+            record = TrackRecord(estimated, plan, arguments, runner)
+            settings["backtest"] = record.of_forecasts()
             print(*settings["backtest"], "", sep="\n")
             if with_risk:
-                tested = {symbol: asset for symbol, asset in estimated.items() if symbol in with_risk}
-                settings["breaches"] = breaches(tested or estimated, plan, arguments)
+                settings["breaches"] = record.breaches(with_risk)
         except KeyboardInterrupt:
             is_interrupted = True
     publication.show_risk(with_breaches=True)

@@ -10,6 +10,7 @@ from vmem_bayes.parameters.options import OPTIONS, options_among
 
 HORIZON = 10
 MAX_AGE = 90
+MOST_FOR_NUTS = 5
 LAYOUT = ("symbol", "date_column", "dayfirst", "decimal", "encoding", "sheet")
 """The options that say how a file is laid out."""
 _OUT = Path("vmem-output")
@@ -53,6 +54,17 @@ def _add_side_files(command: argparse.ArgumentParser) -> None:
     add("--units", choices=["fraction", "percent"], help="those of the returns (default: from their size)")
 
 
+def _add_workers(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("many assets").add_argument
+    add(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="the processes to work in (default: up to the machine's cores)",
+    )
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to work on instead, as tcp://host:8786")
+
+
 def _add_update(command: argparse.ArgumentParser) -> None:
     command.description = "Options keep the values of the last run. To forget a file, pass 'none' for it."
     add = command.add_argument
@@ -65,6 +77,7 @@ def _add_update(command: argparse.ArgumentParser) -> None:
     add("--splits", type=_splits, help="a split that the download does not show, as 2020-08-31=4")
     _add_layout(command.add_argument_group("reading the file").add_argument)
     _add_side_files(command)
+    _add_workers(command)
 
 
 def _add_reading(command: argparse.ArgumentParser) -> None:
@@ -120,8 +133,8 @@ def _add_sampling(command: argparse.ArgumentParser, marginals: str, guessed: Col
             _add_option(add, name, option.default, "from the dates" if is_inferred else "")
     add("--dates", type=_names, help="the dates or times to forecast, separated by commas")
     add("--horizon", type=int, default=HORIZON, help=f"steps to forecast (default: {HORIZON})")
-    add("--draws", type=int, default=1000, help="posterior draws in each chain (default: 1000)")
-    add("--chains", type=int, default=4, help="the number of chains (default: 4)")
+    add("--draws", type=int, help="posterior draws in each chain (default: 1000)")
+    add("--chains", type=int, help="the number of chains (default: 4)")
     add("--target-accept", type=float, metavar="RATE", help="raise it toward 1 if draws diverge")
     add("--seed", type=int, help="makes the run repeatable")
 
@@ -159,7 +172,13 @@ def parser() -> argparse.ArgumentParser:
         help="whether to compare the model with two regressions over the last year (default: yes)",
     )
 
+    forecast.add_argument(
+        "--method",
+        choices=["nuts", "laplace"],
+        help=f"the sampler, or its approximation (default: nuts for up to {MOST_FOR_NUTS} assets)",
+    )
     _add_side_files(forecast)
+    _add_workers(forecast)
     add = forecast.add_argument_group("bars and trades").add_argument
     add(
         "--to",

@@ -1,26 +1,32 @@
 """How the model would have done over a file's last year, in plain words."""
 
 import math
-import sys
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vmem_bayes.cli.inputs import Modelled
+from vmem_bayes.cli.options import MOST_FOR_NUTS
 from vmem_bayes.cli.outputs import note
 from vmem_bayes.cli.plan import Plan
 from vmem_bayes.data.files.cells import listing
 from vmem_bayes.data.inputs.labels import format_date
+from vmem_bayes.data.inputs.observations import Covariates
 from vmem_bayes.errors import VMEMError, collected_warnings, without_kind
 from vmem_bayes.evaluation.backtests.candidate import Candidate
 from vmem_bayes.evaluation.backtests.result import Backtest
-from vmem_bayes.evaluation.backtests.risk.running import backtest_risk
-from vmem_bayes.evaluation.backtests.running import backtest
+from vmem_bayes.evaluation.backtests.risk.running import risk_backtest_of
+from vmem_bayes.evaluation.backtests.running import backtest_of
+from vmem_bayes.evaluation.backtests.schedule import Schedule
+from vmem_bayes.evaluation.backtests.windows import Window
 from vmem_bayes.evaluation.hypotheses import mean_loss_test
 from vmem_bayes.panel.assets import is_flag
+from vmem_bayes.parameters.definition import Definition
+from vmem_bayes.support.executors import Runner
 
 _MODEL = "C-T"
 _BASELINES = ("HAR", "log-VHAR")
@@ -28,20 +34,108 @@ _FEWEST_HELD_OUT = 12
 _FEWEST_TO_ESTIMATE = 100
 _MOST_HELD_OUT = 366
 _ESTIMATIONS = 4
+_RISK_LEVELS = (0.975, 0.99)
 _LEVEL = 0.9
 _SIGNIFICANCE = 0.05
 
 
-def track_record(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace) -> list[str]:
-    """The lines of the report. A backtest that cannot be made says why, and does not stop the job."""
-    if (held_out := _rows_held_out(plan)) is None:
-        return [f"No track record: {len(plan.index):,} rows are too few to hold some back for a test."]
-    try:
-        with collected_warnings():  # They are counted below, from the backtest's own tables.
-            run = _run(assets, plan, arguments, held_out)
-    except VMEMError as error:
-        return [f"No track record, because the backtest failed (--no-backtest skips it). {error}"]
+class TrackRecord:
+    """Backtests of the forecasts and of the risk. One that cannot be made says why, and does not stop the
+    job.
+    """
 
+    def __init__(
+        self, assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace, runner: Runner
+    ) -> None:
+        self._assets = assets
+        self._plan = plan
+        self._arguments = arguments
+        self._runner = runner
+        self._held_out = _rows_held_out(plan)
+        self._first_windows: dict[Hashable, Window] = {}
+
+    def _schedule(self, refit_every: int, baselines: Sequence[str]) -> Schedule:
+        plan = self._plan
+        options = dict(plan.options)
+        if not self._is_by_name and plan.is_panel:  # The other symbols were left out.
+            own = Definition(plan.spec, **options).of_asset(next(iter(self._assets)))
+            options |= {"calendar": own.calendar, "events": own.events}
+        market = plan.market if self._is_by_name else False
+        model = Candidate(plan.spec, "map", market=market, pool=len(self._assets) > 1, **options)
+        # Only means and exact probabilities are reported, and neither rests on the draws.
+        return Schedule(
+            {**dict.fromkeys(baselines), _MODEL: model}, 1, refit_every, None, 20, self._arguments.seed
+        )
+
+    @property
+    def _is_by_name(self) -> bool:
+        return len(self._assets) > 1 or not is_flag(self._plan.market)
+
+    def _backtest(self, held_out: int) -> Backtest:
+        estimations = _ESTIMATIONS if len(self._assets) <= MOST_FOR_NUTS else 1
+        schedule = self._schedule(math.ceil(held_out / estimations), _BASELINES)
+        series: Any = {symbol: asset.series for symbol, asset in self._assets.items()}
+        returns: Any = {symbol: asset.returns for symbol, asset in self._assets.items()}
+        if not self._is_by_name:
+            series, returns = series.popitem()[1], returns.popitem()[1]
+        rows = schedule.read(series, Covariates(returns), None)
+        windows = schedule.windows(rows, self._plan.index[-held_out], self._runner)
+        self._first_windows = _from_the_first_estimation([one for one in windows if one.model == _MODEL])
+        return backtest_of(schedule, windows, self._runner)
+
+    def of_forecasts(self) -> list[str]:
+        """The lines of the report."""
+        if (held_out := self._held_out) is None:
+            return [
+                f"No track record: {len(self._plan.index):,} rows are too few to hold some back for a test."
+            ]
+        try:
+            with collected_warnings():  # They are counted below, from the backtest's own tables.
+                run = self._backtest(held_out)
+        except VMEMError as error:
+            return [f"No track record, because the backtest failed (--no-backtest skips it). {error}"]
+        return _lines(run, self._plan, held_out)
+
+    def breaches(self, assets: Collection[Hashable]) -> dict[str, list[Any]] | None:
+        """After `of_forecasts`: of the one-step limits, from its first estimation. A table, by column."""
+        windows = [
+            one for asset, one in self._first_windows.items() if asset in assets or not self._is_by_name
+        ]
+        if not windows:
+            return None
+        try:
+            with collected_warnings():  # The forecasts' record reports on the same estimations.
+                equation = {"units": self._arguments.units}
+                run = risk_backtest_of(self._schedule(1, ()), windows, self._runner, _RISK_LEVELS, equation)
+        except VMEMError as error:
+            note(f"No record of breaches, because the backtest failed (--no-backtest skips it). {error}")
+            return None
+        table = run.breaches().droplevel(["horizon", "model"])
+        if stand_ins := run.scores.loc[run.scores["fallback"], "asset"].unique().tolist():
+            note(
+                f"No record of breaches for {listing(stand_ins)}, whose model could not be estimated a year "
+                f"ago."
+            )
+        table = table.drop(stand_ins, level="asset").sort_index(level="asset", sort_remaining=False)
+        return table.reset_index().to_dict("list")
+
+
+def _from_the_first_estimation(windows: list[Window]) -> dict[Hashable, Window]:
+    """By asset, one window in place of several that follow one another."""
+    whole: dict[Hashable, Window] = {}
+    for window in windows:
+        first = whole.setdefault(window.asset, window)
+        shared = first.shared
+        if shared and window.shared and shared[0].names == window.shared[0].names:
+            shared = window.shared[0], *shared[1:]
+        elif shared:  # It has gained or lost its market since, and the first window alone will do.
+            continue
+        origins = np.arange(first.origins[0], window.origins[-1] + 1)
+        whole[window.asset] = replace(first, rows=window.rows, origins=origins, shared=shared)
+    return whole
+
+
+def _lines(run: Backtest, plan: Plan, held_out: int) -> list[str]:
     if run.joint.loc[run.joint["model"] == _MODEL, "fallback"].all():
         return [f"No track record, because the model could not be estimated. {_first_failure(run, _MODEL)}"]
     lines = [
@@ -72,28 +166,6 @@ def track_record(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespac
     return lines
 
 
-def breaches(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace) -> dict[str, list[Any]] | None:
-    """Of the one-step limits over the last year, from one estimation before it. A table, by column."""
-    if (held_out := _rows_held_out(plan)) is None:
-        return None
-    try:
-        with collected_warnings():  # The track record reports on the same estimations.
-            options = _backtest_arguments(assets, plan, arguments, held_out)
-            run = backtest_risk(
-                **options, horizons=1, baselines=(), refit_every=len(plan.index), units=arguments.units
-            )
-    except VMEMError as error:
-        note(f"No record of breaches, because the backtest failed (--no-backtest skips it). {error}")
-        return None
-    table = run.breaches().droplevel(["horizon", "model"])
-    if stand_ins := run.scores.loc[run.scores["fallback"], "asset"].unique().tolist():
-        note(
-            f"No record of breaches for {listing(stand_ins)}, whose model could not be estimated a year ago."
-        )
-    table = table.drop(stand_ins, level="asset").sort_index(level="asset", sort_remaining=False)
-    return table.reset_index().to_dict("list")
-
-
 def _first_failure(run: Backtest, model: str) -> str:
     """Its reason, without the name of the error's class."""
     message = run.failures.loc[run.failures["model"] == model, "message"].iloc[0]
@@ -108,39 +180,6 @@ def _rows_held_out(plan: Plan) -> int | None:
         in_a_year = int((index > index[-1] - pd.DateOffset(years=1)).sum())
     held_out = min(in_a_year, len(index) // 3, _MOST_HELD_OUT)
     return held_out if _FEWEST_HELD_OUT <= held_out <= len(index) - _FEWEST_TO_ESTIMATE else None
-
-
-def _backtest_arguments(
-    assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace, held_out: int
-) -> dict[str, Any]:
-    """Those that the tests of the forecasts and of the risk share."""
-    several = len(assets) > 1
-    by_name = several or not is_flag(plan.market)
-    options = dict(plan.options)
-    if isinstance(options["calendar"], Mapping) and not by_name:  # The other symbols were left out.
-        options["calendar"] = options["calendar"][next(iter(assets))]
-    if options.get("events") and plan.is_panel and not by_name:
-        options["events"] = options["events"].of_asset(next(iter(assets)))
-    candidate = Candidate(plan.spec, "map", market=plan.market if by_name else False, pool=several, **options)
-    series = {symbol: asset.series for symbol, asset in assets.items()}
-    returns = {symbol: asset.returns for symbol, asset in assets.items()}
-    return {
-        "data": series if by_name else series.popitem()[1],
-        "models": {_MODEL: candidate},
-        "start": plan.index[-held_out],
-        "returns": returns if by_name else returns.popitem()[1],
-        "random_seed": arguments.seed,
-        "progressbar": sys.stderr.isatty(),
-    }
-
-
-def _run(assets: Mapping[str, Modelled], plan: Plan, arguments: Namespace, held_out: int) -> Backtest:
-    return backtest(
-        **_backtest_arguments(assets, plan, arguments, held_out),
-        baselines=_BASELINES,
-        refit_every=math.ceil(held_out / _ESTIMATIONS),
-        draws=100,  # Only means and exact probabilities are reported, and neither rests on the draws.
-    )
 
 
 def _verdict(name: str, scores: pd.DataFrame, baselines: list[str]) -> list[str]:

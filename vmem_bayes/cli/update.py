@@ -1,6 +1,5 @@
 """`vmem-bayes update`: the nightly job."""
 
-import sys
 from argparse import Namespace
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -16,6 +15,7 @@ from vmem_bayes.cli.publishing import REPORT, RESULT, Publication, portfolio_of
 from vmem_bayes.cli.settings import request_of, with_options
 from vmem_bayes.cli.side_files import events_from, market_from
 from vmem_bayes.cli.weights import weights_from
+from vmem_bayes.cli.workers import runner_for
 from vmem_bayes.data.files.reader import read_assets
 from vmem_bayes.data.inputs.labels import all_labels, format_date
 from vmem_bayes.data.prices.assets import joined_if_renamed
@@ -39,7 +39,9 @@ def execute(arguments: Namespace) -> int:
     with held(arguments.out):
         if not (arguments.out / RESULT).exists():
             raise _no_run(arguments.out)
-        return _update(load(arguments.out / RESULT), arguments, Runner(None, sys.stderr.isatty()))
+        result = load(arguments.out / RESULT)
+        with runner_for(arguments, len(by_asset(result))) as runner:
+            return _update(result, arguments, runner)
 
 
 def _no_run(folder: Path) -> FileNotFoundError:

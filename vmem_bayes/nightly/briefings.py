@@ -1,7 +1,7 @@
 """All that is said of one asset tonight. It is small, so that a worker can send it back."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ PATHS = 4000
 LEVELS = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
 PAST_ROWS = 40
 _COMING_EVENTS = 8
+_LAPLACE_DRAWS = 8
 
 
 class Request(NamedTuple):
@@ -83,8 +84,20 @@ def _dates(result: Result, request: Request) -> Any:
     return None if timeline.kind == "undated" else timeline.following(history.rows.index, request.horizon)
 
 
+def _with_few_draws(result: Result) -> Result:
+    """Laplace draws come in opposite pairs, so a few carry all that the parameters add to a forecast's
+    spread.
+    """
+    if not (isinstance(result, Posterior) and result.chains.is_laplace):
+        return result
+    return replace(
+        result, forecaster=replace(result.forecaster, flats=result.forecaster.flats[:_LAPLACE_DRAWS])
+    )
+
+
 def simulate(result: Result, request: Request, seed: Any) -> tuple[Forecast, Risk | str]:
     """The forecast, and on the same paths the risk, or else why there is none."""
+    result = _with_few_draws(result)
     arguments = {"draws": PATHS, "random_seed": seed, "dates": _dates(result, request)}
     try:
         risk = result.risk(request.horizon, units=request.units, **arguments)

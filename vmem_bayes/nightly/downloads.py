@@ -18,6 +18,7 @@ from vmem_bayes.data.prices.rows import Sieve
 from vmem_bayes.data.prices.splits import SUSPECT_JUMP
 from vmem_bayes.data.prices.stated import FACTOR_NAMES
 from vmem_bayes.errors import DataError, DataWarning, collected_warnings, option, warn, without_kind
+from vmem_bayes.nightly.ordinary import ordinary_series
 from vmem_bayes.results.journal import Source
 
 RETURN = "return"
@@ -30,8 +31,6 @@ _AND_MORE = re.compile(r"\d more")
 class Download(NamedTuple):
     series: pd.DataFrame
     """On the rows of the download and the recent ones before it, with a column `return` if there is any."""
-    first: Hashable
-    """The label of the download's own first row."""
     source: Source
     """As it now stands."""
 
@@ -71,6 +70,9 @@ def read_download(table: pd.DataFrame, source: Source, names: Sequence[Hashable]
     table = table[[name for name in table if name in needed or table[name].dtype.kind in "iuf"]]
     if len(recent):
         table = table.set_axis(comparable(recent.index, table.index, "the download"))
+    if (series := ordinary_series(recent, table, recipe)) is not None:
+        longer = pd.concat([recent, table[table.index > recent.index[-1]]])
+        return Download(series, Source.of(recipe, longer))
     joined = _joined(recent, table, recipe)
     with collected_warnings() as messages:
         series = _series(joined, recipe, names)
@@ -83,7 +85,7 @@ def read_download(table: pd.DataFrame, source: Source, names: Sequence[Hashable]
         _warn_of_jumps(
             series[RETURN][series.index.isin(table.index[is_news])] if len(recent) else series[RETURN][:0]
         )
-    return Download(series, table.index[0], Source.of(recipe, joined))
+    return Download(series, Source.of(recipe, joined))
 
 
 def _joined(recent: pd.DataFrame, table: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:

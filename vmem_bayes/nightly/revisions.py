@@ -24,6 +24,8 @@ _WORTH_NAMING = 0.02
 _ROWS_FOR_A_FACTOR = 5
 _UNLIKE = 0.1
 _FEWEST_TO_DOUBT = 3
+_LARGEST_SPREAD = 0.25
+"""Of returns that are fractions."""
 _OTHER_UNITS = 1000.0
 
 
@@ -50,6 +52,17 @@ def revised(result: Result, known: Observations, download: Download) -> Revision
     columns = [*known.names, *([RETURN] if known.sign_kind else [])]
     if absent := [name for name in columns if name not in download.series]:
         raise DataError(f"The download does not give {format_names(absent)}. Check its columns.")
+    recipe = download.source.recipe
+    if (
+        known.sign_kind
+        and recipe.prices
+        and not recipe.returns
+        and np.nanstd(known.moves[:, 0]) > _LARGEST_SPREAD
+    ):
+        raise DataError(
+            "The model's returns seem to be in percent, and those from prices are fractions. Build it on the "
+            "returns of from_ohlcv as they are, or give the download a column 'return' like the model's."
+        )
     labels = comparable(known.index, download.series.index, "the download")
     new = download.series[columns].set_axis(labels)
     if new.index.has_duplicates:

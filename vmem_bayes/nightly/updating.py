@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from vmem_bayes.data.events.reading import read_events
-from vmem_bayes.data.files.cells import listing
+from vmem_bayes.data.files.cells import listing, tidy
 from vmem_bayes.data.inputs.frames import TableLike, is_xarray, to_pandas
 from vmem_bayes.data.inputs.labels import format_date
 from vmem_bayes.data.prices.assets import by_symbol
@@ -133,10 +133,14 @@ def _for_one_asset(symbol: Hashable, tables: Mapping[Hashable, pd.DataFrame]) ->
 
 
 def _source_of(asset: Hashable, table: pd.DataFrame, journal: Journal, names: tuple) -> Source:
-    if asset in journal.sources:
-        return journal.sources[asset]
-    if journal.sources:
-        recipe = replace(next(iter(journal.sources.values())).recipe, splits=None)
+    columns = set(map(tidy, table.columns))
+    usual = journal.sources.get(asset) or next(iter(journal.sources.values()), None)
+    if usual and set(names) <= columns and not set(usual.recipe.columns) <= columns and not usual.recipe.bars:
+        usual = None  # The table holds the series themselves, and not the prices that they came from.
+    if usual and asset in journal.sources:
+        return usual
+    if usual:
+        recipe = replace(usual.recipe, splits=None)
     else:
         recipe = likely_recipe(tidied(table), names)
     return Source(recipe, pd.DataFrame())
@@ -185,9 +189,20 @@ def take_in(
     sources = dict(journal.sources)
     revisions = {}
     newcomers = {}
-    for asset, table in tables.items():
-        source = with_splits(_source_of(asset, table, journal, names), given_splits)
-        download, revision, own_report = _read((asset, results.get(asset), table, source, names))
+    jobs = [
+        (
+            asset,
+            results.get(asset),
+            table,
+            with_splits(_source_of(asset, table, journal, names), given_splits),
+            names,
+        )
+        for asset, table in tables.items()
+    ]
+    for (asset, _, _, source, _), outcome in zip(jobs, runner.map(_read, jobs, "Reading"), strict=True):
+        if isinstance(outcome, BaseException):
+            raise outcome
+        download, revision, own_report = outcome
         report.extend(own_report)
         if download and asset not in results and not download.source.recent.equals(source.recent):
             newcomers[asset] = download.series

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from rich.console import Console
 from rich.progress import track
 
-from vmem_bayes.errors import SpecError
+from vmem_bayes.errors import SpecError, worded_as_here
 from vmem_bayes.support.arguments import check_flag
 
 
@@ -50,7 +50,7 @@ class Runner:
                 except Exception as error:
                     yield i, error
             return
-        futures = {self.executor.submit(function, job): i for i, job in enumerate(jobs)}
+        futures = {self.executor.submit(worded_as_here(function), job): i for i, job in enumerate(jobs)}
         try:
             for future in as_completed(futures):
                 yield futures[future], future.exception() or future.result()

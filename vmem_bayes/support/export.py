@@ -4,10 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from vmem_bayes.support.display import formats, number
 
+_LONG_TABLE = 20_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -23,7 +26,14 @@ def _relabelled(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFra
     def label(value: Any) -> Any:
         return change(value) if isinstance(value, str) else value
 
-    return table.rename(index=label, columns=label).rename_axis(index=label, columns=label)
+    def relabelled(labels: pd.Index) -> pd.Index:
+        if isinstance(labels, pd.MultiIndex):
+            labels = labels.set_levels([relabelled(level) for level in labels.levels])
+        elif labels.dtype.kind == "O":
+            labels = pd.Index(list(map(label, labels)), name=labels.name, tupleize_cols=False)
+        return labels.set_names(list(map(label, labels.names)))
+
+    return table.set_axis(relabelled(table.index)).set_axis(relabelled(table.columns), axis=1)
 
 
 def _escaped(text: str) -> str:
@@ -54,4 +64,27 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     safe = _relabelled(
         table, lambda text: f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
     )
-    safe.to_csv(path, encoding="utf-8-sig")
+    if not (len(safe) >= _LONG_TABLE and _written_by_arrow(safe, path)):
+        safe.to_csv(path, encoding="utf-8-sig")
+
+
+def _written_by_arrow(table: pd.DataFrame, path: Path) -> bool:
+    """Arrow writes numbers ten times as fast. It is given only tables in which nothing needs quotes."""
+    from pyarrow import csv
+
+    if (
+        not isinstance(table.index, pd.MultiIndex)
+        or table.columns.nlevels > 1
+        or set(table.dtypes) != {np.dtype(float)}
+    ):
+        return False
+    levels = [level.astype(str) for level in table.index.levels]
+    if any(level.str.contains('[,"\r\n]').any() for level in levels):
+        return False
+    labels = [pa.array(level).take(codes) for level, codes in zip(levels, table.index.codes, strict=True)]
+    columns = [*labels, *(pa.array(values) for _, values in table.items())]
+    with path.open("wb") as file:
+        file.write(table[:0].to_csv(lineterminator="\n").encode("utf-8-sig"))
+        options = csv.WriteOptions(include_header=False, quoting_style="none")
+        csv.write_csv(pa.table(columns, list(map(str, range(len(columns))))), file, options)
+    return True

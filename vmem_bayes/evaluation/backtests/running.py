@@ -95,7 +95,10 @@ def backtest(
     )
     runner = Runner.of(executor, progressbar)
     assets = schedule.read(data, Covariates(returns, signs, exog), known_ahead)
-    windows = schedule.windows(assets, start, runner)
+    return backtest_of(schedule, schedule.windows(assets, start, runner), runner)
+
+
+def backtest_of(schedule: Schedule, windows: list[Window], runner: Runner) -> Backtest:
     scored = _scored(windows, runner)
     for one, outcome in zip(windows, scored, strict=True):
         schedule.note(one, outcome.warnings, outcome.failure)

@@ -134,19 +134,32 @@ def backtest_risk(
             assets if schedule.shares else {asset: assets[asset] for asset in portfolios}
         )
     windows = schedule.windows(assets, start, runner, only=None if portfolios is None else portfolios.columns)
+    return risk_backtest_of(schedule, windows, runner, chosen_levels, equation, volatility, portfolios)
+
+
+def risk_backtest_of(
+    schedule: Schedule,
+    windows: list[Window],
+    runner: Runner,
+    levels: Sequence[float],
+    equation: Mapping[str, Any],
+    volatility: Hashable = None,
+    portfolios: pd.DataFrame | None = None,
+) -> RiskBacktest:
+    """`equation` has the arguments of `fit_equation` besides the volatility."""
     firsts = {one.asset: one.rows[: one.origins[0]] for one in reversed(windows)}
     names = {asset: rows.names[reading.volatility_series(rows, volatility)] for asset, rows in firsts.items()}
 
     def job_for(group: list[Window], **more: Any) -> Job:
         columns = [one.rows.names.index(names[one.asset]) for one in group]
-        return Job(group, columns, chosen_levels, equation, **more)
+        return Job(group, columns, levels, equation, **more)
 
     if portfolios is None:
         jobs = [job_for([one]) for one in windows]
     else:
         schedule.check_none_failed(portfolios.columns)
         found = {
-            asset: units
+            asset: equation["units"]
             or reading.likely_units(rows.moves[:, rows.names.index(names[asset])], rows.timeline.per_year)
             for asset, rows in firsts.items()
         }

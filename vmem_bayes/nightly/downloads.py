@@ -48,8 +48,8 @@ def likely_recipe(table: pd.DataFrame, names: Sequence[Hashable]) -> Recipe:
     return Recipe(roles, tuple(name for name in names if name not in from_prices), own_returns)
 
 
-def read_download(table: pd.DataFrame, source: Source, names: Sequence[Hashable]) -> Download:
-    """`names` are the series that the result has."""
+def read_download(table: pd.DataFrame, source: Source, names: Sequence[Hashable], is_known: bool) -> Download:
+    """`names` are the series that the result has. An asset that `is_known` needs only its new rows."""
     recipe, recent = source
     table = tidied(table).dropna(how="all")
     if table.empty:
@@ -70,7 +70,7 @@ def read_download(table: pd.DataFrame, source: Source, names: Sequence[Hashable]
     table = table[[name for name in table if name in needed or table[name].dtype.kind in "iuf"]]
     if len(recent):
         table = table.set_axis(comparable(recent.index, table.index, "the download"))
-    if (series := ordinary_series(recent, table, recipe)) is not None:
+    if is_known and (series := ordinary_series(recent, table, recipe)) is not None:
         longer = pd.concat([recent, table[table.index > recent.index[-1]]])
         return Download(series, Source.of(recipe, longer))
     joined = _joined(recent, table, recipe)

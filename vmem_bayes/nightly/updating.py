@@ -139,10 +139,7 @@ def _source_of(asset: Hashable, table: pd.DataFrame, journal: Journal, names: tu
         usual = None  # The table holds the series themselves, and not the prices that they came from.
     if usual and asset in journal.sources:
         return usual
-    if usual:
-        recipe = replace(usual.recipe, splits=None)
-    else:
-        recipe = likely_recipe(tidied(table), names)
+    recipe = replace(usual.recipe, splits=None) if usual else likely_recipe(tidied(table), names)
     return Source(recipe, pd.DataFrame())
 
 
@@ -152,7 +149,7 @@ def _read(
     asset, result, table, source, names = job
     report = Report()
     with report.of(asset):
-        download = read_download(table, source, names)
+        download = read_download(table, source, names, is_known=result is not None)
         revision = result and revised(result, own_rows(result, len(names)), download)
         return download, revision or None, report
     return None, None, report

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -21,8 +22,10 @@ from vmem_bayes.inference.optimise.guesses import Guess
 from vmem_bayes.inference.optimise.modes import laplace
 from vmem_bayes.inference.sampling.diagnostics import warn_of_trouble
 from vmem_bayes.inference.sampling.laplace import laplace_draws
-from vmem_bayes.inference.sampling.nuts import Chains, sample_chains, sampler_settings
-from vmem_bayes.inference.sampling.retries import until_mixed
+from vmem_bayes.inference.sampling.nutpie_model import Whitened
+from vmem_bayes.inference.sampling.nuts import sample_chains, sampler_settings
+from vmem_bayes.inference.sampling.retries import again_if_diverged
+from vmem_bayes.inference.sampling.ridges import are_sharp, straightened
 from vmem_bayes.inference.sampling.traces import read_trace
 from vmem_bayes.likelihood.laws import ResampledLaw
 from vmem_bayes.likelihood.objective import Objective
@@ -328,8 +331,8 @@ class VMEM:
         tune, target_accept
             The length of the warm-up and the acceptance rate that it aims for: 200 and 0.85 by default, and
             400 and 0.98 for cross effects in β and for mixtures. Samples under 1,500 rows get 0.98 too.
-            With both left alone, the chains run again after a few divergences, or if the component model's
-            mix badly.
+            With both left alone, the paper's models run again after a few divergences. The component model
+            aims for 0.9, or for 0.95 if its sample is short or its posterior sharply curved.
         cores
             How many chains run at once. By default, one on each core that the process may use.
         progressbar
@@ -377,14 +380,14 @@ class VMEM:
         objective = Objective(layout, targeted, layout.definition.priors, for_sampling=True)
         progressbar = check_flag("progressbar", progressbar)
 
-        def run(settings: dict[str, Any], stride: int = 1) -> Chains:
-            return sample_chains(objective, draws, chains, settings, progressbar, rng, stride)
-
-        by_default = tune is None and target_accept is None
         if method == "laplace":
             found = laplace_draws(objective, draws, chains, rng, self.guess)
         else:
-            found = until_mixed(run, settings, layout.mean.has_ridges) if by_default else run(settings)
+            whitened = Whitened(objective, *straightened(objective))
+            settings = sampler_settings(layout, tune, target_accept, cores, are_sharp(whitened.target.ridges))
+            run = partial(sample_chains, whitened, draws, chains, progressbar=progressbar, rng=rng)
+            may_run_again = tune is None and target_accept is None and not layout.mean.has_ridges
+            found = again_if_diverged(run, settings) if may_run_again else run(settings)
         flats = np.array([objective.flat(theta) for chain in found.theta for theta in chain])
         posterior = Posterior(
             self, Forecaster(layout, flats, layout.training), found, targeted, keep, journal=self.journal

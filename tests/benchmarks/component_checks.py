@@ -8,8 +8,7 @@ import pandas as pd
 
 import vmem_bayes as vb
 from tests.benchmarks.calibration import KEPT, uniformity
-from tests.benchmarks.common import PANELS, panel, pool, show, table
-from tests.benchmarks.forecasts import study_assets
+from tests.benchmarks.common import MARKETS, PANELS, market, panel, pool, show, table
 from tests.helpers import simulation
 from vmem_bayes.errors import collected_warnings
 from vmem_bayes.kernels.prior import draw_prior
@@ -25,16 +24,22 @@ def diagnostics(job):
         posterior = vb.VMEM(series, "C-T", returns=returns, calendar=calendar).sample(
             random_seed=0, progressbar=False, cores=1
         )
-    return posterior.diagnostics.drop(["largest r_hat at", "smallest ess_bulk at"]).astype(float)
+    found = posterior.diagnostics.drop(["largest r_hat at", "smallest ess_bulk at"]).astype(float)
+    draws, tune = posterior.chains.theta.shape[1], posterior.chains.settings["tune"]
+    found["gradients in all"] = found["gradients per draw"] * (draws + tune) / draws
+    found["target_accept"] = posterior.chains.settings["target_accept"]
+    return found
 
 
 def sampling(executor):
-    """With the defaults, on each study asset and on its first 500 rows."""
+    """With the defaults: every coin, every fourth other asset, and the first 500 rows of every other of
+    those.
+    """
     jobs = {}
-    for name, calendar in PANELS.items():
-        series, returns = panel(name)
-        for symbol in study_assets(series):
-            for rows, last in (("500", 500), ("all", None)):
+    for name, calendar in (PANELS | MARKETS).items():
+        series, returns = panel(name) if name in PANELS else market(name)
+        for count, symbol in enumerate(sorted(series)[:: 1 if name == "crypto" else 4]):
+            for rows, last in (("all", None), ("500", 500))[: 2 - count % 2]:
                 jobs[name, rows, symbol] = series[symbol][:last], returns and returns[symbol], calendar
     series, returns = panel("dow_short")
     jobs["a crash", "500", "BA"] = series["BA"][:500], returns["BA"], "XNYS"
@@ -43,9 +48,10 @@ def sampling(executor):
         "divergences": "sum",
         "largest r_hat": "max",
         "smallest ess_bulk": "min",
-        "gradients per draw": "max",
+        "gradients in all": "max",
     }
-    show("NUTS: the worst over each panel's study assets", found.groupby(level=[0, 1]).agg(worst))
+    show(f"NUTS: the worst of {len(jobs)} samples", found.groupby(level=[0, 1]).agg(worst))
+    show("Those that diverged", found[found["divergences"] > 0])
 
 
 def centred_at_zero(series, returns):

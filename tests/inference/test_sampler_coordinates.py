@@ -11,7 +11,7 @@ from tests.helpers import simulation
 from vmem_bayes.inference.optimise.modes import laplace
 from vmem_bayes.inference.optimise.optimiser import jacobian
 from vmem_bayes.inference.sampling.nuts import Chains
-from vmem_bayes.inference.sampling.retries import until_mixed
+from vmem_bayes.inference.sampling.retries import again_if_diverged
 from vmem_bayes.likelihood.objective import Objective
 
 QUIET = {"random_seed": 0, "progressbar": False, "log_likelihood": False}
@@ -99,11 +99,11 @@ def test_real_series_near_each_kind_of_wall_have_no_divergences(validation_data,
 def test_only_a_few_divergences_are_met_with_shorter_steps(divergent, rates):
     seen = []
 
-    def run(settings, stride):
+    def run(settings):
         seen.append(settings["target_accept"])
         diverging = (np.arange(4000) < divergent).reshape(4, 1000)
         never_mixes = np.arange(4000.0).reshape(4, 1000, 1)
         return Chains(never_mixes, xr.Dataset({"diverging": (("chain", "draw"), diverging)}), False, settings)
 
-    until_mixed(run, {"target_accept": 0.85}, has_ridges=False)
+    again_if_diverged(run, {"target_accept": 0.85})
     assert seen == rates

@@ -21,6 +21,7 @@ from tests.helpers.checks import assert_sampled_well, differences
 from vmem_bayes.errors import SamplingWarning, SpecError
 from vmem_bayes.inference.optimise.modes import laplace
 from vmem_bayes.inference.sampling import nutpie_model
+from vmem_bayes.inference.sampling.ridges import no_ridges
 from vmem_bayes.kernels.prior import draw_prior, log_prior
 from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.results import posterior as posterior_module
@@ -48,7 +49,7 @@ def test_the_posterior_matches_quadrature():
 def test_the_samplers_c_functions_give_what_python_does(model):
     objective = Objective(model.layout, False, {})
     centre, factor = laplace(objective)
-    whitened = nutpie_model.Whitened(objective, centre, factor)
+    whitened = nutpie_model.Whitened(objective, centre, factor, no_ridges(len(centre)))
     w = np.random.default_rng(0).normal(scale=0.1, size=len(centre))
     expected = differences(lambda v: objective.log_posterior(centre + factor @ v, 1.0)[0], w)
     np.testing.assert_allclose(whitened.log_density(w)[1], expected, rtol=1e-6, atol=1e-6)

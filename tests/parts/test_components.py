@@ -6,10 +6,9 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import signal, stats
+from scipy import stats
 
 import vmem_bayes as vb
 from tests.benchmarks.common import table
@@ -17,8 +16,10 @@ from tests.helpers import referee, simulation
 from tests.helpers.checks import assert_mean_within_error, assert_sampled_well, differences
 from tests.helpers.random_laws import law_parameters
 from vmem_bayes.errors import DataError, HeavyTailWarning, SpecError
-from vmem_bayes.inference.sampling.nuts import Chains
-from vmem_bayes.inference.sampling.retries import until_mixed
+from vmem_bayes.inference.optimise.optimiser import jacobian
+from vmem_bayes.inference.sampling.nutpie_model import Whitened
+from vmem_bayes.inference.sampling.ridges import straightened
+from vmem_bayes.kernels.callbacks import unwhitened
 from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.parts.copulas import COPULAS
 from vmem_bayes.parts.marginals import MARGINALS
@@ -300,23 +301,15 @@ def test_to_pymc_has_the_same_density_with_gaps(drawn):
     )
 
 
-@pytest.mark.parametrize(
-    ("correlation", "diverges", "runs"),
-    [(0.0, False, [(0.85, 1)]), (0.8, False, [(0.85, 1), (0.85, 4)]), (0.0, True, [(0.85, 1), (0.995, 1)])],
-)
-def test_chains_run_again_only_as_their_trouble_asks(correlation, diverges, runs):
-    """An AR(1) chain is worth (1 − ρ) / (1 + ρ) of its draws, a ninth at 0.8, so it needs a stride of 4 or
-    so.
-    """
-    rng = np.random.default_rng(0)
-    seen = []
-
-    def run(settings, stride):
-        seen.append((settings["target_accept"], stride))
-        theta = signal.lfilter([1], [1, -(correlation**stride)], rng.normal(size=(4, 4000, 1)), axis=1)
-        diverging = np.full((4, 4000), diverges and len(seen) == 1)
-        return Chains(theta, xr.Dataset({"diverging": (("chain", "draw"), diverging)}), False, settings)
-
-    until_mixed(run, {"target_accept": 0.85}, has_ridges=True)
-    assert [accept for accept, _ in seen] == [accept for accept, _ in runs]
-    assert [stride for _, stride in seen] == pytest.approx([stride for _, stride in runs], rel=0.25)
+def test_the_map_that_straightens_the_ridges_has_its_gradient_and_its_jacobian():
+    series, returns = simulation.simulate_components(simulation.COMPONENTS, 300, np.random.default_rng(0))
+    objective = Objective(vb.VMEM(series, "C-T", returns=returns).layout, False, {}, for_sampling=True)
+    centre, factor, ridges = straightened(objective)
+    assert len(ridges.places) == 2
+    whitened = Whitened(objective, centre, factor, ridges)
+    w = np.random.default_rng(1).normal(size=len(centre))
+    expected = differences(lambda point: whitened.log_density(point)[0], w)
+    np.testing.assert_allclose(whitened.log_density(w)[1], expected, rtol=1e-5, atol=1e-5)
+    slopes = jacobian(lambda point: unwhitened(point, centre, factor, ridges)[0], w, np.full(len(w), 1e-6))
+    log_jacobian = np.linalg.slogdet(slopes)[1] - np.linalg.slogdet(factor)[1]
+    assert unwhitened(w, centre, factor, ridges)[1] == pytest.approx(log_jacobian, abs=1e-5)

@@ -127,6 +127,10 @@ class ComponentMean(Mean):
         return ("rate of the day's mean",) if self.training.has_moving_curve else ()
 
     @property
+    def ridge_group(self) -> str | None:
+        return f"decay_{self.spec.components}" if self.spec.components > 2 else None
+
+    @property
     def varying_rate(self) -> int | None:
         return (
             len(self.training.rows.exog_names) + len(self._calendar_terms.names) if self._day_terms else None

@@ -113,7 +113,7 @@ class Mean(Protocol):
     takes_events: ClassVar[bool] = False
     """Whether its last regressors are the terms of the training data's `events`."""
     has_ridges: ClassVar[bool] = False
-    """Whether its posterior can have curved ridges, so that chains that mix badly need longer runs."""
+    """Whether its posterior can have curved ridges, which the sampler's coordinates straighten."""
 
     @classmethod
     def resolve(cls, spec: Any, rows: Observations, from_label: bool) -> Any:
@@ -247,6 +247,11 @@ class Mean(Protocol):
 
     linear_in: ClassVar[Literal["levels", "logs"] | None] = None
     """If it is linear in past values or in their logs, the forecast mean needs no simulation."""
+
+    @property
+    def ridge_group(self) -> str | None:
+        """The bounded parameters along which the posterior bends, and given which it is nearly Normal."""
+        return None
 
     @property
     def varying_rate(self) -> int | None:

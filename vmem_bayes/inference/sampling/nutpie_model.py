@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from vmem_bayes.inference.optimise.modes import laplace
 from vmem_bayes.kernels import callbacks
+from vmem_bayes.kernels.callbacks import Ridges
 from vmem_bayes.kernels.jit import c_function
 from vmem_bayes.likelihood.objective import Objective
 
@@ -32,25 +32,27 @@ _UNUSED_FIELDS = (
 
 
 class Whitened:
-    """A posterior in the coordinates w, where u = centre + factor · w is about standard normal. The factor is
-    symmetric.
-    """
+    """A posterior in the coordinates w of `callbacks.Target`, in which it is about standard normal."""
 
-    def __init__(self, objective: Objective, centre: np.ndarray, factor: np.ndarray) -> None:
+    def __init__(self, objective: Objective, centre: np.ndarray, factor: np.ndarray, ridges: Ridges) -> None:
         self.objective = objective
         symmetric = np.ascontiguousarray((factor + factor.T) / 2)
-        self.target = callbacks.Target(centre, symmetric, *objective.arguments)
+        self.target = callbacks.Target(centre, symmetric, ridges, *objective.arguments)
         self.size = len(centre)
 
-    def _u(self, w: np.ndarray) -> np.ndarray:
-        return self.target.centre + self.target.factor.dot(w)
+    def _unwhitened(self, w: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+        return callbacks.unwhitened(
+            np.array(w, float), self.target.centre, self.target.factor, self.target.ridges
+        )
 
     def log_density(self, w: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = self.objective.log_posterior(self._u(w), 1.0)
-        return float(value), gradient.dot(self.target.factor)
+        u, log_jacobian, stretched = self._unwhitened(w)
+        value, d_u = self.objective.log_posterior(u, 1.0)
+        d_w = callbacks.pull_back(np.array(w, float), self.target.factor, self.target.ridges, stretched, d_u)
+        return float(value + log_jacobian), d_w
 
     def parameters(self, w: np.ndarray) -> np.ndarray:
-        return self.objective.constrain(self._u(w))
+        return self.objective.constrain(self._unwhitened(w)[0])
 
     def initial_point(self, seed: int) -> np.ndarray:
         w = np.random.default_rng(seed).normal(size=self.size)
@@ -137,7 +139,6 @@ def _through_python(posterior: Whitened) -> Any:
     )
 
 
-def for_nutpie(objective: Objective) -> Any:
+def for_nutpie(posterior: Whitened) -> Any:
     """A model that `nutpie.sample` takes. Its one variable is `theta`."""
-    posterior = Whitened(objective, *laplace(objective))
     return _through_c(posterior) or _through_python(posterior)

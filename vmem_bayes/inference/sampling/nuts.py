@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vmem_bayes.inference.sampling.nutpie_model import for_nutpie
-from vmem_bayes.likelihood.objective import Objective
+from vmem_bayes.inference.sampling.nutpie_model import Whitened, for_nutpie
 from vmem_bayes.parameters.layout import ParameterLayout
 from vmem_bayes.support.arguments import check_count, check_share
 from vmem_bayes.support.threads import usable_cores
@@ -99,13 +98,19 @@ def _complete_part(trace: xr.DataTree) -> xr.Dataset:
     return both.isel(chain=lengths >= length, draw=slice(length))
 
 
-def sampler_settings(layout: ParameterLayout, tune: Any, target_accept: Any, cores: Any) -> dict[str, Any]:
-    """The user's settings, checked, with defaults that suit the model."""
+def sampler_settings(
+    layout: ParameterLayout, tune: Any, target_accept: Any, cores: Any, is_curved: bool = False
+) -> dict[str, Any]:
+    """The user's settings, checked, with defaults that suit the model and whether its posterior
+    `is_curved`.
+    """
     awkward = any(entry.parameter.awkward for entry in layout.entries)
     if tune is None:
         tune = 400 if awkward else 200
     if target_accept is None:
-        target_accept = 0.98 if awkward or len(layout.training.rows) < _NEARLY_NORMAL_FROM else 0.85
+        is_curved = is_curved or len(layout.training.rows) < _NEARLY_NORMAL_FROM
+        usual, careful = (0.9, 0.95) if layout.mean.has_ridges and not awkward else (0.85, 0.98)
+        target_accept = careful if awkward or is_curved else usual
     check_count("tune", tune)
     check_share("target_accept", target_accept)
     if cores is not None:
@@ -114,24 +119,20 @@ def sampler_settings(layout: ParameterLayout, tune: Any, target_accept: Any, cor
 
 
 def sample_chains(
-    objective: Objective,
+    posterior: Whitened,
     draws: int,
     chains: int,
     settings: dict[str, Any],
     progressbar: bool,
     rng: np.random.Generator,
-    stride: int = 1,
 ) -> Chains:
-    """Run the chains, and keep every `stride`-th draw.
-
-    Ctrl-C after the warm-up returns what has been drawn.
-    """
+    """Run the chains. Ctrl-C after the warm-up returns what has been drawn."""
     import nutpie  # It loads ArviZ and Matplotlib, which a point estimate does without.
 
     start = partial(
         nutpie.sample,
-        for_nutpie(objective),
-        draws=draws * stride,
+        for_nutpie(posterior),
+        draws=draws,
         tune=settings["tune"],
         chains=chains,
         cores=settings["cores"] or min(chains, usable_cores()),
@@ -143,15 +144,5 @@ def sample_chains(
     )
     complete = _complete_part(_trace(start))
     theta = complete["theta"].to_numpy()
-    statistics = {name: complete[name].to_numpy() for name in _STATISTICS.values()}
-    kept = np.arange(0, theta.shape[1], stride)
-    columns = {name: values[:, kept] for name, values in statistics.items()}
-    # A kept draw answers for the work and the divergences of those that are dropped after it.
-    columns["n_steps"] = np.add.reduceat(statistics["n_steps"], kept, axis=1)
-    columns["diverging"] = np.logical_or.reduceat(statistics["diverging"], kept, axis=1)
-    return Chains(
-        np.ascontiguousarray(theta[:, kept]),
-        xr.Dataset({name: (BY_DRAW, values) for name, values in columns.items()}),
-        theta.shape[:2] != (chains, draws * stride),
-        settings,
-    )
+    statistics = xr.Dataset({name: (BY_DRAW, complete[name].to_numpy()) for name in _STATISTICS.values()})
+    return Chains(np.ascontiguousarray(theta), statistics, theta.shape[:2] != (chains, draws), settings)

@@ -153,6 +153,9 @@ def test_the_track_record_scores_the_forecasts_as_they_were_made(fit):
     record = vb.track_record(result).loc[""]
     assert record["scored"].tolist() == [6, 2] * 3
     assert record.loc[("volume", 1), "bias"] == pytest.approx(ratios["volume"].mean() - 1)
+    losses = ratios["volume"] - np.log(ratios["volume"]) - 1
+    assert record.loc[("volume", 1), "QLIKE"] == pytest.approx(losses.mean())
+    assert record.loc["return", "QLIKE"].isna().all()
     five_days = vb.track_record(result, each=True).query("series == 'return' and step == 5").iloc[0]
     assert five_days["actual"] == pytest.approx(series["return"][:5].sum())
     assert five_days["lower"] == -fit.risk(5, random_seed=KNOWN).value_at_risk().iloc[-1]

@@ -99,8 +99,9 @@ def track_record(result: Result | PanelResult, *, each: bool = False) -> pd.Data
     -------
     pandas.DataFrame
         By asset, series and step: the number `scored`, how many fell `outside` their interval and how many
-        were `expected` to, the `bias` (the mean of outcome over forecast, less 1) and the `QLIKE` loss. With
-        `each`, a row for every forecast with its `origin`, `mean`, `lower`, `upper` and `actual`.
+        were `expected` to, the `bias` (the mean of outcome over forecast, less 1) and the `QLIKE` loss of the
+        positive outcomes. With `each`, a row for every forecast with its `origin`, `mean`, `lower`, `upper`
+        and `actual`.
     """
     scored = _scored(result)
     if check_flag("each", each):
@@ -108,13 +109,12 @@ def track_record(result: Result | PanelResult, *, each: bool = False) -> pd.Data
     known = scored.dropna(subset="actual")
     actual, mean = known["actual"].to_numpy(), known["mean"].to_numpy()
     is_return = np.isnan(mean)
-    positive = np.where(is_return | (actual <= 0), np.nan, actual)
     scores = known[["asset", "series", "step"]].assign(
         scored=1,
         outside=((actual < known["lower"]) | (actual > known["upper"])).astype(int),
         expected=np.where(is_return, 0.01, 0.1),
         bias=actual / mean - 1,
-        QLIKE=LOSSES["gamma"](positive, mean),
+        QLIKE=np.where(is_return | (actual <= 0), np.nan, LOSSES["gamma"](actual, mean)),
     )
     totals = dict.fromkeys(["scored", "outside", "expected"], "sum") | dict.fromkeys(
         ["bias", "QLIKE"], "mean"

@@ -192,3 +192,15 @@ def test_recorded_results_stay_as_they_are(name):
         # Standard errors come from differences, which lose digits.
         tolerance = 1e-3 if key == "errors" else 1e-5
         np.testing.assert_allclose(values, expected[key], rtol=tolerance, atol=1e-7, err_msg=key)
+
+
+def test_a_long_table_is_written_as_a_short_one_is(tmp_path):
+    labels = [["=A", "é"], pd.date_range("1990-01-01", periods=10_000)]
+    index = pd.MultiIndex.from_product(labels, names=["asset", "date"])
+    table = pd.DataFrame(np.random.default_rng(0).lognormal(0, 9, (len(index), 2)), index, ["a,b", "c"])
+    table.iloc[1, 0] = np.nan
+    found = []
+    for rows in (table, table[:-1]):  # Arrow writes the first, and pandas the second.
+        write_csv(rows, tmp_path / "table.csv")
+        found.append(pd.read_csv(tmp_path / "table.csv", float_precision="round_trip"))
+    pd.testing.assert_frame_equal(found[0][:-1], found[1], check_exact=True)

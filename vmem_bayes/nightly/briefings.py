@@ -24,7 +24,8 @@ PATHS = 4000
 LEVELS = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
 PAST_ROWS = 40
 _COMING_EVENTS = 8
-_LAPLACE_DRAWS = 8
+_FEWEST_PAIRS = 4
+_PAIRS_TIMES_ROWS = 10_000
 
 
 class Request(NamedTuple):
@@ -85,14 +86,15 @@ def _dates(result: Result, request: Request) -> Any:
 
 
 def _with_few_draws(result: Result) -> Result:
-    """Laplace draws come in opposite pairs, so a few carry all that the parameters add to a forecast's
-    spread.
+    """Laplace draws come in opposite pairs, so a few carry what the parameters add to a forecast.
+
+    A shorter sample has a wider posterior, and gets more.
     """
     if not (isinstance(result, Posterior) and result.chains.is_laplace):
         return result
-    return replace(
-        result, forecaster=replace(result.forecaster, flats=result.forecaster.flats[:_LAPLACE_DRAWS])
-    )
+    pairs = max(_FEWEST_PAIRS, _PAIRS_TIMES_ROWS // result.nobs)
+    flats = result.forecaster.flats[: 2 * pairs]
+    return replace(result, forecaster=replace(result.forecaster, flats=flats))
 
 
 def simulate(result: Result, request: Request, seed: Any) -> tuple[Forecast, Risk | str]:

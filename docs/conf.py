@@ -6,7 +6,7 @@ project = "vmem-bayes"
 release = vmem_bayes.__version__
 root_doc = "docs/index"
 include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "notebooks/*.ipynb"]
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -17,7 +17,8 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 autodoc_default_options = {
-    "exclude-members": "as_groups, by_chain, from_layout, heading, parts, forecaster, __new__"
+    "exclude-members": "as_arrays, by_chain, from_layout, heading, journal, parts, with_parts, forecaster, "
+    "volume_name, __new__"
 }
 napoleon_use_rtype = False
 

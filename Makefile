@@ -3,7 +3,7 @@ PYTHON ?= $(shell for name in python3 python3.12 python3.13 python3.14 python; d
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null && echo $$name && break; done)
 BIN = .venv/bin
 
-.PHONY: demo docs test test-uncached test-notebooks lint notebooks
+.PHONY: demo docs test test-uncached test-notebooks lint notebooks pages
 
 demo: .venv/package
 	$(BIN)/vmem-bayes run --seed 1 --overwrite
@@ -29,6 +29,9 @@ docs: .venv/tools
 
 notebooks: .venv/tools
 	$(BIN)/python -m tests.notebooks
+
+pages: .venv/tools
+	$(BIN)/python -m tests.pages
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "vmem-bayes needs Python 3.12 or later, and none is on the PATH." >&2; exit 1; }

@@ -16,7 +16,7 @@ from vmem_bayes.errors import collected_warnings
 HORIZONS = (1, 5, 22)
 OPTIONS = {"refit_every": 500, "horizons": HORIZONS, "draws": 20, "random_seed": 0, "progressbar": False}
 """Means, and one-step densities, are exact whatever the number of paths."""
-PICTURE = Path(__file__).parents[2] / "docs" / "evidence.png"
+PICTURE = Path(__file__).parents[2] / "docs" / "pictures" / "evidence.png"
 
 
 def study_assets(symbols):

@@ -9,28 +9,29 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from matplotlib.figure import Figure
 
 import vmem_bayes as vb
-from tests import notebooks
+from tests import notebooks, pages
 from tests.helpers import simulation
 from tests.helpers.processes import ROOT
+from tests.pages import PAGES
 from vmem_bayes.support.limits import LIMITS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def examples(page):
-    return re.findall(r"(?ms)^```python\n(.*?)^```", page.read_text())
+WITH_EXAMPLES = [page for page in PAGES if pages.EXAMPLE.search(page.read_text())]
 
 
 @pytest.mark.filterwarnings("default::vmem_bayes.errors.DataWarning")  # Some examples are about these.
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_a_pages_examples_run_in_order_and_give_what_it_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    scope = {}
-    for example in examples(page):
-        exec(compile(example, page.name, "exec"), scope)
-    assert scope["vb"] is vb
+    text, figures = pages.execute(page)
+
+    def words(text):  # The last digits differ between machines.
+        return re.findall(r"[^\W\de]{3,}", text)
+
+    assert words(text) == words(page.read_text())
+    assert all(isinstance(figure, Figure) for figure in figures.values())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

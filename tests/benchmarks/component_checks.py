@@ -32,8 +32,9 @@ def diagnostics(job):
 
 
 def sampling(executor):
-    """With the defaults: every coin, every fourth other asset, and the first 500 rows of every other of
-    those.
+    """With the defaults, on every coin and every fourth other asset.
+
+    Half of those are cut to their first 500 rows.
     """
     jobs = {}
     for name, calendar in (PANELS | MARKETS).items():

@@ -9,9 +9,7 @@ from vmem_bayes.errors import collected_warnings
 
 
 def earnings_days(events, series):
-    """By asset and date, the day after or on each report that had more volume. It is known only
-    afterwards.
-    """
+    """By asset and date, the busier of each report's day and the next. It is known only afterwards."""
     days = []
     for symbol, dates in events[events["event"] == "earnings"].groupby("symbol"):
         if symbol in series:

@@ -27,9 +27,7 @@ DAYS = 2501
 
 
 def simulated_prices(count, rng):
-    """A long table like that of large US stocks: a common factor, slow and fast levels, leverage
-    and jumps.
-    """
+    """A long table like large US stocks': a common factor, slow and fast levels, leverage and jumps."""
     days = exchange_calendars.get_calendar("XNYS", start="2013-01-01", end="2024-03-01").sessions[-DAYS:]
     of_market, of_stocks = rng.standard_t(5, (DAYS, 1)) * 0.775, rng.standard_t(4, (DAYS, count)) * 0.707
     surprises = 0.55 * of_market + 0.835 * of_stocks

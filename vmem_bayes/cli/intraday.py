@@ -52,8 +52,7 @@ def _of_trades(trades: pd.DataFrame, arguments: Namespace) -> tuple[dict[str, An
     if (days := infer_timeline(trades.index[:2]).days(trades.index).nunique()) < _FEWEST_DAYS:
         raise DataError(
             f"The rows are trades of {days} day(s), and daily series need {_FEWEST_DAYS}. To forecast bars, "
-            f"use "
-            "--to curve. In Python, daily_from_trades gives the days as they are."
+            "use --to curve. In Python, daily_from_trades gives the days as they are."
         )
     note = "The rows are trades, made into daily series by the realized kernel. For bars, use --to curve."
     return {"from": "trades", "to": "daily", "hours": hours}, [note, kept]

@@ -13,8 +13,9 @@ _FILES = ("events", "market", "weights")
 
 
 def with_options(settings: Mapping[str, Any], arguments: Namespace) -> dict[str, Any]:
-    """Those that were typed replace the kept ones. A run without a seed draws one, so that it can be
-    repeated.
+    """Those that were typed replace the kept ones.
+
+    A run without a seed draws one, so that it can be repeated.
     """
     typed = {name: getattr(arguments, name, None) for name in (*LAYOUT, *_KEPT)}
     for name in _FILES:

@@ -40,8 +40,9 @@ _SIGNIFICANCE = 0.05
 
 
 class TrackRecord:
-    """Backtests of the forecasts and of the risk. One that cannot be made says why, and does not stop the
-    job.
+    """Backtests of the forecasts and of the risk.
+
+    One that cannot be made says why, and does not stop the job.
     """
 
     def __init__(
@@ -113,8 +114,8 @@ class TrackRecord:
         table = run.breaches().droplevel(["horizon", "model"])
         if stand_ins := run.scores.loc[run.scores["fallback"], "asset"].unique().tolist():
             note(
-                f"No record of breaches for {listing(stand_ins)}, whose model could not be estimated a year "
-                f"ago."
+                f"No record of breaches for {listing(stand_ins)}, "
+                "whose model could not be estimated a year ago."
             )
         table = table.drop(stand_ins, level="asset").sort_index(level="asset", sort_remaining=False)
         return table.reset_index().to_dict("list")

@@ -31,9 +31,7 @@ from vmem_bayes.support.executors import Runner
 
 
 def execute(arguments: Namespace) -> int:
-    """Take in a download, forecast again and write all outputs. An asset that is refused makes it exit with
-    2.
-    """
+    """Take in a download, forecast again and write all outputs. The status is 2 if an asset is refused."""
     if not arguments.out.is_dir():
         raise _no_run(arguments.out)
     with held(arguments.out):
@@ -77,8 +75,8 @@ def _update(result: Any, arguments: Namespace, runner: Runner) -> int:
         tell(report, isinstance(result, PanelResult))
         last = max(one.forecaster.history.rows.index[-1] for one in by_asset(result).values())
         print(
-            f"Nothing is new: the result in {arguments.out} runs to {format_date(last)}, and is left as it "
-            f"is."
+            f"Nothing is new: the result in {arguments.out} runs to {format_date(last)}, "
+            "and is left as it is."
         )
         return status
 

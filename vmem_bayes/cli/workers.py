@@ -22,9 +22,7 @@ _SECONDS_TO_CONNECT = 10
 
 
 def _serve_the_command() -> None:
-    """In a worker. Ctrl-C is the command's to answer, and a worker must not outlive a command that
-    is killed.
-    """
+    """Ctrl-C is the command's to answer, and a worker must not outlive a command that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = multiprocessing.parent_process()
     assert parent is not None

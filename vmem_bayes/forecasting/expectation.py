@@ -82,8 +82,9 @@ def _factors(law: CopulaLaw, flat: np.ndarray, horizon: int) -> np.ndarray:
 
 
 def _factors_by_rates(initial_states: InitialStates, horizon: int, position: int) -> np.ndarray:
-    """By origin, step and series, where a row's weight varies. Origins with the same weights ahead share
-    them.
+    """By origin, step and series, where a row's weight varies.
+
+    Origins with the same weights ahead share them.
     """
     some = initial_states.thinned(_MOST_VECTORS)
     rates = some.regressors_ahead([position], horizon)[..., 0]

@@ -79,8 +79,7 @@ def _with_returns(
     else:
         warn(
             f"After {_MOST_PASSES} passes the path's returns and its means do not quite agree, so its "
-            f"leverage "
-            "effect is approximate. Simulate fewer rows.",
+            "leverage effect is approximate. Simulate fewer rows.",
             ConvergenceWarning,
         )
     return usable_paths(found).x[0, 0, 0], moves

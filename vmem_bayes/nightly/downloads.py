@@ -89,8 +89,9 @@ def read_download(table: pd.DataFrame, source: Source, names: Sequence[Hashable]
 
 
 def _joined(recent: pd.DataFrame, table: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
-    """The download, with the recent rows that it lacks. Earlier ones are restated as the vendor
-    restated it.
+    """The download, with the recent rows that it lacks.
+
+    Earlier ones are restated as the vendor restated the download.
     """
     if recent.empty:
         return table
@@ -102,8 +103,8 @@ def _joined(recent: pd.DataFrame, table: pd.DataFrame, recipe: Recipe) -> pd.Dat
         if table.index[-1] < recent.index[-1] and not np.allclose(list(factors.values()), 1, atol=_ROUNDING):
             raise DataError(
                 f"The download ends at {format_date(table.index[-1])}, before the known rows do, and is "
-                f"adjusted "
-                "for other splits or dividends than they are. It seems to be an old one: download it again."
+                "adjusted for other splits or dividends than they are. "
+                "It seems to be an old one: download it again."
             )
         is_earlier = others.index < shared[0]
         for name, factor in factors.items():
@@ -141,16 +142,14 @@ def _restatement(old: pd.Series, new: pd.Series, recipe: Recipe) -> dict[Hashabl
     elif volume in ratios and abs(np.log(of_prices)) > np.log(SUSPECT_JUMP):
         warn(
             f"The vendor has multiplied the prices up to {format_date(new.name)} by {of_prices:.4g}, and "
-            f"left "
-            "their volume as it was. If that is a split, volume is in two kinds of shares. Download volume "
-            f"that is adjusted for splits, or unadjusted prices with {option('splits')}.",
+            "left their volume as it was. If that is a split, volume is in two kinds of shares. "
+            f"Download volume that is adjusted for splits, or unadjusted prices with {option('splits')}.",
             DataWarning,
         )
     elif abs(np.log(of_returns)) > _ROUNDING and not is_split:
         warn(
             f"The vendor has multiplied the prices up to {format_date(new.name)} by {of_returns:.5g}, as "
-            f"after "
-            "a dividend or a split. The returns follow.",
+            "after a dividend or a split. The returns follow.",
             DataWarning,
         )
     return factors
@@ -181,8 +180,7 @@ def _warn_of_jumps(returns: pd.Series) -> None:
     for date, move in returns[returns.abs() > np.log(SUSPECT_JUMP)].items():
         warn(
             f"The price changes by a factor of {np.exp(move):.3g} at {format_date(date)}. If that is a "
-            f"split, "
-            f"returns and volume are wrong there: update again with {option('splits')}.",
+            f"split, returns and volume are wrong there: update again with {option('splits')}.",
             DataWarning,
         )
 

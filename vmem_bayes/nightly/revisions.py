@@ -145,8 +145,8 @@ def _factors(known: Observations, old: np.ndarray, new: np.ndarray, index: pd.In
             factors[i] = factor
             warn(
                 f"{name!r} is now {factor:.4g} times what it was, as after a split. So all its earlier "
-                f"values, "
-                f"to {format_date(known.index[-1])}, and their forecasts are restated in today's shares.",
+                f"values, to {format_date(known.index[-1])}, "
+                "and their forecasts are restated in today's shares.",
                 DataWarning,
             )
     return factors
@@ -175,8 +175,7 @@ def _check_alike(
         if not is_volume and is_unlike.sum() >= max(_FEWEST_TO_DOUBT, np.sum(differences[:, i] >= 0) / 2):
             raise DataError(
                 f"{name!r} differs from what is known on {is_unlike.sum():,} of the {is_shared.sum():,} "
-                f"shared "
-                f"dates: {some_dates(index[is_shared], is_unlike)}. {advice}"
+                f"shared dates: {some_dates(index[is_shared], is_unlike)}. {advice}"
             )
         usual, latest = (values[values > 0] for values in (old[-60:, i], new[~is_shared, i]))
         if name != RETURN and len(usual) and len(latest):

@@ -248,8 +248,9 @@ def learn_pool(
     runner: Runner,
     starts: Mapping[Hashable, pd.Series] | None = None,
 ) -> Pool | None:
-    """An asset that cannot be fitted is left out. None if none can be. `starts` are earlier
-    estimates of θ.
+    """An asset that cannot be fitted is left out. None if none can be.
+
+    `starts` are earlier estimates of θ.
     """
     own_priors = {asset: pooled_priors(layout) for asset, layout in layouts.items()}
     defaults = _median_priors(own_priors.values())

@@ -112,8 +112,7 @@ class DayForecast(Forecast):
         if (short := size - filled - planned.sum()) > 1e-9 * size:
             warn(
                 f"At {participation:.1%} of the expected volume, {short:,.6g} of the order is left at the "
-                f"close. "
-                "Raise participation, or trade the rest on the next day.",
+                "close. Raise participation, or trade the rest on the next day.",
                 DataWarning,
             )
         columns = {"quantity": side * planned, "cumulative": side * (filled + planned.cumsum())}
@@ -132,8 +131,7 @@ class DayForecast(Forecast):
             first = so_far.index[so_far.isna().any(axis=1)][0]
             warn(
                 f"{so_far.isna().any().idxmax()!r} is missing at {format_date(first)}, so the day's sum so "
-                f"far "
-                "leaves that bar out. Append the bar's value if you have it.",
+                "far leaves that bar out. Append the bar's value if you have it.",
                 DataWarning,
             )
 

@@ -51,8 +51,9 @@ def _values(table: pd.DataFrame, names: Mapping[str, Any]) -> tuple[pd.DataFrame
 
 
 def _hours(timeline: Timeline, days: pd.DatetimeIndex, starts: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each bar's open and close, and whether it lies within a break. Without an exchange the usual bars show
-    them.
+    """Each bar's open and close, and whether it lies within a break.
+
+    Without an exchange, the usual bars show them.
     """
     usual = [hours or max(timeline.hours, key=len) for hours in timeline.hours]
     opens = np.array([hours[0][0] for hours in usual])[days.day_of_week]
@@ -126,8 +127,7 @@ def _account(volume: pd.Series, is_inside: np.ndarray, is_auction: np.ndarray) -
         if share > _MOST_OUTSIDE:
             warn(
                 f"{notes[-1]} They begin with {some_dates(volume.index, is_outside)}. If the hours are "
-                f"wrong, "
-                f"check {option('calendar')} and {option('time_zone')}.",
+                f"wrong, check {option('calendar')} and {option('time_zone')}.",
                 DataWarning,
             )
     return notes

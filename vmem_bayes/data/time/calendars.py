@@ -38,9 +38,7 @@ class Calendar:
     """Whether the day is closed though it was planned as a session."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Copies that reach a process become one object there, so a market's assets still share their
-        calendar.
-        """
+        """Copies that reach a process become one object, so a market's assets still share a calendar."""
         return _unpacked, (self.name, self.zone, self.first_day, self._packed)
 
     @functools.cached_property

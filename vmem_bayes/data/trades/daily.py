@@ -56,8 +56,7 @@ def clean_trades(
     if auctions := {day.date: day.auction[0] for day in days if day.auction[0]}:
         warn(
             f"Left out the closing auction of {len(auctions):,} day(s), {sum(auctions.values()):,.0f} in "
-            f"size, "
-            f"first on {next(iter(auctions))}: it lies after the hours, or its price is an outlier. "
+            f"size, first on {next(iter(auctions))}: it lies after the hours, or its price is an outlier. "
             "daily_from_trades and bars_from_trades count it in the volume. To keep it here, widen the "
             "hours.",
             DataWarning,

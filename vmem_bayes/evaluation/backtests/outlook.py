@@ -91,8 +91,9 @@ def _stand_ins(usable: np.ndarray) -> np.ndarray:
 
 
 def _events_as_known(event_days: EventDays, index: pd.Index, origins: np.ndarray, longest: int) -> np.ndarray:
-    """By origin, step and term. An event between an origin and a later one must not show the
-    latter's timing.
+    """By origin, step and term.
+
+    An event between an origin and a later event must not show the later one's timing.
     """
     steps = np.minimum(origins[:, None] + np.arange(longest + 1), len(index) - 1)
     lessons = event_days.lesson_rows.searchsorted(origins, side="right")

@@ -101,9 +101,7 @@ def _complete_part(trace: xr.DataTree) -> xr.Dataset:
 def sampler_settings(
     layout: ParameterLayout, tune: Any, target_accept: Any, cores: Any, is_curved: bool = False
 ) -> dict[str, Any]:
-    """The user's settings, checked, with defaults that suit the model and whether its posterior
-    `is_curved`.
-    """
+    """The user's settings, checked, with defaults that suit the model and its posterior's shape."""
     awkward = any(entry.parameter.awkward for entry in layout.entries)
     if tune is None:
         tune = 400 if awkward else 200

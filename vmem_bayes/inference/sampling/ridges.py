@@ -39,9 +39,7 @@ def no_ridges(size: int) -> Ridges:
 
 
 def are_sharp(ridges: Ridges) -> bool:
-    """Whether the spread changes so much along one that what is left of its curve still asks for
-    short steps.
-    """
+    """Whether the spread changes so much along a ridge that it needs short steps even when straightened."""
     powers = np.array([-0.7, 0.7])[:, None] ** np.arange(1, DEGREE + 1)
     return bool(np.abs(ridges.log_scales @ powers.T).max(initial=0.0) > np.log(_SHARP))
 

@@ -83,9 +83,7 @@ class _Frame:
     def chart(
         self, title: str, past: np.ndarray, fan: np.ndarray, line: np.ndarray, line_class: str
     ) -> Chart:
-        """`fan` runs by each of `LEVELS` and by step. With a step more than there are, it begins at the
-        origin.
-        """
+        """`fan` runs by each of `LEVELS` and by step. With one step too many, it begins at the origin."""
         everything = np.concatenate([past, fan.ravel(), line, [0.0]])
         finite = everything[np.isfinite(everything)]
         low, high = finite.min() * 1.05, finite.max() * 1.05 or 1.0

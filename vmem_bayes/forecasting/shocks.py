@@ -6,6 +6,7 @@ depend on each other at no cost in parameters.
 """
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -33,14 +34,22 @@ class Shocks(NamedTuple):
     """The training rows that the returns came from. It has no axis for the series."""
 
 
-def _ranked(keys: np.ndarray) -> np.ndarray:
+def _stable_order(values: np.ndarray) -> np.ndarray:
+    """NumPy's quick sort orders ties by the processor. Zeros and resampled residuals have them."""
+    order = np.argsort(values)
+    in_order = values[order]
+    has_ties = (in_order[1:] == in_order[:-1]).any()
+    return np.argsort(values, stable=True) if has_ties else order
+
+
+def _ranked(keys: np.ndarray, argsort: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """The order of the first key. Among neighbours in that, any second key decides."""
-    order = np.argsort(keys[:, 0])
+    order = argsort(keys[:, 0])
     if keys.shape[1] == 1:
         return order
     second = keys[:, 1][order]
     groups = np.arange(len(order)) // _NEIGHBOURS
-    return order[np.argsort(groups * (second.max() - second.min() + 1) + second)]
+    return order[argsort(groups * (second.max() - second.min() + 1) + second)]
 
 
 def _matching(wanted: np.ndarray, offered: np.ndarray) -> np.ndarray:
@@ -48,7 +57,9 @@ def _matching(wanted: np.ndarray, offered: np.ndarray) -> np.ndarray:
     partners = np.empty(len(wanted), np.intp)
     edges = np.linspace(0, len(wanted), max(1, len(wanted) // _BATCH) + 1).astype(int)
     for first, end in itertools.pairwise(edges):
-        partners[first + _ranked(wanted[first:end])] = first + _ranked(offered[first:end])
+        draws = _ranked(wanted[first:end], _stable_order)
+        dates = _ranked(offered[first:end], np.argsort)  # Ties among these are the same date.
+        partners[first + draws] = first + dates
     return partners
 
 

@@ -52,7 +52,8 @@ def test_imports_point_one_way():
 
 
 def test_no_module_reaches_into_anothers_private_attributes():
-    """Named tuples spell their public methods with an underscore. One folder is allowed into Numba."""
+    """Named tuples and `os._exit` are public despite their underscore. One folder is allowed into Numba."""
+    public = ("_replace", "_asdict", "_exit")
     for path in PACKAGE.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if (
@@ -60,7 +61,7 @@ def test_no_module_reaches_into_anothers_private_attributes():
                 and re.match("_[a-z]", node.attr)
                 and path.parent.name != "jit"
             ):
-                own = ast.unparse(node.value) in ("self", "cls") or node.attr in ("_replace", "_asdict")
+                own = ast.unparse(node.value) in ("self", "cls") or node.attr in public
                 assert own, f"{path.name} uses {ast.unparse(node)}"
 
 

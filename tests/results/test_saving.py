@@ -199,8 +199,12 @@ def test_a_long_table_is_written_as_a_short_one_is(tmp_path):
     index = pd.MultiIndex.from_product(labels, names=["asset", "date"])
     table = pd.DataFrame(np.random.default_rng(0).lognormal(0, 9, (len(index), 2)), index, ["a,b", "c"])
     table.iloc[1, 0] = np.nan
+
+    def exactly(cell):
+        return float(cell or "nan")
+
     found = []
     for rows in (table, table[:-1]):  # Arrow writes the first, and pandas the second.
         write_csv(rows, tmp_path / "table.csv")
-        found.append(pd.read_csv(tmp_path / "table.csv", float_precision="round_trip"))
+        found.append(pd.read_csv(tmp_path / "table.csv", converters=dict.fromkeys(table, exactly)))
     pd.testing.assert_frame_equal(found[0][:-1], found[1], check_exact=True)

@@ -3,17 +3,20 @@ PYTHON ?= $(shell for name in python3 python3.12 python3.13 python3.14 python; d
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null && echo $$name && break; done)
 BIN = .venv/bin
 
-.PHONY: demo docs test test-uncached test-notebooks lint notebooks pages
+.PHONY: demo docs test test-uncached test-examples test-notebooks lint notebooks pages
 
 demo: .venv/package
 	$(BIN)/vmem-bayes run --seed 1 --overwrite
 	$(BIN)/vmem-bayes forecast --seed 1 --overwrite --out vmem-output/forecast
 
 test: .venv/tools
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not uncached and not notebook'
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not uncached and not example and not notebook'
 
 test-uncached: .venv/tools
 	$(BIN)/pytest -m uncached
+
+test-examples: .venv/tools
+	$(BIN)/pytest -m example
 
 test-notebooks: .venv/tools
 	$(BIN)/pytest -m notebook

@@ -56,15 +56,18 @@ def test_the_samplers_c_functions_give_what_python_does(model):
     assert type(nutpie_model._through_c(whitened)).__name__ == "CompiledPyMCModel"
 
 
-@pytest.mark.parametrize("fault", ["version", "fields", "disagreement"])
-def test_the_public_route_reaches_the_same_posterior(model, posterior, fault, monkeypatch, capsys):
+@pytest.mark.parametrize(("name", "fault"), [("_UNUSED_FIELDS", ()), ("_call", lambda *arguments: 0)])
+def test_a_change_within_nutpie_leads_to_the_public_route(model, name, fault, monkeypatch, capsys):
     nutpie_model._explain.cache_clear()
-    if fault == "version":
-        monkeypatch.setattr(nutpie, "__version__", "0.17.0")
-    elif fault == "fields":
-        monkeypatch.setattr(nutpie_model, "_UNUSED_FIELDS", ())
-    else:
-        monkeypatch.setattr(nutpie_model, "_call", lambda *arguments: 0)
+    monkeypatch.setattr(nutpie_model, name, fault)
+    with pytest.warns(SamplingWarning):  # Few draws.
+        model.sample(50, tune=50, chains=2, **QUIET)
+    assert "chains run through Python" in capsys.readouterr().err
+
+
+def test_the_public_route_reaches_the_same_posterior(model, posterior, monkeypatch, capsys):
+    nutpie_model._explain.cache_clear()
+    monkeypatch.setattr(nutpie, "__version__", "0.17.0")
     found, expected = model.sample(**QUIET).summary(), posterior.summary()
     assert "chains run through Python" in capsys.readouterr().err
     error = expected["sd"] * np.sqrt(1 / found["ess_bulk"] + 1 / expected["ess_bulk"])

@@ -134,6 +134,12 @@ def test_dates_are_added_moved_and_saved_without_a_refit(fit, stock, tmp_path):
     pd.testing.assert_frame_equal(again, moved.forecast(12, draws=2).mean)
 
 
+def test_a_name_that_is_spelt_in_several_ways_is_one_event(fit):
+    later = fit.with_events(pd.DataFrame({"date": DAYS[[1508, 1570]], "event": ["EARNINGS ", "Earnings."]}))
+    assert set(later.events["event"]) == {"earnings"}
+    assert list(later.events["date"][-2:]) == list(DAYS[[1508, 1570]])
+
+
 def test_missing_and_unknown_events_are_named(fit, stock):
     with pytest.warns(DataWarning, match="next 'earnings' seems to be missing.*2020-10-27"):
         fit.with_events(stock[1][:-2]).forecast(10, draws=2)

@@ -24,6 +24,11 @@ def symbol_key(asset: Hashable) -> str:
     return tidy(f"{asset:.0f}" if is_whole else asset).upper()
 
 
+def event_key(name: str) -> str:
+    """The form in which the names of events are compared."""
+    return tidy(name).rstrip(".,;:")
+
+
 @dataclass(frozen=True)
 class EventDates:
     """The dates of one kind of event, oldest first."""
@@ -137,7 +142,9 @@ class Events:
     def revised(self, new: "Events", today: np.datetime64) -> "Events":
         """One asset's, with the `new` dates of that asset. The same names have effects as before."""
         kinds = dict(self.by_name)
-        for name, kind in new.by_name.items():
+        spellings = {event_key(name): name for name in kinds}
+        for kind in new.kinds:
+            name = spellings.get(event_key(kind.name), kind.name)
             kinds[name] = kinds[name].revised(kind, today) if name in kinds else kind
         return replace(self, kinds=tuple(kinds[name] for name in sorted(kinds)))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from vmem_bayes.data.events.dates import EventDates, Events, symbol_key
+from vmem_bayes.data.events.dates import EventDates, Events, event_key, symbol_key
 from vmem_bayes.data.files.cells import MISSING, tidy
 from vmem_bayes.data.files.layout import name_key
 from vmem_bayes.data.files.symbols import SYMBOL_NAMES
@@ -46,7 +46,7 @@ def read_events(given: Any) -> Events | None:
     spellings: dict[str, str] = {}
     times: dict[tuple[str, str | None], dict[str, str]] = {}
     for name, symbol, date, time in zip(names, symbols, dates, _times(table, stamps), strict=True):
-        known = times.setdefault((spellings.setdefault(tidy(name), name), symbol), {})
+        known = times.setdefault((spellings.setdefault(event_key(name), name), symbol), {})
         if time and known.get(date) and known[date] != time:
             raise DataError(
                 f"{name!r}{f' of {symbol}' if symbol else ''} on {date} is given two times, "

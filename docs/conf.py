@@ -3,6 +3,7 @@
 import vmem_bayes
 
 project = "vmem-bayes"
+author = "the vmem-bayes contributors"
 release = vmem_bayes.__version__
 root_doc = "docs/index"
 include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "notebooks/*.ipynb"]

@@ -2,24 +2,19 @@
 PYTHON ?= $(shell for name in python3 python3.12 python3.13 python3.14 python; do \
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null && echo $$name && break; done)
 BIN = .venv/bin
+PYTEST = $(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo docs test test-uncached test-examples test-notebooks lint notebooks pages
+.PHONY: demo docs test test-slow lint notebooks pages
 
 demo: .venv/package
 	$(BIN)/vmem-bayes run --seed 1 --overwrite
 	$(BIN)/vmem-bayes forecast --seed 1 --overwrite --out vmem-output/forecast
 
 test: .venv/tools
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not uncached and not example and not notebook'
+	$(PYTEST) -m 'not slow'
 
-test-uncached: .venv/tools
-	$(BIN)/pytest -m uncached
-
-test-examples: .venv/tools
-	$(BIN)/pytest -m example
-
-test-notebooks: .venv/tools
-	$(BIN)/pytest -m notebook
+test-slow: .venv/tools
+	$(PYTEST) -m slow
 
 lint: .venv/tools
 	$(BIN)/ruff check .
@@ -45,5 +40,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/tools: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	@touch $@ .venv/package

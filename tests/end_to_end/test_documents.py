@@ -21,7 +21,7 @@ from vmem_bayes.support.limits import LIMITS
 WITH_EXAMPLES = [page for page in PAGES if pages.EXAMPLE.search(page.read_text())]
 
 
-@pytest.mark.example
+@pytest.mark.slow
 @pytest.mark.filterwarnings("default::vmem_bayes.errors.DataWarning")  # Some examples are about these.
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_a_pages_examples_run_in_order_and_give_what_it_shows(page, tmp_path, monkeypatch):
@@ -54,7 +54,7 @@ def example_model(name):
     return runpy.run_path(ROOT / "models" / f"{name}.py")
 
 
-@pytest.mark.example
+@pytest.mark.slow
 def test_the_papers_model_has_the_same_maximum_as_fit():
     series, returns = simulation.simulate(simulation.PUBLISHED, 1656, np.random.default_rng(0))
     paper, fit = example_model("paper"), vb.VMEM(series, "AB-T", returns=returns).fit()
@@ -77,7 +77,7 @@ def assert_recovered(model, truth):
     return trace
 
 
-@pytest.mark.example
+@pytest.mark.slow
 def test_the_custom_prior_recovers_a_half_life():
     params = simulation.ASYMMETRIC | {"alpha": [0.2 * np.eye(2)], "beta": [0.7 * np.eye(2)]}
     del params["gamma"], params["nu"]
@@ -88,7 +88,7 @@ def test_the_custom_prior_recovers_a_half_life():
     np.testing.assert_allclose(beta, np.diag(trace["posterior"]["beta"].mean(("chain", "draw"))))
 
 
-@pytest.mark.example
+@pytest.mark.slow
 def test_the_hierarchical_model_recovers_shared_coefficients():
     params, rng, assets = simulation.ASYMMETRIC | {"alpha": [0.2 * np.eye(2)]}, np.random.default_rng(0), {}
     del params["nu"]
@@ -102,7 +102,7 @@ def test_the_hierarchical_model_recovers_shared_coefficients():
     np.testing.assert_allclose(second.params["phi"], trace["posterior"]["phi"].mean(("chain", "draw"))[1])
 
 
-@pytest.mark.example
+@pytest.mark.slow
 def test_the_multivariate_gammas_density_gives_the_shares_of_simulated_draws():
     rng = np.random.default_rng(0)
     phi = np.array([9.0, 6.0, 12.0])
@@ -123,7 +123,7 @@ def pictures(notebook):
     )
 
 
-@pytest.mark.notebook
+@pytest.mark.slow
 @pytest.mark.parametrize("path", notebooks.NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_at_reduced_size(path, tmp_path):
     executed = notebooks.execute(path, tmp_path, "DRAWS, HELD_OUT, SAMPLES = 100, 10, 2")

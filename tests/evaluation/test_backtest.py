@@ -151,12 +151,14 @@ def test_threads_change_nothing(drawn, local_panel):
         assert_same(panel(drawn, executor), local_panel)
 
 
+@pytest.mark.slow
 def test_processes_change_nothing(drawn, local_panel):
     """On a fresh checkout this process compiles the kernels that the others load."""
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
         assert_same(panel(drawn, executor), local_panel)
 
 
+@pytest.mark.slow
 def test_a_killed_dask_worker_loses_nothing(drawn, local_panel, cluster):
     with losing_a_worker(cluster) as client:
         found = panel(drawn, client)
@@ -184,6 +186,7 @@ def test_a_failure_is_reported_and_the_rest_is_kept(drawn):
         found.compare(horizon=2)
 
 
+@pytest.mark.slow
 def test_leave_future_out_agrees_with_one_step_predictions(posterior, drawn):
     """Fifty rows barely move a posterior from a thousand, so refitting changes the sum very little."""
     series, returns = drawn
@@ -195,6 +198,7 @@ def test_leave_future_out_agrees_with_one_step_predictions(posterior, drawn):
     assert gaps.std() < 0.1 * expected.std()
 
 
+@pytest.mark.slow
 def test_leave_future_out_keeps_the_samplers_settings(drawn, tmp_path, monkeypatch):
     model = vb.VMEM(drawn[0][:400], SPEC, returns=drawn[1], negative_share="sample", priors={"stability": 2})
     model.sample(tune=321, target_accept=0.97, **QUIET).save(tmp_path / "posterior.nc")

@@ -75,6 +75,7 @@ def test_the_gamma_loss_is_least_at_a_perfect_forecast():
     np.testing.assert_allclose(found, [1 - np.log(2), 0, np.log(2) - 0.5])
 
 
+@pytest.mark.slow
 def test_sizes():
     """The small form of the study."""
     n = 120

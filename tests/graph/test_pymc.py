@@ -27,6 +27,7 @@ def without(params, *names):
     return {name: value for name, value in params.items() if name not in names}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copula", ["independent", "t"])
 def test_every_marginal_compiles_with_its_gradient(copula):
     rng, marginals, k = (
@@ -72,6 +73,7 @@ def test_the_op_pickles_and_gives_minus_infinity_outside(drawn):
     assert function(0.99) == [-np.inf, 0]
 
 
+@pytest.mark.slow
 def test_draws_from_the_distribution_have_its_law():
     n, returns = 20_000, np.random.default_rng(0).normal(size=20_000)
     series = vb.CopulaVMEM.dist(shape=(n, 2), returns=returns, **without(TRUTH, "omega"))
@@ -101,6 +103,7 @@ def test_the_distribution_checks_its_arguments(drawn, change, error, message):
         vb.CopulaVMEM("x", **arguments | change)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "targeting"), [("ml", True), ("ml", False), ("map", False)])
 def test_find_map_agrees_with_fit(model, method, targeting):
     """No Jacobian may enter, whatever transforms bound φ, R, ν and the means."""
@@ -122,6 +125,7 @@ def assert_same_posterior(trace, posterior):
     assert (np.abs(gap) <= allowed).to_dataarray().all()
 
 
+@pytest.mark.slow
 def test_pymcs_own_nuts_under_spawn(model, posterior):
     with model.to_pymc():
         options = {"chains": 2, "cores": 2, "mp_ctx": "spawn", "progressbar": False, "random_seed": 0}
@@ -132,11 +136,13 @@ def test_pymcs_own_nuts_under_spawn(model, posterior):
     np.testing.assert_allclose(trace["log_likelihood"]["x"][0, 0], first.pointwise_loglik, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_nutpie_on_the_graph(model, posterior):
     compiled = nutpie.compile_pymc_model(model.to_pymc())
     assert_same_posterior(nutpie.sample(compiled, chains=2, seed=0, progress_bar=False), posterior)
 
 
+@pytest.mark.slow
 def test_prior_and_posterior_predictive_checks(model, posterior):
     with model.to_pymc():
         prior = pm.sample_prior_predictive(100, random_seed=0)

@@ -109,6 +109,7 @@ def test_a_trace_becomes_the_posterior_that_made_it(model, posterior, tmp_path):
     np.testing.assert_allclose(found.forecast(3).mean, posterior.forecast(3).mean)
 
 
+@pytest.mark.slow
 def test_a_variational_fit_forecasts(components):
     model = components[0]
     with model.to_pymc():

@@ -104,6 +104,7 @@ def test_the_variance_of_the_sample_mean_under_strong_asymmetry():
     assert 4 * stats.sem(batches) < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", ["ml, robust", "ml, hessian", "ml, opg", "concentrated", "pseudo", "gmm, lognormal data"]
 )

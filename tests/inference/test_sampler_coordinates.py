@@ -84,6 +84,7 @@ def test_the_posterior_near_a_unit_root_is_that_of_a_grid():
         assert of(drawn).mean() == pytest.approx(np.average(of(grid), weights=weights), abs=4 * error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("panel", "symbol"), [("indices", "SPX"), ("four_stocks", "JNJ"), ("dow_short", "BA")]
 )

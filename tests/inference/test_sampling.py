@@ -65,6 +65,7 @@ def test_a_change_within_nutpie_leads_to_the_public_route(model, name, fault, mo
     assert "chains run through Python" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_public_route_reaches_the_same_posterior(model, posterior, monkeypatch, capsys):
     nutpie_model._explain.cache_clear()
     monkeypatch.setattr(nutpie, "__version__", "0.17.0")
@@ -87,6 +88,7 @@ def test_the_example_samples_well():
     assert posterior.diagnostics["gradients per draw"] <= 20
 
 
+@pytest.mark.slow
 def test_full_beta_on_a_short_real_sample(validation_data):
     data = table("jnj_2019_2022_detrended")
     assert_sampled_well(

@@ -30,6 +30,7 @@ def cached_run(folder, **environment):
     return "compiling" in run.stderr
 
 
+@pytest.mark.slow
 def test_a_cache_is_filled_once_and_mended_if_it_is_corrupt(tmp_path):
     with ThreadPoolExecutor(2) as executor:
         assert any(executor.map(cached_run, [tmp_path] * 2))
@@ -81,7 +82,7 @@ print(fit.loglik, *fit.summary()["std_error"], fit.forecast(2, draws=5, random_s
             "import numba.core.caching as c; del c.Cache._index_key",
             {},
             "lacks numba.core.caching",
-            marks=pytest.mark.uncached,
+            marks=pytest.mark.slow,
         ),
     ],
 )

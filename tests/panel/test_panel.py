@@ -202,6 +202,7 @@ def test_processes_give_the_same_result(assets, result):
         assert_same(fitted(assets, executor), result)
 
 
+@pytest.mark.slow
 def test_a_killed_dask_worker_loses_nothing(assets, result, cluster):
     with losing_a_worker(cluster) as client:
         found = fitted(assets, client)

@@ -276,6 +276,7 @@ def test_the_distribution_has_the_same_density_and_a_gradient(drawn):
     assert slope == pytest.approx(expected[0], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_draws_from_the_distribution_have_its_law():
     params = {name: value for name, value in TRUTH.items() if "leverage" not in name}
     x = pm.draw(vb.ComponentVMEM.dist(shape=(5000, 2), **params), random_seed=0, mode="FAST_COMPILE")

@@ -98,6 +98,20 @@ def test_simulated_returns_go_with_the_innovations_as_in_the_data(fits, label, a
     np.testing.assert_allclose(scales[1:], scales[0], rtol=0.2)
 
 
+def test_seeded_paths_do_not_depend_on_the_signs_of_eigenvectors(apple, monkeypatch):
+    def paths():
+        fit = vb.VMEM(apple[SERIES], "A-I", returns=apple["return"]).fit("gmm")
+        return fit.forecast(5, draws=205, random_seed=0).quantiles()
+
+    def mirrored(matrix, eigh=np.linalg.eigh):
+        sizes, axes = eigh(matrix)
+        return sizes, -axes
+
+    expected = paths()
+    monkeypatch.setattr(np.linalg, "eigh", mirrored)
+    pd.testing.assert_frame_equal(paths(), expected, rtol=1e-6)
+
+
 def test_the_paths_are_as_wide_as_that_dependence_makes_them(apple):
     """With one series the model is linear in logs, so the variance of their sum has a closed form."""
     fit = vb.VMEM(apple["volatility"], "C-I", returns=apple["return"]).fit("map")

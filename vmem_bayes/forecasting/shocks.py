@@ -155,7 +155,9 @@ def _telling_directions(log_eps: np.ndarray, targets: np.ndarray) -> np.ndarray:
     coefficients = _slopes(log_eps, targets)
     fitted = (log_eps - log_eps.mean(axis=0)) @ coefficients
     _, axes = np.linalg.eigh(fitted.T @ fitted)
-    return coefficients @ axes[:, ::-1][:, : min(2, log_eps.shape[1])]
+    directions = coefficients @ axes[:, ::-1][:, : min(2, log_eps.shape[1])]
+    # Rounding decides an eigenvector's sign, so seeded paths would differ between processors.
+    return np.where(directions[0] > 0, -directions, directions)
 
 
 def _probabilities(signs: np.ndarray, expected: np.ndarray | None) -> np.ndarray:

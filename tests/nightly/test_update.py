@@ -206,3 +206,24 @@ def test_returns_in_other_units_are_refused():
     in_percent = vb.VMEM(series[["volatility", "volume"]], SPEC, returns=100 * series["return"]).fit("map")
     with pytest.raises(DataError, match="in percent"):
         vb.update(in_percent, PRICES[KNOWN:])
+
+
+@pytest.mark.parametrize("columns", [{}, {"Adj Close": lambda prices: prices["Close"]}])
+def test_a_split_that_is_both_given_and_restated_counts_once(columns):
+    fit = modelled(PRICES[:KNOWN].assign(**columns))
+    download = after_a_split(PRICES, 4)[155:].assign(**columns)
+    updated = fit
+    for _ in range(2):
+        with pytest.warns(DataWarning) as caught:
+            updated = vb.update(updated, download, splits={"2021-08-16": 4})
+        assert any("does not jump on 2021-08-16" in str(one.message) for one in caught)
+        assert_same_forecast(updated, appended(fit, PRICES), volume=4)
+
+
+def test_a_given_split_counts_once_when_the_vendor_restates_it_later():
+    raw = before_a_split(PRICES, KNOWN, 2)
+    with collected_warnings():
+        told = vb.update(modelled(raw[:KNOWN]), raw[155:163], splits={"2021-08-16": 2})
+    with pytest.warns(DataWarning, match="does not jump on 2021-08-16"):
+        restated = vb.update(told, PRICES[155:])
+    assert_same_forecast(restated, appended(modelled(PRICES[:KNOWN]), PRICES))

@@ -1,7 +1,7 @@
 """One asset's new download, joined to the rows before it and read as the first was."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from vmem_bayes.data.prices.names import candidates, has_range, key
 from vmem_bayes.data.prices.ohlcv import series_from_prices, tidied
 from vmem_bayes.data.prices.recipe import Recipe
 from vmem_bayes.data.prices.rows import Sieve
-from vmem_bayes.data.prices.splits import SUSPECT_JUMP
+from vmem_bayes.data.prices.splits import SUSPECT_JUMP, shows_split
 from vmem_bayes.data.prices.stated import FACTOR_NAMES
 from vmem_bayes.errors import DataError, DataWarning, collected_warnings, option, warn, without_kind
 from vmem_bayes.nightly.ordinary import ordinary_series
@@ -48,9 +48,20 @@ def likely_recipe(table: pd.DataFrame, names: Sequence[Hashable]) -> Recipe:
     return Recipe(roles, tuple(name for name in names if name not in from_prices), own_returns)
 
 
-def read_download(table: pd.DataFrame, source: Source, names: Sequence[Hashable], is_known: bool) -> Download:
-    """`names` are the series that the result has. An asset that `is_known` needs only its new rows."""
+def read_download(
+    table: pd.DataFrame,
+    source: Source,
+    names: Sequence[Hashable],
+    is_known: bool,
+    splits: Mapping[str, float] | None,
+) -> Download:
+    """`names` are the series that the result has. An asset that `is_known` needs only its new rows.
+
+    `splits` are those that the user gives tonight.
+    """
     recipe, recent = source
+    if splits is not None:
+        recipe = replace(recipe, splits={**(recipe.splits or {}), **splits})
     table = tidied(table).dropna(how="all")
     if table.empty:
         raise DataError("The download has no rows.")
@@ -74,6 +85,7 @@ def read_download(table: pd.DataFrame, source: Source, names: Sequence[Hashable]
         longer = pd.concat([recent, table[table.index > recent.index[-1]]])
         return Download(series, Source.of(recipe, longer))
     joined = _joined(recent, table, recipe)
+    recipe = _without_adjusted_splits(recipe, splits or (), recent, joined)
     with collected_warnings() as messages:
         series = _series(joined, recipe, names)
     is_news = ~table.index.isin(recent.index)
@@ -155,6 +167,26 @@ def _restatement(old: pd.Series, new: pd.Series, recipe: Recipe) -> dict[Hashabl
     return factors
 
 
+def _without_adjusted_splits(
+    recipe: Recipe, given_tonight: Collection[str], before: pd.DataFrame, after: pd.DataFrame
+) -> Recipe:
+    """A user's split that the vendor has adjusted for would count twice."""
+    if not (recipe.splits and recipe.prices):
+        return recipe
+    close = recipe.prices["close"]
+    kept = dict(recipe.splits)
+    for date, ratio in recipe.splits.items():
+        was_needed = date in given_tonight or (close in before and shows_split(before[close], date, ratio))
+        if was_needed and shows_split(after[close], date, ratio) is False:
+            del kept[date]
+            warn(
+                f"{close!r} does not jump on {date}, so the vendor has adjusted for that split, and "
+                f"{option('splits')} does not apply it again.",
+                DataWarning,
+            )
+    return replace(recipe, splits=kept)
+
+
 def _series(table: pd.DataFrame, recipe: Recipe, names: Sequence[Hashable]) -> pd.DataFrame:
     own = {name: name for name in recipe.as_they_are}
     own |= {recipe.returns: RETURN} if recipe.returns else {}
@@ -183,10 +215,3 @@ def _warn_of_jumps(returns: pd.Series) -> None:
             f"split, returns and volume are wrong there: update again with {option('splits')}.",
             DataWarning,
         )
-
-
-def with_splits(source: Source, splits: dict[str, float] | None) -> Source:
-    """With more that the user gives."""
-    if splits is None:
-        return source
-    return source._replace(recipe=replace(source.recipe, splits={**(source.recipe.splits or {}), **splits}))

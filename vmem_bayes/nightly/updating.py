@@ -16,7 +16,7 @@ from vmem_bayes.data.prices.splits import spelt_splits
 from vmem_bayes.errors import DataError, DataWarning, SpecError, option, warn, without_kind
 from vmem_bayes.nightly import assets, record
 from vmem_bayes.nightly.briefings import Briefing, Request, brief_all
-from vmem_bayes.nightly.downloads import Download, likely_recipe, read_download, with_splits
+from vmem_bayes.nightly.downloads import Download, likely_recipe, read_download
 from vmem_bayes.nightly.revisions import Revision, check_updatable, revised, with_rows
 from vmem_bayes.panel import tables as panel_tables
 from vmem_bayes.panel.appending import own_rows
@@ -144,12 +144,12 @@ def _source_of(asset: Hashable, table: pd.DataFrame, journal: Journal, names: tu
 
 
 def _read(
-    job: tuple[Hashable, Result | None, pd.DataFrame, Source, tuple],
+    job: tuple[Hashable, Result | None, pd.DataFrame, Source, tuple, dict[str, float] | None],
 ) -> tuple[Download | None, Revision | None, Report]:
-    asset, result, table, source, names = job
+    asset, result, table, source, names, splits = job
     report = Report()
     with report.of(asset):
-        download = read_download(table, source, names, is_known=result is not None)
+        download = read_download(table, source, names, is_known=result is not None, splits=splits)
         revision = result and revised(result, own_rows(result, len(names)), download)
         return download, revision or None, report
     return None, None, report
@@ -187,16 +187,10 @@ def take_in(
     revisions = {}
     newcomers = {}
     jobs = [
-        (
-            asset,
-            results.get(asset),
-            table,
-            with_splits(_source_of(asset, table, journal, names), given_splits),
-            names,
-        )
+        (asset, results.get(asset), table, _source_of(asset, table, journal, names), names, given_splits)
         for asset, table in tables.items()
     ]
-    for (asset, _, _, source, _), outcome in zip(jobs, runner.map(_read, jobs, "Reading"), strict=True):
+    for (asset, _, _, source, _, _), outcome in zip(jobs, runner.map(_read, jobs, "Reading"), strict=True):
         if isinstance(outcome, BaseException):
             raise outcome
         download, revision, own_report = outcome

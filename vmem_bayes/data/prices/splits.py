@@ -124,6 +124,19 @@ def with_missed_splits(adjusted: pd.Series, ratios: pd.Series) -> pd.Series:
     return adjusted / later_splits(ratios.where(is_missed, 1.0))
 
 
+def shows_split(close: pd.Series, date: str, ratio: float) -> bool | None:
+    """Whether the price jumps as that split would make it. None if the prices cannot tell."""
+    prices = pd.to_numeric(close, errors="coerce")
+    prices = prices[prices > 0]
+    if prices.empty or not format_date(prices.index[0])[:10] < date <= format_date(prices.index[-1])[:10]:
+        return None
+    ratios = given_splits({date: ratio}, prices.index)
+    if max(ratio, 1 / ratio) < _SMALLEST_SPLIT:
+        return None
+    move = np.log(prices).diff()[ratios != 1].iloc[0]
+    return bool(abs(move + np.log(ratio)) < abs(move))
+
+
 def _with_a_burst_of_trading(size: pd.Series, volume: pd.Series) -> pd.Series:
     """Whether volume rose far more than a split of this size would make it, as it does on real news."""
     usual = volume.where(volume > 0).rolling(_ROWS_EACH_SIDE, min_periods=5).median().shift()

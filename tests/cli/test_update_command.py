@@ -128,3 +128,37 @@ def test_events_and_a_leading_series_are_read_again_each_night(tmp_path, monkeyp
     (result,) = vb.load("vmem-output/posterior.nc").values()
     assert list(result.events["date"]) == list(PRICES.index[[30, 70, 110, 153]])
     assert_allclose(result.data["market level"], vix[:152])
+
+    assert main(["update", "new.csv", "--events", "none"]) == 0
+    assert "Its dates stay" in capsys.readouterr().err
+
+
+def test_a_leading_series_that_comes_late_is_taken_in(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    vix = pd.Series(np.random.default_rng(0).lognormal(3, 0.2, 170), PRICES.index, name="vix").round(2)
+    vix[:150].to_csv("vix.csv")
+    PRICES[:150].to_csv("abc.csv")
+    PRICES[150:153].to_csv("new.csv")
+    assert main(["forecast", "abc.csv", "--market", "vix.csv", *SHORT]) == 0
+    shutil.copytree("vmem-output", "on time")
+    assert main(["update", "new.csv"]) == 0
+    assert "lacks 3 date(s)" in capsys.readouterr().err
+
+    vix.to_csv("vix.csv")
+    for folder in ("vmem-output", "on time"):
+        assert main(["update", "new.csv", "--out", folder]) == 0
+    late, on_time = (pd.read_csv(f"{folder}/forecast.csv") for folder in ("vmem-output", "on time"))
+    pd.testing.assert_frame_equal(late, on_time)
+    assert main(["update", "new.csv"]) == 0
+    assert "Nothing is new" in capsys.readouterr().out
+
+
+def test_a_symbol_picks_one_of_a_panels_assets_for_one_night(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    stocks = pd.concat({"A": PRICES, "B": made_up_prices(170, seed=2)}, names=["symbol"])
+    stocks.groupby("symbol").head(168).to_csv("prices.csv")
+    stocks.groupby("symbol").tail(2).to_csv("new.csv")
+    assert main(["forecast", "prices.csv", "--workers", "1", *SHORT]) == 0
+    for options, rows in ((["--symbol", "A"], [170, 168]), ([], [170, 170])):
+        assert main(["update", "new.csv", "--workers", "1", *options]) == 0
+        assert [len(result.data) for result in vb.load("vmem-output/posterior.nc").values()] == rows

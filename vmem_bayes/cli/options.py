@@ -66,7 +66,7 @@ def _add_workers(command: argparse.ArgumentParser) -> None:
 
 
 def _add_update(command: argparse.ArgumentParser) -> None:
-    command.description = "Options keep the values of the last run. To forget a file, pass 'none' for it."
+    command.description = "Options keep the values of the last run. To stop reading a file, pass 'none'."
     add = command.add_argument
     add("file", type=Path, help="the new download: one row, some, or the whole history")
     add("--out", type=Path, default=_OUT, help=f"the folder of the last run (default: {_OUT})")

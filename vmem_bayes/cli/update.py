@@ -64,6 +64,10 @@ def _update(result: Any, arguments: Namespace, runner: Runner) -> int:
                 Path(file), symbols, Path(settings.get("file", arguments.file)), settings.get("dayfirst")
             )
         market = _market(result, tables, settings)
+    if len(assets) > 1 and arguments.symbol:  # It picks an asset of the panel for tonight alone.
+        del settings["symbol"]
+    if journal.settings.get("events") and not settings["events"]:
+        note("The file of events is no longer read. Its dates stay until vmem-bayes forecast runs again.")
     updated = updating.take_in(result, tables, report, runner, events, market, arguments.splits)
     updated = updating.refitted_if_due(
         updated, arguments.refit, settings["max_age"], settings["seed"], runner, report
@@ -124,8 +128,8 @@ def _market(
     known = result.market if isinstance(result, PanelResult) else None
     if known is None or result.parts.market.assets:
         raise DataError("The first run had no --market, so run vmem-bayes forecast again with it.")
-    labels = all_labels([known.index[-1:], *(table.index for table in tables.values())])
-    labels = labels[labels >= known.index[-1]]
+    labels = all_labels([known.index, *(table.index for table in tables.values())])
+    labels = labels[labels >= known.last_valid_index()]  # Rows that the file lacked before may have come.
     file = Path(settings["market"])
     return market_from(
         file, settings.get("market_column"), result.parts.names, labels, settings.get("dayfirst")

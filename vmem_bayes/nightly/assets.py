@@ -48,13 +48,15 @@ def have_left(results: Mapping[Hashable, Result]) -> list[Hashable]:
 
 
 def with_revisions(panel: PanelResult, revisions: Mapping[Hashable, Revision], given: Any) -> PanelResult:
-    """`given` has the new rows of a user's own market."""
+    """`given` has the new rows of a user's own market. The panel itself is returned if nothing is new."""
     parts = panel.parts
     k = len(parts.names)
     own = {
         asset: revisions[asset].rows if asset in revisions else own_rows(panel[asset], k) for asset in panel
     }
     market = _market_after(parts.market, own, revisions, given)
+    if not revisions and (market is None or (parts.market and market.series.equals(parts.market.series))):
+        return panel
     results = {}
     for asset, result in panel.items():
         has_market = market is not None and len(result.model.names) > k

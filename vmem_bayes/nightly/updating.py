@@ -207,7 +207,7 @@ def take_in(
 
     updated = result
     with report.of_all():
-        if revisions and is_panel:
+        if is_panel and (revisions or market is not None):
             updated = assets.with_revisions(result, revisions, market)
         elif revisions:
             updated = with_rows(result, *next(iter(revisions.values())))

@@ -153,3 +153,14 @@ def test_a_backtest_across_days_sees_no_later_bar():
         return run.scores.query("origin < @VOLUME.index[-30]")["forecast"]
 
     assert_allclose(forecasts(changed), forecasts(VOLUME), rtol=1e-12)
+
+
+@pytest.mark.parametrize("length", ["5min", "1h"])
+def test_new_bars_of_another_length_are_refused(fit, length):
+    day = VOLUME.index[-10 * DAY].strftime("%Y-%m-%d")
+    others = vb.datasets.simulated_bars(10, length).loc[day, ["volume"]]
+    for take_in in (fit.append, lambda bars: vb.update(fit, bars)):
+        with pytest.raises(DataError, match=f"from {day} 09:30.*earlier bars last 30.*regular_bars"):
+            take_in(others)
+    with_absent_bars = VOLUME[day].iloc[[0, 2, 4, 7, 9, 11]]
+    assert len(fit.append(with_absent_bars).data) == len(fit.data) + 6

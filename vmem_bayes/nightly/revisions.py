@@ -77,6 +77,7 @@ def revised(result: Result, known: Observations, download: Download) -> Revision
     places = known.index.get_indexer(new.index)
     is_later = np.asarray(new.index > known.index[-1])
     values = _without_impossible_zeros(result, new, is_later)
+    known.timeline.check_bar_length(new.index[is_later], "the download")
     if result.forecaster.history.season or known.timeline.calendar:
         _check_times(known, new.index[is_later])
 

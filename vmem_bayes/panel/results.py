@@ -314,7 +314,9 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
                 given = series_and_covariates(by_name, asset, Covariates(returns, signs, exog))
                 ties = self[asset].forecaster.layout.definition.takes_ties and self._market is None
                 rows = read_new_rows(own_rows(self[asset], k), *given, ties=ties, gaps=True)
-                self[asset].forecaster.history.check_hours(rows.index, "the new rows")
+                history = self[asset].forecaster.history
+                history.check_hours(rows.index, "the new rows")
+                history.rows.timeline.check_bar_length(rows.index, "its table")
                 check_density(self[asset], rows)
                 warn_if_late(self._market, rows)
                 new[asset] = with_skipped_days(own_rows(self[asset], k), rows, gaps=True)

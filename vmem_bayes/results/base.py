@@ -337,6 +337,7 @@ class Result(Displayed):
             history.rows, new_data, covariates, ties=definition.takes_ties, gaps=definition.takes_gaps
         )
         history.check_hours(rows.index, "new_data")
+        history.rows.timeline.check_bar_length(rows.index, "new_data")
         self.forecaster.layout.law.check(rows)
         return rows
 

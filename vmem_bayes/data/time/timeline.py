@@ -31,6 +31,8 @@ TRADING_DAYS_A_YEAR = 252
 _AN_INSTANT = pd.Timedelta(microseconds=1)
 _LONGEST_HOLIDAY = 6
 """Trading days. Without a calendar, only a longer stretch without rows counts as skipped."""
+_GAPS_TO_SHOW_LONGER_BARS = 5
+"""Fewer long gaps may be a thin stock's absent bars."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,6 +236,22 @@ class Timeline:
         elif self.naive_zone:
             clock = wall_clock(moments(clock, self.zone, summer_time), self.naive_zone)
         return comparable(like, clock.as_unit(form.unit).rename(like.name), "the timeline")
+
+    def check_bar_length(self, index: pd.Index, what: str) -> None:
+        """Refuse bars of another length than the sample's. One short gap may be that before a close."""
+        if self.kind != "bar":
+            return
+        index = index.unique().sort_values()
+        clock, days = self.clock(index), self.days(index)
+        gaps = seconds(clock[1:] - clock[:-1])[days[1:] == days[:-1]]
+        are_shorter = np.sum(gaps < self.bar) > max(1, len(gaps) / 2)
+        are_longer = len(gaps) >= _GAPS_TO_SHOW_LONGER_BARS and self.bar < gaps.min() == gaps.max()
+        if are_shorter or are_longer:
+            raise DataError(
+                f"The rows of {what}, from {format_date(index[0])}, are {np.median(gaps) / 60:g} minutes "
+                f"apart, and the earlier bars last {self.bar / 60:g}. Give bars of that length"
+                f"{remedy(', which regular_bars makes from shorter ones', '')}."
+            )
 
     def check_hours(self, index: pd.Index, what: str) -> None:
         """Refuse times at which neither the sample nor the calendar has trading."""

@@ -47,3 +47,22 @@ def test_trades_go_to_daily_series(capsys):
     series = series_after_two_nights(trades[:-100], trades[-100:], "--calendar", "24/5")
     assert "--to curve" in capsys.readouterr().err
     assert_allclose(series, vb.daily_from_trades(trades, units="fraction"))
+
+
+def test_later_bars_keep_the_first_downloads_hours_without_an_exchange():
+    options = ["--bar", "1h", "--calendar", "24/5", "--columns", "volume"]
+    BARS[:-13].to_csv("first.csv")
+    assert main(["forecast", "first.csv", *SHORT, *options]) == 0
+    for download in (BARS[-13:-9], BARS[-10:-1], BARS[-1:]):
+        download.to_csv("later.csv")
+        assert main(["update", "later.csv"]) == 0
+    series = pd.read_csv("vmem-output/series.csv", index_col=0, parse_dates=True)
+    hourly = BARS["volume"].resample("1h", offset="30min").sum()
+    pd.testing.assert_series_equal(series["volume"], hourly[hourly > 0], check_names=False, check_dtype=False)
+
+
+def test_part_of_a_days_trades_neither_replaces_that_day_nor_passes_for_one(capsys):
+    trades = made_up_trades(33, 100)
+    series = series_after_two_nights(trades[:-200], trades[-250:-50], "--calendar", "24/5")
+    assert "Left out 2024-04-15, 2024-04-17" in capsys.readouterr().err
+    assert_allclose(series, vb.daily_from_trades(trades[:-100], units="fraction"))

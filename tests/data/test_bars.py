@@ -114,3 +114,28 @@ def test_durations_are_forecast_at_the_times_that_they_add_up_to():
     today = mean.index < "2024-03-07"
     assert_allclose(elapsed[today], mean.cumsum()[today], rtol=0.02)
     assert pd.Timestamp("2024-03-07 09:30") < mean.index[~today][0] < pd.Timestamp("2024-03-07 09:35")
+
+
+def test_bars_that_a_download_cuts_short_are_left_out():
+    whole = vb.regular_bars(BARS, "1h", calendar="XNYS")
+    with pytest.warns(DataWarning, match="Left out 2024-10-28T10:30:00, 2024-10-31T12:30"):
+        cut = vb.regular_bars(BARS["2024-10-28 11:00":"2024-10-31 12:30"], "1h", calendar="XNYS")
+    pd.testing.assert_frame_equal(cut, whole["2024-10-28 11:30":"2024-10-31 11:30"])
+    with pytest.warns(DataWarning, match="Left out 2024-10-28"):
+        daily = vb.daily_from_bars(BARS["2024-10-28 10:00":], calendar="XNYS")
+    assert len(daily) == 3
+
+
+def test_bars_of_trades_that_a_download_cuts_short_are_left_out():
+    trades = made_up_trades(2, 4000)
+    whole = vb.bars_from_trades(trades, "30min", neighbours=None)
+    with pytest.warns(DataWarning, match="Left out 2024-03-04T14:00:00, 2024-03-05T11:00"):
+        cut = vb.bars_from_trades(trades["2024-03-04 14:20":"2024-03-05 11:05"], "30min", neighbours=None)
+    pd.testing.assert_frame_equal(cut, whole["2024-03-04 14:30":"2024-03-05 10:30"])
+    with pytest.raises(DataError, match="only part of 2024-03-04T14:00:00, and no whole bar"):
+        vb.bars_from_trades(trades["2024-03-04 14:00":"2024-03-04 14:10"], "30min")
+
+
+def test_a_day_that_lacks_most_of_its_bars_is_named():
+    with pytest.warns(DataWarning, match="1 day.* under 50% of the usual bars: 2024-08-01"):
+        vb.daily_from_bars(BARS.drop(BARS.loc["2024-08-01"].index[4:]), calendar="XNYS")

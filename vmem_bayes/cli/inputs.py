@@ -118,6 +118,7 @@ def choose_series(table: pd.DataFrame, arguments: Namespace) -> Modelled:
     table = converted(table, how)
     if how["to"] == "curve":
         notes += table.attrs.get("notes", [])[1:]
+        how |= {"timeline": table.attrs["timeline"]} if how["from"] == "bars" else {}
         table.attrs = {}
         chosen = _choose_among(table, Namespace(**vars(arguments) | dict.fromkeys(ROLES)))
         source = chosen.source and chosen.source._replace(recipe=replace(chosen.source.recipe, bars=how))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vmem_bayes.data.bars.edges import whole_periods
 from vmem_bayes.data.bars.sessions import Sessions, lengthened, read_sessions
 from vmem_bayes.data.files.alignment import some_dates
 from vmem_bayes.data.inputs.frames import TableLike, to_pandas
@@ -13,6 +14,7 @@ from vmem_bayes.data.prices.assets import by_symbol
 from vmem_bayes.data.prices.ohlcv import long_table, series_from_prices
 from vmem_bayes.data.time.inference import describe, infer_timeline
 from vmem_bayes.data.time.long_rows import DAYS_A_YEAR
+from vmem_bayes.data.time.saving import timeline_entries
 from vmem_bayes.data.time.stamps import HOUR
 from vmem_bayes.data.time.timeline import Side
 from vmem_bayes.errors import DataError, DataWarning, SpecError, option, warn
@@ -21,6 +23,7 @@ from vmem_bayes.support.arguments import check_choice, check_number
 MEASURES = ("bipower", "downside", "upside")
 _FEWEST_RETURNS = 3
 _LATEST_START = HOUR
+_LEAST_OF_USUAL_BARS = 0.5
 
 
 def _for_each_asset(
@@ -50,7 +53,8 @@ def regular_bars(
     """The bars of the regular session, summed to a longer bar if you wish.
 
     Bars before the open and after the close are left out. A large one within ten minutes of the close is its
-    auction, and joins the last bar. A stretch with no bar gets no row.
+    auction, and joins the last bar. A stretch with no bar gets no row. A first or last bar that is not
+    whole is left out with a warning.
 
     Parameters
     ----------
@@ -72,12 +76,32 @@ def regular_bars(
     """
 
     def convert(table: pd.DataFrame) -> pd.DataFrame:
-        sessions = read_sessions(table, {"close": close, "volume": volume}, calendar, time_zone, stamped_at)
-        regular = lengthened(sessions, length)
-        regular.attrs = {"notes": [describe(sessions.timeline), *sessions.notes]}
+        clock: dict[str, Any] = {"calendar": calendar, "time_zone": time_zone, "stamped_at": stamped_at}
+        regular = regular_table(table, length=length, close=close, volume=volume, **clock)
+        del regular.attrs["timeline"]
         return regular
 
     return _for_each_asset(bars, convert)
+
+
+def regular_table(
+    table: pd.DataFrame,
+    *,
+    length: str | pd.Timedelta | None,
+    calendar: str | None,
+    time_zone: str | None,
+    stamped_at: Side | None,
+    timeline: Mapping[str, Any] | None = None,
+    **names: Any,
+) -> pd.DataFrame:
+    """One asset's regular bars. A later download is read with the `timeline` that is left in `attrs`."""
+    sessions = read_sessions(table, names, calendar, time_zone, stamped_at, timeline)
+    regular = lengthened(sessions, length)
+    regular.attrs = {
+        "notes": [describe(sessions.timeline), *sessions.notes],
+        "timeline": timeline_entries(sessions.timeline),
+    }
+    return regular
 
 
 def daily_from_bars(
@@ -145,12 +169,13 @@ def daily_table(
     calendar: str | None,
     time_zone: str | None,
     stamped_at: Side | None,
+    timeline: Mapping[str, Any] | None = None,
     **names: Any,
 ) -> pd.DataFrame:
-    """One asset's volatilities, close and volume by day."""
+    """One asset's volatilities, close and volume by day. `timeline` is as for `regular_table`."""
     for name in measures:
         check_choice("measure", name, MEASURES)
-    sessions = read_sessions(table, names, calendar, time_zone, stamped_at)
+    sessions = read_sessions(table, names, calendar, time_zone, stamped_at, timeline)
     bars = sessions.bars
     days = sessions.days.rename("date")
     per_year = periods_per_year or (
@@ -163,11 +188,12 @@ def daily_table(
         volume = bars["volume"].groupby(days)
         daily["volume"] = volume.sum().mask(volume.count() < volume.size())
     daily = daily[_whole_days(sessions)]
+    _warn_of_sparse_days(sessions, daily.index)
     units = (
         f"Volatility is realized over the bars of the session, in percent a year of {per_year:g} days "
         f"({option('periods_per_year')})."
     )
-    daily.attrs = {"periods_per_year": per_year, "stamped_at": sessions.timeline.side}
+    daily.attrs = {"periods_per_year": per_year, "timeline": timeline_entries(sessions.timeline)}
     daily.attrs["notes"] = [describe(sessions.timeline), *sessions.notes, units]
     return daily
 
@@ -185,7 +211,7 @@ def with_returns(
     )
     measures = daily.drop(columns=list(roles), errors="ignore")
     series = measures.join(prices)[[*daily.columns.drop("close"), "return"]]
-    found = {name: daily.attrs[name] for name in ("periods_per_year", "stamped_at") if name in daily.attrs}
+    found = {name: daily.attrs[name] for name in ("periods_per_year", "timeline") if name in daily.attrs}
     source = prices.attrs["source"]
     source["recipe"] |= {"as_they_are": tuple(measures), "bars": {**how, **found}}
     source["last row"] = daily.iloc[-1].to_dict()
@@ -200,20 +226,26 @@ def with_returns(
 
 
 def _whole_days(sessions: Sessions) -> np.ndarray:
-    """By day. Only the download's first and last can be cut short."""
-    days = sessions.days.unique()
-    is_whole = np.ones(len(days), bool)
-    is_whole[0] = sessions.starts[0] < sessions.opens[0] + _LATEST_START
-    is_whole[-1] &= sessions.starts[-1] + sessions.timeline.bar >= sessions.closes[-1]
-    if not is_whole.any():
-        raise DataError("The bars cover no whole day. Download them from the open to the close.")
-    if not is_whole.all():
+    """By day. A thin stock may be as late to open as its bars are ever apart."""
+    bar = sessions.timeline.bar
+    pauses = np.diff(sessions.starts)[sessions.days[1:] == sessions.days[:-1]] - bar
+    delay = sessions.starts[0] - sessions.opens[0]
+    begins_late = delay > min(pauses.max(initial=0), _LATEST_START) and not sessions.has_earlier_rows
+    ends_early = sessions.starts[-1] + bar < sessions.closes[-1]
+    advice = f" If the day was a short one, name its exchange with {option('calendar')}."
+    return whole_periods(sessions.days.unique(), "day", begins_late, ends_early, advice)
+
+
+def _warn_of_sparse_days(sessions: Sessions, days: pd.Index) -> None:
+    covered = pd.Series(sessions.timeline.bar / (sessions.closes - sessions.opens), sessions.days)
+    shares = covered.groupby(level=0).sum()[days]
+    if (is_sparse := shares < _LEAST_OF_USUAL_BARS * shares.median()).any():
         warn(
-            f"Left out {some_dates(days, ~is_whole)}, whose bars do not cover the session. If the day was a "
-            f"short one, name its exchange with {option('calendar')}.",
+            f"{is_sparse.sum():,} day(s) have under {_LEAST_OF_USUAL_BARS:.0%} of the usual bars: "
+            f"{some_dates(shares.index, is_sparse)}. If bars were lost, their volatility and volume are too "
+            "low: download them again, or set those days to missing.",
             DataWarning,
         )
-    return is_whole
 
 
 def _variations(bars: pd.DataFrame, days: pd.DatetimeIndex) -> pd.DataFrame:

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vmem_bayes.data.bars.edges import whole_periods
 from vmem_bayes.data.files.alignment import some_dates
 from vmem_bayes.data.prices.columns import find_columns
 from vmem_bayes.data.prices.names import candidates
 from vmem_bayes.data.prices.ohlcv import tidied
 from vmem_bayes.data.prices.rows import Sieve
+from vmem_bayes.data.time.calendars import calendar_around
 from vmem_bayes.data.time.inference import infer_timeline, warn_of_doubts
-from vmem_bayes.data.time.stamps import HOUR
+from vmem_bayes.data.time.saving import timeline_from
+from vmem_bayes.data.time.stamps import HOUR, require_stamps
 from vmem_bayes.data.time.timeline import Timeline
 from vmem_bayes.errors import DataError, DataWarning, SpecError, option, remedy, warn
 
@@ -36,6 +39,9 @@ class Sessions:
     closes: np.ndarray
     columns: Mapping[str, Hashable]
     notes: list[str]
+    has_earlier_rows: bool
+    """Whether the table begins outside the hours. `has_later_rows` says the same of its end."""
+    has_later_rows: bool
 
 
 def _values(table: pd.DataFrame, names: Mapping[str, Any]) -> tuple[pd.DataFrame, dict[str, Hashable]]:
@@ -70,15 +76,28 @@ def _hours(timeline: Timeline, days: pd.DatetimeIndex, starts: np.ndarray) -> tu
     return opens, closes, in_break
 
 
+def _as_before(index: pd.Index, calendar: str | None, entries: Mapping[str, Any]) -> Timeline:
+    """A night's few bars cannot show the hours or the clock, so those of the first download hold."""
+    stamps = require_stamps(index, "An update from bars").sort_values()
+    timeline = timeline_from(entries, calendar_around(calendar, stamps) if calendar else None)
+    timeline.check_bar_length(index, "the download")
+    return timeline
+
+
 def read_sessions(
     table: pd.DataFrame,
     names: Mapping[str, Any],
     calendar: str | None,
     time_zone: str | None,
     stamped_at: Any,
+    earlier: Mapping[str, Any] | None,
 ) -> Sessions:
+    """`earlier` has the entries of the timeline of an earlier download."""
     table = tidied(table)
-    timeline = infer_timeline(table.index.unique(), calendar, time_zone, stamped_at)
+    if earlier:
+        timeline = _as_before(table.index, calendar, earlier)
+    else:
+        timeline = infer_timeline(table.index.unique(), calendar, time_zone, stamped_at)
     if timeline.kind != "bar":
         advice = {
             "event": "Make bars from trades with bars_from_trades.",
@@ -111,6 +130,8 @@ def read_sessions(
         closes[is_inside],
         columns,
         notes,
+        has_earlier_rows=not is_inside[0],
+        has_later_rows=not is_inside[-1],
     )
 
 
@@ -161,7 +182,7 @@ def bar_seconds(length: Any) -> float:
 
 
 def lengthened(sessions: Sessions, length: Any) -> pd.DataFrame:
-    """Bars of that length, counted from each open and stamped at their start."""
+    """Whole bars of that length, counted from each open and stamped at their start."""
     timeline = sessions.timeline
     seconds = timeline.bar if length is None else bar_seconds(length)
     if abs(seconds / timeline.bar - round(seconds / timeline.bar)) > 1e-9:
@@ -177,4 +198,7 @@ def lengthened(sessions: Sessions, length: Any) -> pd.DataFrame:
     bars = groups.agg({role: _SUMS[role] for role in sessions.bars})
     if "volume" in bars:
         bars["volume"] = bars["volume"].mask(groups["volume"].count() < groups.size())
-    return bars
+    begins_late = sessions.starts[0] > starts[0] and not sessions.has_earlier_rows
+    last_end = min(starts[-1] + seconds, sessions.closes[-1])
+    ends_early = sessions.starts[-1] + timeline.bar < last_end and not sessions.has_later_rows
+    return bars[whole_periods(bars.index, "bar", begins_late, ends_early)]

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.bars.sessions import bar_seconds
+from vmem_bayes.data.inputs.frames import to_pandas
 from vmem_bayes.data.time.stamps import in_zone, seconds, spans
 from vmem_bayes.data.trades.daily import GRANULARITY, NEIGHBOURS, TRIM
+from vmem_bayes.data.trades.edges import of_whole_periods
 from vmem_bayes.data.trades.tape import HOURS, Hours, Tape
 
 
@@ -31,9 +33,10 @@ def bars_from_trades(
     -------
     pandas.DataFrame
         `open`, `high`, `low`, `close`, `volume` and `trades`, stamped at each bar's start. A bar without a
-        trade gets no row.
+        trade gets no row. A first or last bar that is not whole is left out with a warning.
     """
     bar = bar_seconds(length)
+    trades = of_whole_periods(to_pandas(trades, "trades"), hours, bar)
     tape = Tape(trades, hours, neighbours, trim, granularity)
     last_slot = np.ceil(seconds(pd.TimedeltaIndex([tape.closes - tape.opens]))[0] / bar) - 1
     days = []

@@ -139,3 +139,26 @@ def test_bars_of_trades_that_a_download_cuts_short_are_left_out():
 def test_a_day_that_lacks_most_of_its_bars_is_named():
     with pytest.warns(DataWarning, match="1 day.* under 50% of the usual bars: 2024-08-01"):
         vb.daily_from_bars(BARS.drop(BARS.loc["2024-08-01"].index[4:]), calendar="XNYS")
+
+
+def across_a_change_of_clocks():
+    """New York's clocks changed on 2024-03-10."""
+    bars = vb.datasets.simulated_bars(200, "30min")[:"2024-04-05"]
+    return bars, bars.tz_localize("America/New_York").tz_convert("UTC")
+
+
+def test_stray_early_bars_do_not_hide_a_change_of_the_clocks():
+    bars, in_utc = across_a_change_of_clocks()
+    opens = in_utc[bars.index.strftime("%H:%M") == "09:30"]
+    leads = np.random.default_rng(0).integers(1, 9, len(opens)) * pd.Timedelta("30min")
+    strays = opens.set_axis(opens.index - leads).assign(volume=100.0)
+    daily = vb.daily_from_bars(pd.concat([in_utc, strays]).sort_index())
+    assert_allclose(daily["volume"], bars["volume"].groupby(bars.index.date).sum())
+
+
+def test_an_update_across_an_unforeseen_change_of_the_clocks_warns():
+    _, in_utc = across_a_change_of_clocks()
+    fit = vb.VMEM(vb.daily_from_bars(in_utc[:"2024-03-08"])[["volume"]], "C-T").fit("map")
+    with pytest.warns(DataWarning) as caught:
+        vb.update(fit, in_utc["2024-03-07":"2024-03-12"])
+    assert any("2024-03-11, 2024-03-12. If the clocks have changed" in str(one.message) for one in caught)

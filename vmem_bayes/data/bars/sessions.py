@@ -24,6 +24,9 @@ AUCTION_DELAY = HOUR / 6
 """A closing auction is reported within this time of the close."""
 _MOST_OUTSIDE = 0.25
 """Of the volume. More than this outside the hours means that they are wrong."""
+_AN_HOURS_SHARE = 0.08
+"""Of a day's volume. The first and the last hour each have more."""
+_DAYS_IN_A_ROW = 3
 _SUMS = {"open": "first", "high": "max", "low": "min", "close": "last", "volume": "sum"}
 
 
@@ -120,6 +123,8 @@ def read_sessions(
         typical = volume.where(is_inside).groupby(days).transform("median")
         is_auction = ((starts >= closes) & (starts < closes + AUCTION_DELAY) & (volume > typical)).to_numpy()
         notes = _account(volume, is_inside, is_auction)
+        if not (timeline.calendar and timeline.calendar.has_hours):
+            _warn_of_moved_hours(volume, days, ~is_inside & ~is_auction)
         values = _with_auctions(values, days, is_inside, is_auction)
     return Sessions(
         values[is_inside],
@@ -152,6 +157,19 @@ def _account(volume: pd.Series, is_inside: np.ndarray, is_auction: np.ndarray) -
                 DataWarning,
             )
     return notes
+
+
+def _warn_of_moved_hours(volume: pd.Series, days: pd.DatetimeIndex, is_outside: np.ndarray) -> None:
+    """Hours that the bars alone have shown go wrong when the clocks change. A day of news is no sign."""
+    shares = volume.where(is_outside, 0.0).groupby(days).sum() / volume.groupby(days).sum()
+    is_cut = shares > _AN_HOURS_SHARE
+    if is_cut.iloc[-1] or (is_cut.rolling(_DAYS_IN_A_ROW).mean() == 1).any():
+        warn(
+            f"Over {_AN_HOURS_SHARE:.0%} of the volume lies outside the usual hours, and is left out, on "
+            f"{some_dates(shares.index, is_cut)}. If the clocks have changed, the hours are wrong: name the "
+            f"exchange with {option('calendar')}.",
+            DataWarning,
+        )
 
 
 def _with_auctions(

@@ -16,6 +16,8 @@ _OTHERS = (
     *("Asia/Dubai", "Asia/Karachi", "Asia/Kolkata", "Asia/Bangkok", "Asia/Shanghai", "Asia/Tokyo"),
 )
 _SHORTEST_NIGHT = 3 * HOUR
+_FEWEST_NIGHTS = 10
+_CLEARLY_MORE = 1.02
 _SATURDAY = 5
 
 
@@ -40,7 +42,22 @@ def zone_of_hours(stamps: pd.DatetimeIndex, bar: float) -> str | None:
         return None
     shares = {zone: _commonest_share(times_of_day(in_zone(opens, zone))) for zone in _CHANGING}
     best = max(shares, key=shares.__getitem__)
-    return best if shares[best] > max(0.6, _commonest_share(times_of_day(opens))) else None
+    if shares[best] > max(0.6, _commonest_share(times_of_day(opens))):
+        return best
+    has_ragged_opens = _commonest_share(times_of_day(opens)) < 0.9
+    return _zone_of_sessions(stamps) if bar and has_ragged_opens and len(opens) >= _FEWEST_NIGHTS else None
+
+
+def _zone_of_sessions(stamps: pd.DatetimeIndex) -> str | None:
+    """Stray bars before the market hide its opens. The bars still share fewer times on its own clock."""
+
+    def concentration(clock: pd.DatetimeIndex) -> float:
+        counts = np.unique(times_of_day(clock), return_counts=True)[1]
+        return float(np.sum(counts.astype(float) ** 2))
+
+    found = {zone: concentration(in_zone(stamps, zone)) for zone in _CHANGING}
+    best = max(found, key=found.__getitem__)
+    return best if found[best] > _CLEARLY_MORE * concentration(stamps) else None
 
 
 def zone_of_dates(stamps: pd.DatetimeIndex, calendar: Calendar | None) -> str | None:

@@ -227,3 +227,12 @@ def test_a_given_split_counts_once_when_the_vendor_restates_it_later():
     with pytest.warns(DataWarning, match="does not jump on 2021-08-16"):
         restated = vb.update(told, PRICES[155:])
     assert_same_forecast(restated, appended(modelled(PRICES[:KNOWN]), PRICES))
+
+
+def test_a_week_in_progress_does_not_count_twice():
+    weekly = PRICES.set_axis(pd.date_range("2020-01-03", periods=len(PRICES), freq="W-FRI"))
+    fit = vb.VMEM(vb.from_ohlcv(weekly[:-2])[["volatility"]], SPEC).fit("map")
+    assert len(vb.update(fit, weekly[-4:]).data) == len(weekly)
+    on_tuesday = vb.update(fit, weekly[-2:-1].shift(-3, "D"))
+    with pytest.raises(DataError, match="2023-03-21 and 2023-03-24 are of one week"):
+        vb.update(on_tuesday, weekly[-4:])

@@ -11,6 +11,7 @@ from vmem_bayes.data.inputs import checks
 from vmem_bayes.data.inputs.labels import comparable, format_date, format_names
 from vmem_bayes.data.inputs.observations import Observations
 from vmem_bayes.data.inputs.skipped_days import with_skipped_days
+from vmem_bayes.data.time.long_rows import repeats_a_period
 from vmem_bayes.errors import DataError, DataWarning, SpecError, warn
 from vmem_bayes.forecasting.forecaster import Forecaster
 from vmem_bayes.forecasting.returns.reading import has_one_column
@@ -78,6 +79,7 @@ def revised(result: Result, known: Observations, download: Download) -> Revision
     is_later = np.asarray(new.index > known.index[-1])
     values = _without_impossible_zeros(result, new, is_later)
     known.timeline.check_bar_length(new.index[is_later], "the download")
+    _check_one_row_a_period(known, new.index[is_later])
     if result.forecaster.history.season or known.timeline.calendar:
         _check_times(known, new.index[is_later])
 
@@ -128,6 +130,19 @@ def _check_times(known: Observations, later: pd.Index) -> None:
     if len(later):
         known.timeline.check_hours(later, "the download")
         known.timeline.warn_of_unknown_days(later)
+
+
+def _check_one_row_a_period(known: Observations, later: pd.Index) -> None:
+    """Some vendors date a week or a month in progress by its latest day."""
+    labels = known.index[-1:].append(later)
+    kind = known.timeline.kind
+    if (repeats := repeats_a_period(known.timeline.days(labels), kind)).any():
+        first, second = (format_date(label) for label in labels[repeats.argmax() :][:2])
+        raise DataError(
+            f"The rows of {first} and {second} are of one {kind}, which would count twice. Give only "
+            f"finished {kind}s, or date each by its start. If the result holds an unfinished one, "
+            "build it anew."
+        )
 
 
 def _factors(known: Observations, old: np.ndarray, new: np.ndarray, index: pd.Index) -> np.ndarray:

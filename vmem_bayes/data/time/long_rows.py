@@ -36,3 +36,12 @@ def following(clock: pd.DatetimeIndex, kind: str, steps: int) -> pd.DatetimeInde
         gap = (clock[1:] - clock[:-1]).median().days
         dates = [last + pd.DateOffset(days=step * gap) for step in ahead]
     return pd.DatetimeIndex(dates)
+
+
+def repeats_a_period(days: pd.DatetimeIndex, kind: str) -> np.ndarray:
+    """For each row but the first, whether it is of the same week, month and so on as the row before."""
+    if kind not in _USUAL:
+        return np.zeros(len(days) - 1, bool)
+    periods = days.to_period(kind[0].upper())
+    least_gap = _USUAL[kind][0] - 1
+    return (periods[1:] == periods[:-1]) & ((days[1:] - days[:-1]).days < least_gap)

@@ -11,12 +11,18 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class _Options(NamedTuple):
+    own: frozenset[str]
+    of_first_run: frozenset[str]
+
 
 # A prefix must be shorter than the path that it is to match. Our decorators run in contextlib.
 _OURS = (str(Path(__file__).parent), contextlib.__file__.removesuffix(".py"))
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
-_command_options: ContextVar[frozenset[str] | None] = ContextVar("command_options", default=None)
+_command_options: ContextVar[_Options | None] = ContextVar("command_options", default=None)
 
 
 class VMEMError(ValueError):
@@ -76,17 +82,20 @@ class BacktestWarning(VMEMWarning):
 
 
 @contextlib.contextmanager
-def under_command(options: Iterable[str]) -> Iterator[None]:
-    """Word this thread's messages for a command that has these options, named as in Python."""
-    token = _command_options.set(frozenset(options))
+def under_command(options: Iterable[str], of_first_run: Iterable[str] = ()) -> Iterator[None]:
+    """Word this thread's messages for a command that has these options, named as in Python.
+
+    An update can also advise those `of_first_run`, which take a new one.
+    """
+    token = _command_options.set(_Options(frozenset(options), frozenset(of_first_run)))
     try:
         yield
     finally:
         _command_options.reset(token)
 
 
-def _worded_for(options: Iterable[str], function: Callable[[Any], Any], job: Any) -> Any:
-    with under_command(options):
+def _worded_for(options: _Options, function: Callable[[Any], Any], job: Any) -> Any:
+    with under_command(*options):
         return function(job)
 
 
@@ -105,8 +114,14 @@ def option(name: str, value: object = ...) -> str:
     options = _command_options.get()
     if options is None:
         return in_python
-    if name not in options:
-        return f"{in_python} in Python"
+    if name in options.own:
+        return _as_flag(name, value)
+    if name in options.of_first_run:
+        return f"{_as_flag(name, value)} in a new vmem-bayes forecast"
+    return f"{in_python} in Python"
+
+
+def _as_flag(name: str, value: object) -> str:
     flag = name.replace("_", "-")
     if value is ... or value is True:
         return f"--{flag}"

@@ -162,3 +162,11 @@ def test_a_symbol_picks_one_of_a_panels_assets_for_one_night(tmp_path, monkeypat
     for options, rows in ((["--symbol", "A"], [170, 168]), ([], [170, 170])):
         assert main(["update", "new.csv", "--workers", "1", *options]) == 0
         assert [len(result.data) for result in vb.load("vmem-output/posterior.nc").values()] == rows
+
+
+def test_an_update_advises_the_first_runs_options_as_such(folder, capsys):
+    new = PRICES[149:153].copy()
+    new.loc[new.index[2], "Volume"] = 0
+    new.to_csv("new.csv", **GERMAN)
+    assert main(["update", "new.csv"]) == 0
+    assert "--odd-rows keep in a new vmem-bayes forecast" in capsys.readouterr().err

@@ -36,10 +36,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         an update refused some assets' rows, and 130 after Ctrl-C.
     """
     arguments = parser().parse_args(argv)
+    of_first_run = vars(parser().parse_args(["forecast"])) if arguments.command == "update" else {}
     try:
         # Not before now, so that --help is instant.
         job = importlib.import_module(f"vmem_bayes.cli.{arguments.command}")
-        with warnings.catch_warnings(), under_command(vars(arguments)):
+        with warnings.catch_warnings(), under_command(vars(arguments), of_first_run):
             warnings.showwarning = _show_warning
             return int(job.execute(arguments))
     except (VMEMError, OSError) as error:

@@ -32,16 +32,15 @@ def diagnostics(job):
 
 
 def sampling(executor):
-    """With the defaults, on every coin and every fourth other asset.
-
-    Half of those are cut to their first 500 rows.
-    """
+    """With the defaults, on every asset, and on the first 500 rows of every eighth."""
     jobs = {}
-    for name, calendar in (PANELS | MARKETS).items():
+    for name, calendar in (PANELS | MARKETS | {"thin_stocks": "XNYS"}).items():
         series, returns = panel(name) if name in PANELS else market(name)
-        for count, symbol in enumerate(sorted(series)[:: 1 if name == "crypto" else 4]):
-            for rows, last in (("all", None), ("500", 500))[: 2 - count % 2]:
-                jobs[name, rows, symbol] = series[symbol][:last], returns and returns[symbol], calendar
+        for count, symbol in enumerate(sorted(series)):
+            own_returns = returns and returns[symbol]
+            jobs[name, "all", symbol] = series[symbol], own_returns, calendar
+            if count % 8 == 0:
+                jobs[name, "500", symbol] = series[symbol][:500], own_returns, calendar
     series, returns = panel("dow_short")
     jobs["a crash", "500", "BA"] = series["BA"][:500], returns["BA"], "XNYS"
     found = pd.DataFrame(executor.map(diagnostics, jobs.values()), pd.MultiIndex.from_tuples(jobs))
@@ -52,7 +51,8 @@ def sampling(executor):
         "gradients in all": "max",
     }
     show(f"NUTS: the worst of {len(jobs)} samples", found.groupby(level=[0, 1]).agg(worst))
-    show("Those that diverged", found[found["divergences"] > 0])
+    show("Those that diverged or mixed poorly", found.query("divergences > 0 or `largest r_hat` > 1.01"))
+    show("Gradients a draw", found["gradients in all"].describe())
 
 
 def centred_at_zero(series, returns):

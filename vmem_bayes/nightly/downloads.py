@@ -15,7 +15,7 @@ from vmem_bayes.data.prices.names import candidates, has_range, key
 from vmem_bayes.data.prices.ohlcv import series_from_prices, tidied
 from vmem_bayes.data.prices.recipe import Recipe
 from vmem_bayes.data.prices.rows import Sieve
-from vmem_bayes.data.prices.splits import SUSPECT_JUMP, shows_split
+from vmem_bayes.data.prices.splits import SUSPECT_JUMP, is_within, shows_split
 from vmem_bayes.data.prices.stated import FACTOR_NAMES
 from vmem_bayes.errors import DataError, DataWarning, collected_warnings, option, warn, without_kind
 from vmem_bayes.nightly.ordinary import ordinary_series
@@ -194,8 +194,7 @@ def _series(table: pd.DataFrame, recipe: Recipe, names: Sequence[Hashable]) -> p
         return Sieve("auto").without_repeats(table)[list(own)].rename(columns=own).astype(float)
     splits = recipe.splits
     if splits:  # Those before the first row have had their effect.
-        first, last = (format_date(label)[:10] for label in table.index[[0, -1]])
-        splits = {date: ratio for date, ratio in splits.items() if first < date <= last}
+        splits = {date: ratio for date, ratio in splits.items() if is_within(date, table.index)}
     with_range = "volatility" in names and "volatility" not in own
     derived = series_from_prices(
         table, recipe.prices, splits, recipe.periods_per_year, recipe.odd_rows, recipe.calendar, with_range

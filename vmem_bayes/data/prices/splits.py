@@ -116,11 +116,22 @@ def _step(volume: pd.Series, row: int) -> float:
     return float(after.median() / before.median())
 
 
+def is_within(date: str, index: pd.Index) -> bool:
+    """Whether a split on that ISO date lies between two of these rows."""
+    first, last = (format_date(label)[:10] for label in index[[0, -1]])
+    return first < date <= last
+
+
+def _is_a_jump(moves: pd.Series, ratios: pd.Series) -> pd.Series:
+    """By row, whether the log price's move is nearer to that of the split than to none."""
+    return (moves + np.log(ratios)).abs() < moves.abs()
+
+
 def with_missed_splits(adjusted: pd.Series, ratios: pd.Series) -> pd.Series:
     """An adjusted close, adjusted for those of these splits that still show in it as jumps."""
     moves = np.log(adjusted.dropna()).diff().reindex(adjusted.index)
     is_large = np.abs(np.log(ratios)) >= np.log(_SMALLEST_SPLIT)
-    is_missed = is_large & ((moves + np.log(ratios)).abs() < moves.abs())
+    is_missed = is_large & _is_a_jump(moves, ratios)
     return adjusted / later_splits(ratios.where(is_missed, 1.0))
 
 
@@ -128,13 +139,12 @@ def shows_split(close: pd.Series, date: str, ratio: float) -> bool | None:
     """Whether the price jumps as that split would make it. None if the prices cannot tell."""
     prices = pd.to_numeric(close, errors="coerce")
     prices = prices[prices > 0]
-    if prices.empty or not format_date(prices.index[0])[:10] < date <= format_date(prices.index[-1])[:10]:
+    if prices.empty or not is_within(date, prices.index):
         return None
     ratios = given_splits({date: ratio}, prices.index)
     if max(ratio, 1 / ratio) < _SMALLEST_SPLIT:
         return None
-    move = np.log(prices).diff()[ratios != 1].iloc[0]
-    return bool(abs(move + np.log(ratio)) < abs(move))
+    return bool(_is_a_jump(np.log(prices).diff(), ratios).any())
 
 
 def _with_a_burst_of_trading(size: pd.Series, volume: pd.Series) -> pd.Series:

@@ -38,13 +38,12 @@ def bars_from_trades(
     bar = bar_seconds(length)
     trades = of_whole_periods(to_pandas(trades, "trades"), hours, bar)
     tape = Tape(trades, hours, neighbours, trim, granularity)
-    last_slot = np.ceil(seconds(pd.TimedeltaIndex([tape.closes - tape.opens]))[0] / bar) - 1
     days = []
     for day in tape.days():
         if not len(day.time):
             continue
-        slots = np.minimum(seconds(pd.TimedeltaIndex(day.time - day.opening)) // bar, last_slot)
-        starts = pd.DatetimeIndex(day.opening + spans(slots * bar), name="time")
+        times = seconds(pd.TimedeltaIndex(day.time - day.opening))
+        starts = pd.DatetimeIndex(day.opening + spans(tape.bar_starts(times, bar)), name="time")
         bars = pd.Series(day.price, starts).groupby("time").ohlc()
         sums = (
             pd.DataFrame({"volume": day.size, "trades": day.trades.astype(float)}, starts)

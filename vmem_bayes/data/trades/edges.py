@@ -22,18 +22,17 @@ def of_whole_periods(trades: pd.DataFrame, hours: Hours, bar: float | None) -> p
     """The periods are bars of so many seconds, or else days."""
     with collected_warnings():  # The cleaning gives them.
         tape = Tape(trades, hours, None, 0.0, 0.0)
-    session = seconds(pd.TimedeltaIndex([tape.closes - tape.opens]))[0]
-    length = bar or session
+    length = bar or tape.session
     dates = tape.dates[tape.rows]
     times = seconds(pd.TimedeltaIndex(tape.clock[tape.rows] - dates - tape.opens))
-    starts = np.minimum(times // length, np.ceil(session / length) - 1) * length
+    starts = tape.bar_starts(times, length)
 
     first_times = times[dates == dates[0]][:_NEAREST_TRADES]
     has_earlier_trades = tape.time.min() < tape.time[tape.rows[0]]
     begins_late = not has_earlier_trades and _is_unusual(times[0] - starts[0], first_times, length)
     last_times = times[dates == dates[-1]][-_NEAREST_TRADES:]
     has_later_trades = tape.time.max() > tape.time[tape.rows[-1]]
-    last_end = min(starts[-1] + length, session)
+    last_end = min(starts[-1] + length, tape.session)
     ends_early = not has_later_trades and _is_unusual(last_end - times[-1], last_times, length)
 
     periods, labels = pd.DatetimeIndex(dates + tape.opens + spans(starts) if bar else dates).factorize()

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.inputs.frames import to_pandas
-from vmem_bayes.data.time.stamps import midnights, wall_clock
+from vmem_bayes.data.time.stamps import midnights, seconds, wall_clock
 from vmem_bayes.data.trades import realized
 from vmem_bayes.errors import DataError, DataWarning, SpecError, warn
 
@@ -80,6 +80,16 @@ class Tape:
             if outside == given:
                 raise DataError(message)
             warn(message, DataWarning)
+
+    @property
+    def session(self) -> float:
+        """The seconds from the open to the close."""
+        return float(seconds(pd.TimedeltaIndex([self.closes - self.opens]))[0])
+
+    def bar_starts(self, times: np.ndarray, bar: float) -> np.ndarray:
+        """All are seconds from the open. A trade at the close belongs to the last bar."""
+        last_slot = np.ceil(self.session / bar) - 1
+        return np.minimum(times // bar, last_slot) * bar
 
     def days(self) -> Iterator[Day]:
         """Clean each day in turn, adding to `counts`."""

@@ -55,7 +55,7 @@ def with_revisions(panel: PanelResult, revisions: Mapping[Hashable, Revision], g
         asset: revisions[asset].rows if asset in revisions else own_rows(panel[asset], k) for asset in panel
     }
     market = _market_after(parts.market, own, revisions, given)
-    if not revisions and (market is None or (parts.market and market.series.equals(parts.market.series))):
+    if not revisions and market and parts.market and market.series.equals(parts.market.series):
         return panel
     results = {}
     for asset, result in panel.items():

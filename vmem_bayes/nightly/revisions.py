@@ -134,6 +134,8 @@ def _check_times(known: Observations, later: pd.Index) -> None:
 
 def _check_one_row_a_period(known: Observations, later: pd.Index) -> None:
     """Some vendors date a week or a month in progress by its latest day."""
+    if not known.timeline.is_longer_than_a_day:
+        return
     labels = known.index[-1:].append(later)
     kind = known.timeline.kind
     if (repeats := repeats_a_period(known.timeline.days(labels), kind)).any():

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -144,9 +145,9 @@ def _source_of(asset: Hashable, table: pd.DataFrame, journal: Journal, names: tu
 
 
 def _read(
-    job: tuple[Hashable, Result | None, pd.DataFrame, Source, tuple, dict[str, float] | None],
+    job: tuple[Hashable, Result | None, pd.DataFrame, Source], names: tuple, splits: dict[str, float] | None
 ) -> tuple[Download | None, Revision | None, Report]:
-    asset, result, table, source, names, splits = job
+    asset, result, table, source = job
     report = Report()
     with report.of(asset):
         download = read_download(table, source, names, is_known=result is not None, splits=splits)
@@ -187,10 +188,11 @@ def take_in(
     revisions = {}
     newcomers = {}
     jobs = [
-        (asset, results.get(asset), table, _source_of(asset, table, journal, names), names, given_splits)
+        (asset, results.get(asset), table, _source_of(asset, table, journal, names))
         for asset, table in tables.items()
     ]
-    for (asset, _, _, source, _, _), outcome in zip(jobs, runner.map(_read, jobs, "Reading"), strict=True):
+    outcomes = runner.map(partial(_read, names=names, splits=given_splits), jobs, "Reading")
+    for (asset, _, _, source), outcome in zip(jobs, outcomes, strict=True):
         if isinstance(outcome, BaseException):
             raise outcome
         download, revision, own_report = outcome

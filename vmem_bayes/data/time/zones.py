@@ -42,9 +42,10 @@ def zone_of_hours(stamps: pd.DatetimeIndex, bar: float) -> str | None:
         return None
     shares = {zone: _commonest_share(times_of_day(in_zone(opens, zone))) for zone in _CHANGING}
     best = max(shares, key=shares.__getitem__)
-    if shares[best] > max(0.6, _commonest_share(times_of_day(opens))):
+    own_share = _commonest_share(times_of_day(opens))
+    if shares[best] > max(0.6, own_share):
         return best
-    has_ragged_opens = _commonest_share(times_of_day(opens)) < 0.9
+    has_ragged_opens = own_share < 0.9
     return _zone_of_sessions(stamps) if bar and has_ragged_opens and len(opens) >= _FEWEST_NIGHTS else None
 
 

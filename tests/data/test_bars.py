@@ -162,3 +162,30 @@ def test_an_update_across_an_unforeseen_change_of_the_clocks_warns():
     with pytest.warns(DataWarning) as caught:
         vb.update(fit, in_utc["2024-03-07":"2024-03-12"])
     assert any("2024-03-11, 2024-03-12. If the clocks have changed" in str(one.message) for one in caught)
+
+
+SUMS = {"open": "first", "high": "max", "low": "min", "close": "last", "volume": "sum"}
+
+
+@pytest.mark.parametrize(
+    "thin_hours", [[], ["16h"], ["8h", "9h", "16h"], np.arange(8, 40) * pd.Timedelta("30min")]
+)
+@pytest.mark.parametrize("length", ["30min", "1h"])
+@pytest.mark.parametrize(("label", "side"), [("left", "start"), ("right", "end")])
+def test_the_stamped_end_is_found_off_the_open_and_among_thin_hours(thin_hours, length, label, side):
+    bars = pd.concat([BARS, *(flat_bars(time, 100.0) for time in thin_hours)])
+    bars = bars[~bars.index.duplicated()].resample(length, label=label).agg(SUMS).dropna()
+    daily = vb.daily_from_bars(bars, calendar="XNYS")
+    assert f"stamped at their {side}" in daily.attrs["notes"][0]
+    assert "UTC" not in daily.attrs["notes"][0]
+    # An hour's bar may hold the thin half hour before the open.
+    assert_allclose(daily["volume"], BARS["volume"].groupby(DAYS).sum(), atol=100)
+    assert f"stamped at their {side}" in str(vb.VMEM(bars["volume"], "C-I", calendar="XNYS"))
+
+
+def test_an_opening_auctions_bar_does_not_make_stamps_at_the_end_seem_to_be_at_the_start():
+    minutes = [570, *range(600, 691, 30), *range(810, 901, 30)]  # Shanghai's.
+    days = pd.bdate_range("2024-03-04", "2024-03-29")
+    stamps = pd.DatetimeIndex([day + pd.Timedelta(minutes=minute) for day in days for minute in minutes])
+    bars = BARS[: len(stamps)].set_axis(stamps).assign(volume=1000.0)
+    assert "stamped at their end" in vb.regular_bars(bars, calendar="XSHG").attrs["notes"][0]

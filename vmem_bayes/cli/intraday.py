@@ -7,7 +7,7 @@ import pandas as pd
 
 from vmem_bayes.cli.options import unless_none
 from vmem_bayes.data.inputs.long_tables import are_events
-from vmem_bayes.data.prices.names import candidates
+from vmem_bayes.data.prices.names import candidates, volume_in
 from vmem_bayes.data.time.exchanges import guess_calendars
 from vmem_bayes.data.time.inference import infer_timeline
 from vmem_bayes.data.trades.tape import HOURS
@@ -72,9 +72,9 @@ def _of_bars(bars: pd.DataFrame, arguments: Namespace) -> tuple[dict[str, Any] |
         if arguments.calendar
         else guess_calendars({"": bars.index.unique()})[""].name
     )
-    timeline = infer_timeline(
-        bars.index.unique(), calendar, arguments.time_zone, unless_none(arguments.stamped_at)
-    )
+    volume = volume_in(bars, arguments.volume)
+    stamped_at = unless_none(arguments.stamped_at)
+    timeline = infer_timeline(bars.index.unique(), calendar, arguments.time_zone, stamped_at, volume)
     how = {"from": "bars", "calendar": calendar, "time_zone": timeline.naive_zone or arguments.time_zone}
     how |= {"stamped_at": timeline.side, "close": arguments.close, "volume": arguments.volume}
     if arguments.to != "daily":

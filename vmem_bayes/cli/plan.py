@@ -11,6 +11,7 @@ from vmem_bayes.cli.options import model_options
 from vmem_bayes.cli.outputs import note
 from vmem_bayes.data.files.cells import listing
 from vmem_bayes.data.inputs.labels import all_labels, format_names
+from vmem_bayes.data.prices.names import volume_in
 from vmem_bayes.data.time.exchanges import guess_calendars
 from vmem_bayes.data.time.inference import describe, infer_timeline, is_as_stamped
 from vmem_bayes.data.time.timeline import Timeline
@@ -49,7 +50,8 @@ def make_plan(assets: Mapping[str, Modelled], arguments: Namespace) -> Plan:
     horizon = len(arguments.dates) if arguments.dates else arguments.horizon
 
     def timeline_of(symbol: str, calendar: str | None = None) -> Timeline:
-        return infer_timeline(indexes[symbol], calendar, options["time_zone"], options["stamped_at"])
+        volume = volume_in(assets[symbol].series)
+        return infer_timeline(indexes[symbol], calendar, options["time_zone"], options["stamped_at"], volume)
 
     timeline = timeline_of(longest)
     calendars = dict.fromkeys(assets, options["calendar"])

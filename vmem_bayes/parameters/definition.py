@@ -8,6 +8,7 @@ import pandas as pd
 
 from vmem_bayes.data.events.terms import trading_days
 from vmem_bayes.data.inputs.observations import Observations
+from vmem_bayes.data.prices.names import volume_in
 from vmem_bayes.data.time.inference import infer_timeline
 from vmem_bayes.errors import DataError, SpecError
 from vmem_bayes.parameters.options import OPTIONS, Option, Options
@@ -70,9 +71,9 @@ class Definition(Options):
 
     def with_timeline(self, rows: Observations) -> Observations:
         """The rows, with their labels read as this model reads them."""
-        return replace(
-            rows, timeline=infer_timeline(rows.index, self.calendar, self.time_zone, self.stamped_at)
-        )
+        volume = volume_in(rows.frame())
+        timeline = infer_timeline(rows.index, self.calendar, self.time_zone, self.stamped_at, volume)
+        return replace(rows, timeline=timeline)
 
 
 def _as_json(value: Any) -> Any:

@@ -10,7 +10,7 @@ import pandas as pd
 from vmem_bayes.data.bars.edges import whole_periods
 from vmem_bayes.data.files.alignment import some_dates
 from vmem_bayes.data.prices.columns import find_columns
-from vmem_bayes.data.prices.names import candidates
+from vmem_bayes.data.prices.names import candidates, volume_in
 from vmem_bayes.data.prices.ohlcv import tidied
 from vmem_bayes.data.prices.rows import Sieve
 from vmem_bayes.data.time.calendars import calendar_around
@@ -100,7 +100,8 @@ def read_sessions(
     if earlier:
         timeline = _as_before(table.index, calendar, earlier)
     else:
-        timeline = infer_timeline(table.index.unique(), calendar, time_zone, stamped_at)
+        traded = volume_in(table, names.get("volume"))
+        timeline = infer_timeline(table.index.unique(), calendar, time_zone, stamped_at, traded)
     if timeline.kind != "bar":
         advice = {
             "event": "Make bars from trades with bars_from_trades.",

@@ -4,6 +4,9 @@ import re
 import unicodedata
 from collections.abc import Hashable, Iterable
 
+import numpy as np
+import pandas as pd
+
 # Each role's names in order of preference, as `key` spells them: bare lower-case letters.
 _NAMES = {
     "open": """open opening first o dlyopen openprc prcod apertura abertura ouverture
@@ -91,6 +94,14 @@ def candidates(names: Iterable[Hashable], role: str) -> list[Hashable]:
     """The names that fit a role, best first."""
     ranks = {name: rank for name in names if (rank := _rank(name, role)) is not None}
     return sorted(ranks, key=ranks.__getitem__)
+
+
+def volume_in(table: pd.DataFrame, name: Hashable = None) -> pd.Series | None:
+    """The column of that name, or else the likeliest one, if it holds numbers."""
+    numbers = table.select_dtypes("number")
+    names = [name] if name is not None else candidates(numbers.columns, "volume")
+    places = np.flatnonzero(numbers.columns.isin(names[:1]))
+    return numbers.iloc[:, places[0]] if len(places) else None
 
 
 def role_of(name: Hashable) -> str | None:

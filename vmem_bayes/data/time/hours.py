@@ -1,4 +1,4 @@
-"""What intraday rows show of the trading day: the bars' length and side, where days part, and the hours."""
+"""What intraday rows show of the trading day: the bars' length, where days part, and the hours."""
 
 from dataclasses import replace
 
@@ -18,7 +18,7 @@ _EVENTS_MARGIN = HOUR / 2
 """How far from the sample's events a new one may be."""
 
 
-def _commonest(values: np.ndarray) -> float:
+def commonest(values: np.ndarray) -> float:
     """The smallest, if several are as common."""
     distinct, counts = np.unique(values, return_counts=True)
     return float(distinct[counts.argmax()])
@@ -30,45 +30,10 @@ def bar_length(gaps: np.ndarray) -> float:
     return float(distinct[counts > 0.9 * counts.max()][-1])
 
 
-def _edges(clock: pd.DatetimeIndex, shortest_pause: float) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
+def edges(clock: pd.DatetimeIndex, shortest_pause: float) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
     """The first and the last stamp of each stretch of trading that lies next to a pause."""
     is_pause = seconds(clock[1:] - clock[:-1]) > shortest_pause
     return clock[1:][is_pause], clock[:-1][is_pause]
-
-
-def stamped_side(clock: pd.DatetimeIndex, bar: float, calendar: Calendar | None) -> Side:
-    """Stamps at the start fall on the opens, and those at the end on the closes."""
-    firsts, lasts = _edges(clock, 1.5 * bar)
-    if not len(firsts):  # A sample of a market that never closes tends to hold whole days.
-        first, last = times_of_day(clock[[0, -1]])
-        return "end" if (first, last) == (bar, 0) else "start"
-    if calendar and calendar.has_hours:
-        at_start = _count_at(firsts, calendar, calendar.opens, calendar.break_ends)
-        at_end = _count_at(lasts, calendar, calendar.closes, calendar.break_starts)
-        at_end += _count_at(firsts - spans(bar), calendar, calendar.opens, calendar.break_ends)
-        # Bars that are stamped at their start may end with a closing auction, which is stamped at the close.
-        if at_start + at_end > len(firsts) / 4:
-            return "end" if at_end > 1.5 * at_start else "start"
-    first, last = (_commonest(times_of_day(edge)) for edge in (firsts, lasts))
-    return "end" if _roundness(first - bar, last) > _roundness(first, last + bar) else "start"
-
-
-def _count_at(clock: pd.DatetimeIndex, calendar: Calendar, *schedules: np.ndarray) -> int:
-    """How many stamps fall on a time of these schedules. A session may begin on the evening before."""
-    times = times_of_day(clock)
-    days = midnights(clock)
-    next_days = days + spans(DAY)
-    return sum(
-        int(
-            np.sum((times == calendar.on(days, schedule)) | (times - DAY == calendar.on(next_days, schedule)))
-        )
-        for schedule in schedules
-    )
-
-
-def _roundness(*times: float) -> int:
-    """Markets open and close on the half hour."""
-    return sum(time % (HOUR / 2) == 0 for time in times)
 
 
 def day_start(starts: pd.DatetimeIndex, bar: float, calendar: Calendar | None) -> float:
@@ -76,17 +41,17 @@ def day_start(starts: pd.DatetimeIndex, bar: float, calendar: Calendar | None) -
     distinct = np.unique(times_of_day(starts))
     pauses = np.diff(distinct, append=distinct[0] + DAY)
     longest = int(pauses.argmax())
-    weeks_firsts, _ = _edges(starts, DAY / 2)
+    weeks_firsts, _ = edges(starts, DAY / 2)
     if pauses[longest] > max(1.5 * bar, HOUR / 4):
         if pauses[-1] >= pauses[longest] or pauses[-1] > bar + 3 * HOUR:
             return 0.0
         start = distinct[longest] + pauses[longest] / 2
     elif len(weeks_firsts):
-        start = _commonest(times_of_day(weeks_firsts))
+        start = commonest(times_of_day(weeks_firsts))
         start = start if bar else start // HOUR * HOUR
     else:
         opens = calendar.on(midnights(starts), calendar.opens) if calendar else np.empty(0)
-        start = _commonest(opens[opens < 0]) % DAY if (opens < 0).any() else 0.0
+        start = commonest(opens[opens < 0]) % DAY if (opens < 0).any() else 0.0
     # A day goes by the date on which it ends, unless the other date suits the calendar or the week better.
     choices = (start - DAY, start) if start >= DAY / 2 else (start, start - DAY)
     return min(choices, key=lambda time: round(closed_share(midnights(starts - spans(time)), calendar), 1))

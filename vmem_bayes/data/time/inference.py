@@ -8,6 +8,7 @@ import pandas as pd
 
 from vmem_bayes.data.time import hours, long_rows, zones
 from vmem_bayes.data.time.calendars import Calendar, calendar_around
+from vmem_bayes.data.time.sides import stamped_side
 from vmem_bayes.data.time.stamps import (
     DAY,
     HOUR,
@@ -39,13 +40,18 @@ def check_zone(name: object) -> None:
 
 
 def infer_timeline(
-    index: pd.Index, calendar: str | None = None, time_zone: str | None = None, stamped_at: Side | None = None
+    index: pd.Index,
+    calendar: str | None = None,
+    time_zone: str | None = None,
+    stamped_at: Side | None = None,
+    volume: pd.Series | None = None,
 ) -> Timeline:
-    """The arguments are the model's options of those names."""
+    """The options are the model's of those names. The rows' `volume` shows which bar holds the open."""
     if calendar is None:
         return timeline_with(index, None, time_zone, stamped_at)
     stamps = require_stamps(index, option("calendar", calendar))
-    timeline = timeline_with(index, calendar_around(calendar, stamps.sort_values()), time_zone, stamped_at)
+    sessions = calendar_around(calendar, stamps.sort_values())
+    timeline = timeline_with(index, sessions, time_zone, stamped_at, volume)
     if timeline.is_longer_than_a_day:
         raise DataError(
             f"The rows are about {(stamps[1:] - stamps[:-1]).median().days} days apart, and a calendar is "
@@ -55,7 +61,11 @@ def infer_timeline(
 
 
 def timeline_with(
-    index: pd.Index, calendar: Calendar | None, time_zone: str | None = None, stamped_at: Side | None = None
+    index: pd.Index,
+    calendar: Calendar | None,
+    time_zone: str | None = None,
+    stamped_at: Side | None = None,
+    volume: pd.Series | None = None,
 ) -> Timeline:
     stamps = as_stamps(index)
     if stamps is None or not len(stamps):
@@ -64,7 +74,7 @@ def timeline_with(
     gaps = seconds(stamps[1:] - stamps[:-1])
     gaps = gaps[gaps > 0]
     if len(gaps) and np.mean(gaps < hours.WITHIN_A_DAY) > 0.3:
-        return _intraday(stamps, gaps, calendar, time_zone, stamped_at)
+        return _intraday(stamps, gaps, calendar, time_zone, stamped_at, volume)
     if time_zone and stamps.tz is None:
         timeline = _on_clock(stamps, calendar, time_zone)
     else:
@@ -109,7 +119,8 @@ def _intraday_clock(
         as_local = _share_in_session(stamps, calendar)
         as_utc = _share_in_session(wall_clock(in_zone(stamps, calendar.zone)), calendar)
         # Hours before and after the market lower both shares, but a change of the clocks still shows.
-        if as_utc > max(0.9, as_local + 0.02) or zones.zone_of_hours(stamps, bar):
+        fits_as_well = as_utc > as_local - 0.02
+        if as_utc > max(0.9, as_local + 0.02) or (fits_as_well and zones.zone_of_hours(stamps, bar)):
             time_zone = "UTC"
     return _on_clock(stamps, calendar, time_zone)
 
@@ -128,13 +139,15 @@ def _intraday(
     calendar: Calendar | None,
     time_zone: str | None,
     stamped_at: Side | None,
+    volume: pd.Series | None,
 ) -> Timeline:
     bar = hours.bar_length(gaps)
     is_on_a_grid = stamps.is_unique and np.mean(gaps == bar) > 0.3
     timeline = _intraday_clock(stamps, bar if is_on_a_grid else 0.0, calendar, time_zone)
     clock = timeline.clock(stamps)
     if is_on_a_grid and _recur_daily(clock, np.mean(gaps == bar)):
-        side = stamped_at or hours.stamped_side(clock, bar, calendar)
+        by_clock = None if volume is None else volume.set_axis(timeline.clock(volume.index))
+        side = stamped_at or stamped_side(clock, bar, calendar, by_clock)
         timeline = replace(timeline, kind="bar", bar=bar, side=side)
     else:
         timeline = replace(timeline, kind="event")

@@ -189,3 +189,28 @@ def test_an_opening_auctions_bar_does_not_make_stamps_at_the_end_seem_to_be_at_t
     stamps = pd.DatetimeIndex([day + pd.Timedelta(minutes=minute) for day in days for minute in minutes])
     bars = BARS[: len(stamps)].set_axis(stamps).assign(volume=1000.0)
     assert "stamped at their end" in vb.regular_bars(bars, calendar="XSHG").attrs["notes"][0]
+
+
+def test_a_lost_afternoon_is_named_but_no_half_day():
+    cut = BARS.drop(BARS["2024-08-01 13:00":"2024-08-01 16:00"].index)
+    with pytest.warns(DataWarning, match="1 day.* lack an hour of bars in a row.*: 2024-08-01"):
+        vb.daily_from_bars(cut, calendar="XNYS")
+    with pytest.warns(DataWarning, match="1 day.*: 2024-08-02"):
+        vb.daily_from_bars(cut.drop(BARS["2024-08-02 11:00":"2024-08-02 11:30"].index))
+
+
+def test_sessions_without_bars_are_named_and_the_remedy_works():
+    cut = BARS.drop(BARS["2024-08-01":"2024-08-02"].index)
+    with pytest.warns(DataWarning, match="no bars on 2 trading day.*: 2024-08-01, 2024-08-02.*spans them"):
+        daily = vb.daily_from_bars(cut, calendar="XNYS")
+    daily = daily.reindex(DAYS.unique())
+    daily.loc["2024-08-05", "return"] = np.nan
+    assert vb.VMEM(daily["volume"], "C-T", returns=daily["return"], calendar="XNYS").fit("map").nobs == 90
+
+
+def test_a_contracts_last_day_is_whole_though_its_calendar_closes_later():
+    stamps = pd.date_range("2024-09-08 18:00", "2024-09-26 16:30", freq="30min", tz="America/New_York")
+    shifted = stamps + pd.Timedelta("6h")
+    stamps = stamps[(shifted.day_of_week < 5) & (shifted.hour < 23)]
+    daily = vb.daily_from_bars(BARS[: len(stamps)].set_axis(stamps), calendar="us_futures")
+    assert_allclose(daily["volume"], BARS["volume"][: len(stamps)].to_numpy().reshape(-1, 46).sum(axis=1))

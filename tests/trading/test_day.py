@@ -163,4 +163,12 @@ def test_new_bars_of_another_length_are_refused(fit, length):
         with pytest.raises(DataError, match=f"from {day} 09:30.*earlier bars last 30.*regular_bars"):
             take_in(others)
     with_absent_bars = VOLUME[day].iloc[[0, 2, 4, 7, 9, 11]]
-    assert len(fit.append(with_absent_bars).data) == len(fit.data) + 6
+    with pytest.warns(DataWarning, match="skip bars that other days have: 2 from"):
+        assert len(fit.append(with_absent_bars).data) == len(fit.data) + 6
+
+
+def test_new_rows_that_skip_an_afternoon_and_a_morning_say_so(fit):
+    today, tomorrow = VOLUME[-10 * DAY : -9 * DAY], VOLUME[-9 * DAY : -8 * DAY]
+    with pytest.warns(DataWarning, match="skip bars that other days have: 8 from 2024-10-18.13:00"):
+        fit.append(today[:7]).append(tomorrow[2:])
+    assert len(fit.append(today.drop(today.index[4])).data) == len(fit.data) + DAY - 1

@@ -10,8 +10,10 @@ from vmem_bayes.data.bars.edges import whole_periods
 from vmem_bayes.data.bars.sessions import Sessions, lengthened, read_sessions
 from vmem_bayes.data.files.alignment import some_dates
 from vmem_bayes.data.inputs.frames import TableLike, to_pandas
+from vmem_bayes.data.inputs.skipped_days import named_days
 from vmem_bayes.data.prices.assets import by_symbol
 from vmem_bayes.data.prices.ohlcv import long_table, series_from_prices
+from vmem_bayes.data.time.absent_bars import holes
 from vmem_bayes.data.time.inference import describe, infer_timeline
 from vmem_bayes.data.time.long_rows import DAYS_A_YEAR
 from vmem_bayes.data.time.saving import timeline_entries
@@ -188,7 +190,8 @@ def daily_table(
         volume = bars["volume"].groupby(days)
         daily["volume"] = volume.sum().mask(volume.count() < volume.size())
     daily = daily[_whole_days(sessions)]
-    _warn_of_sparse_days(sessions, daily.index)
+    _warn_of_lost_bars(sessions, daily.index)
+    _warn_of_skipped_days(sessions)
     units = (
         f"Volatility is realized over the bars of the session, in percent a year of {per_year:g} days "
         f"({option('periods_per_year')})."
@@ -226,24 +229,42 @@ def with_returns(
 
 
 def _whole_days(sessions: Sessions) -> np.ndarray:
-    """By day. A thin stock may be as late to open as its bars are ever apart."""
+    """By day. A thin stock may be as late to open as its bars are ever apart.
+
+    A contract may stop trading before its calendar's close.
+    """
     bar = sessions.timeline.bar
     pauses = np.diff(sessions.starts)[sessions.days[1:] == sessions.days[:-1]] - bar
     delay = sessions.starts[0] - sessions.opens[0]
     begins_late = delay > min(pauses.max(initial=0), _LATEST_START) and not sessions.has_earlier_rows
-    ends_early = sessions.starts[-1] + bar < sessions.closes[-1]
+    latest = sessions.timeline.seen[-1][1] if sessions.timeline.seen else np.inf
+    ends_early = sessions.starts[-1] + bar < min(sessions.closes[-1], latest)
     advice = f" If the day was a short one, name its exchange with {option('calendar')}."
     return whole_periods(sessions.days.unique(), "day", begins_late, ends_early, advice)
 
 
-def _warn_of_sparse_days(sessions: Sessions, days: pd.Index) -> None:
+def _warn_of_lost_bars(sessions: Sessions, days: pd.Index) -> None:
     covered = pd.Series(sessions.timeline.bar / (sessions.closes - sessions.opens), sessions.days)
     shares = covered.groupby(level=0).sum()[days]
-    if (is_sparse := shares < _LEAST_OF_USUAL_BARS * shares.median()).any():
+    is_sparse = shares < _LEAST_OF_USUAL_BARS * shares.median()
+    for hole in holes(sessions.timeline, sessions.bars.index):
+        is_sparse |= days.isin(sessions.timeline.days(hole))
+    if is_sparse.any():
         warn(
-            f"{is_sparse.sum():,} day(s) have under {_LEAST_OF_USUAL_BARS:.0%} of the usual bars: "
-            f"{some_dates(shares.index, is_sparse)}. If bars were lost, their volatility and volume are too "
-            "low: download them again, or set those days to missing.",
+            f"{is_sparse.sum():,} day(s) lack an hour of bars in a row, or have under "
+            f"{_LEAST_OF_USUAL_BARS:.0%} of the usual bars: {some_dates(days, is_sparse)}. If bars were "
+            "lost, their volatility and volume are too low: download them again, or set those days to "
+            "missing.",
+            DataWarning,
+        )
+
+
+def _warn_of_skipped_days(sessions: Sessions) -> None:
+    index = sessions.bars.index
+    if len(days := sessions.timeline.skipped(index[:1], index[1:])):
+        warn(
+            f"There are no bars on {len(days):,} trading day(s): {named_days(days)}. The next day's return "
+            "spans them. Download them, or give them rows of missing values and set that return to missing.",
             DataWarning,
         )
 

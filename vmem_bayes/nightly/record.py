@@ -5,6 +5,8 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
+from vmem_bayes.data.inputs.observations import Observations
+from vmem_bayes.data.time.absent_bars import usual_bars
 from vmem_bayes.errors import SpecError
 from vmem_bayes.evaluation.losses import LOSSES
 from vmem_bayes.nightly.briefings import Briefing
@@ -57,6 +59,15 @@ def restated(
     return kept
 
 
+def _target_rows(rows: Observations, origins: pd.Index, steps: np.ndarray) -> np.ndarray:
+    """The row that each forecast was of, or -1 if it has not come. Steps count absent bars too."""
+    timeline = rows.timeline
+    labels = usual_bars(timeline, rows.index) if timeline.kind == "bar" else rows.index
+    places = labels.searchsorted(origins, side="right") + steps - 1
+    row_of_label = np.append(rows.index.get_indexer(labels), -1)
+    return row_of_label[np.minimum(places, len(labels))]
+
+
 def _scored(result: Result | PanelResult) -> pd.DataFrame:
     """Each forecast with its `target` and the `actual` value, which is NaN until it is known."""
     if not isinstance(result, Result | PanelResult) or not result.journal or result.journal.forecasts is None:
@@ -70,9 +81,10 @@ def _scored(result: Result | PanelResult) -> pd.DataFrame:
         if asset not in results:
             continue
         rows = results[asset].forecaster.history.rows
-        first = rows.index.searchsorted(origins[chosen], side="right")
-        is_due = first + steps[chosen] <= len(rows)
-        first, end = first[is_due], (first + steps[chosen])[is_due]
+        targets = _target_rows(rows, origins[chosen], steps[chosen])
+        is_due = targets >= 0
+        first = rows.index.searchsorted(origins[chosen][is_due], side="right")
+        end = targets[is_due] + 1
         if name in rows.names:
             actual[chosen[is_due]] = rows.values[end - 1, rows.names.index(name)]
         else:

@@ -214,3 +214,12 @@ def test_a_contracts_last_day_is_whole_though_its_calendar_closes_later():
     stamps = stamps[(shifted.day_of_week < 5) & (shifted.hour < 23)]
     daily = vb.daily_from_bars(BARS[: len(stamps)].set_axis(stamps), calendar="us_futures")
     assert_allclose(daily["volume"], BARS["volume"][: len(stamps)].to_numpy().reshape(-1, 46).sum(axis=1))
+
+
+@pytest.mark.parametrize("side", ["start", "end"])
+def test_the_hour_that_occurs_twice_keeps_both_its_bars(side):
+    starts = pd.date_range("2024-10-28", "2024-11-06 23:30", freq="30min", tz="America/New_York")
+    bars = BARS[: len(starts)].set_axis(starts)
+    hourly = vb.regular_bars(bars.shift(30 * (side == "end"), "min"), "1h", stamped_at=side)
+    assert hourly.index.equals(starts[::2])
+    assert_allclose(hourly["volume"], bars["volume"].resample("1h").sum())

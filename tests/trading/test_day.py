@@ -172,3 +172,47 @@ def test_new_rows_that_skip_an_afternoon_and_a_morning_say_so(fit):
     with pytest.warns(DataWarning, match="skip bars that other days have: 8 from 2024-10-18.13:00"):
         fit.append(today[:7]).append(tomorrow[2:])
     assert len(fit.append(today.drop(today.index[4])).data) == len(fit.data) + DAY - 1
+
+
+def test_bars_that_are_absent_today_count_as_missing(fit):
+    today = VOLUME[-10 * DAY : -9 * DAY - 5]
+    with pytest.warns(DataWarning, match="skip bars"):
+        day = fit.append(today[2:]).rest_of_day(draws=100, random_seed=1)
+    assert day.so_far.index.equals(today.index)
+    with pytest.warns(DataWarning, match="'volume' is missing at 2024-10-18 09:30"):
+        assert day.total().loc[("volume", "so far"), "mean"] == today[2:].sum()
+
+
+def test_a_thin_stocks_day_is_too_high_until_its_idle_bars_are_given():
+    rng = np.random.default_rng(0)
+    trades = rng.random(len(BARS)) < 0.75
+    trades[[0, -1]] = True
+    thin = BARS.assign(volume=rng.gamma(9, 100, len(BARS)))[trades]
+    with pytest.warns(DataWarning, match=r"2\d% of the volume are absent.*absent=.zero"):
+        vb.VMEM(thin["volume"], SPEC, **OPTIONS).fit("map").rest_of_day(draws=100, random_seed=1)
+    with pytest.warns(vb.errors.VMEMWarning):
+        run = vb.backtest_volume(thin["volume"], {}, start="2024-10-18", progressbar=False)
+    assert "a backtest is told which had" in run.warnings["message"].iloc[0]
+
+    bars = vb.regular_bars(thin, calendar="XNYS", absent="zero")
+    assert_allclose(bars["volume"], thin["volume"].reindex(BARS.index, fill_value=0.0))
+    assert_allclose(bars["close"], thin["close"].reindex(BARS.index).ffill())
+    spec = vb.ComponentSpec(marginals="zero_gamma")
+    day = vb.VMEM(bars["volume"], spec, **OPTIONS).fit("map").rest_of_day(random_seed=1)
+    # A bar's sd is 0.7 of its mean, and the curve rests on some 25 days of 13: three errors are 12%.
+    assert day.mean["volume"].sum() == pytest.approx(0.75 * 900 * DAY, rel=0.12)
+
+
+def test_the_track_record_scores_the_bar_that_was_forecast(fit):
+    today = VOLUME[-10 * DAY : -9 * DAY].to_frame()
+    result = vb.update(fit, today[:3], horizon=5, random_seed=1)
+    result = vb.update(result, today[4:], horizon=5, random_seed=1)
+    kept = vb.track_record(result, each=True)
+    assert_allclose(kept["actual"], [np.nan, today["volume"].iloc[7], np.nan, np.nan])
+
+
+@pytest.mark.parametrize("side", ["start", "end"])
+def test_the_days_picture_puts_each_time_at_its_own_edge(side):
+    volume = VOLUME[-20 * DAY :].shift(30 * (side == "end"), "min")
+    day = vb.VMEM(volume, SPEC, **OPTIONS).fit("map").rest_of_day(draws=100, random_seed=1)
+    assert day.plot_day().axes[1].xaxis.get_major_formatter()(1, None) == "10:00"

@@ -52,7 +52,8 @@ def trading_day(forecast: "DayForecast", volume: Hashable = None) -> Figure:
         ax.set(ylabel=label, ylim=(0, None), xlim=(0, len(stamps)))
         ax.yaxis.set_major_formatter(EngFormatter(sep=""))
     summed.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 4, 6, 10]))
-    summed.xaxis.set_major_formatter(lambda x, _: f"{stamps[round(x)]:%H:%M}" if 0 <= x < len(stamps) else "")
+    times = dict(enumerate(stamps.strftime("%H:%M"), start=int(forecast.stamped_at == "end")))
+    summed.xaxis.set_major_formatter(lambda edge, _: times.get(round(edge), ""))
     summed.set_xlabel(f"bars of {stamps[-1]:%d %b %Y}")
     figure.legend(*each.get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
     return figure

@@ -9,13 +9,20 @@ import pandas as pd
 
 from vmem_bayes.data.inputs.labels import format_date, format_names, plain_name
 from vmem_bayes.data.inputs.observations import Observations
-from vmem_bayes.errors import DataError, DataWarning, SpecError, collected_warnings, warn
+from vmem_bayes.data.prices.names import volume_in
+from vmem_bayes.data.time.absent_bars import absent_shares, usual_bars
+from vmem_bayes.data.time.timeline import Side
+from vmem_bayes.errors import DataError, DataWarning, SpecError, collected_warnings, remedy, warn
 from vmem_bayes.forecasting.forecast import Forecast
 from vmem_bayes.support.arguments import check_number, check_share, percentiles
 from vmem_bayes.trading.schedules import quantities, tracking_targets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_RECENT_DAYS = 20
+_MOST_ABSENT = 0.02
+"""Of a day's volume. A few absent bars, or those of thin hours, hardly move its total."""
 
 
 def bars_left(rows: Observations) -> pd.Index:
@@ -38,6 +45,8 @@ class DayForecast(Forecast):
 
     so_far: pd.DataFrame
     """The day's bars up to the origin. Before the open there are none."""
+    stamped_at: Side = "start"
+    """The end of a bar at which it is stamped."""
 
     def total(self, level: float = 0.9) -> pd.DataFrame:
         """The sum of each series over the day. It suits volume and trades, which add up.
@@ -131,7 +140,7 @@ class DayForecast(Forecast):
             first = so_far.index[so_far.isna().any(axis=1)][0]
             warn(
                 f"{so_far.isna().any().idxmax()!r} is missing at {format_date(first)}, so the day's sum so "
-                "far leaves that bar out. Append the bar's value if you have it.",
+                "far leaves that bar out. Include the bar's value if you have it.",
                 DataWarning,
             )
 
@@ -152,14 +161,35 @@ class DayForecast(Forecast):
         return plots.trading_day(self, volume)
 
 
+def warn_if_thin(shares: pd.Series) -> None:
+    """From the `absent_shares` of some days."""
+    if (typical := shares.median()) > _MOST_ABSENT:
+        advice = remedy('Give them zero volume with regular_bars(absent="zero").', "Use longer bars (--bar).")
+        warn(
+            f"On a typical day to {format_date(shares.index[-1])}, bars that would have {typical:.0%} of the "
+            "volume are absent. Forecasts take every bar to trade, so they are too high if those had no "
+            f"trade, and a backtest is told which had. {advice}",
+            DataWarning,
+        )
+
+
 def as_day_forecast(forecast: Forecast, rows: Observations) -> DayForecast:
+    """Today's absent bars count as missing, if they would have had much of its volume."""
     timeline = rows.timeline
-    recent = rows[-2 * timeline.most_bars_a_day - 500 :]
-    is_today = timeline.days(recent.index) == timeline.days(forecast.mean.index[:1])[0]
+    recent = rows[-_RECENT_DAYS * timeline.most_bars_a_day - 500 :].frame()
+    today = timeline.days(forecast.mean.index[:1])[0]
+    so_far = recent[timeline.days(recent.index) == today].copy()
+    volume = volume_in(recent)
+    shares = absent_shares(timeline, recent.iloc[:, 0] if volume is None else volume)
+    warn_if_thin(shares.tail(_RECENT_DAYS))
+    if shares.get(today, 0.0) > _MOST_ABSENT:
+        usual = usual_bars(timeline, recent.index)
+        so_far = so_far.reindex(so_far.index.union(usual[timeline.days(usual) == today]))
     return DayForecast(
         forecast.mean,
         forecast.draws,
         forecast.history,
         forecast.events,
-        so_far=recent[is_today].frame().copy(),
+        so_far=so_far,
+        stamped_at=timeline.side,
     )

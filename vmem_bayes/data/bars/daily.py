@@ -1,13 +1,14 @@
 """From bars to those of the regular session, and to daily realized measures."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from vmem_bayes.data.bars.edges import whole_periods
-from vmem_bayes.data.bars.sessions import Sessions, lengthened, read_sessions
+from vmem_bayes.data.bars.lengths import lengthened
+from vmem_bayes.data.bars.sessions import Sessions, read_sessions
 from vmem_bayes.data.files.alignment import some_dates
 from vmem_bayes.data.inputs.frames import TableLike, to_pandas
 from vmem_bayes.data.inputs.skipped_days import named_days
@@ -51,12 +52,12 @@ def regular_bars(
     stamped_at: Side | None = None,
     close: str | None = None,
     volume: str | None = None,
+    absent: Literal["skip", "zero"] = "skip",
 ) -> pd.DataFrame:
     """The bars of the regular session, summed to a longer bar if you wish.
 
     Bars before the open and after the close are left out. A large one within ten minutes of the close is its
-    auction, and joins the last bar. A stretch with no bar gets no row. A first or last bar that is not
-    whole is left out with a warning.
+    auction, and joins the last bar. A first or last bar that is not whole is left out with a warning.
 
     Parameters
     ----------
@@ -69,6 +70,9 @@ def regular_bars(
         half days are not known.
     close, volume
         The names of these columns, if they are not the usual ones.
+    absent
+        A stretch with no bar gets no row, or with ``"zero"`` no volume and the last price. Use that for a
+        thin stock's forecasts, with a ``zero_`` marginal. A day with no bar at all gets no rows.
 
     Returns
     -------
@@ -76,10 +80,11 @@ def regular_bars(
         `open`, `high`, `low`, `close` and `volume`, as far as the table has them, stamped at each bar's
         start. ``attrs["notes"]`` says what was left out. Several assets give a long table with a `symbol`.
     """
+    check_choice("absent", absent, ("skip", "zero"))
 
     def convert(table: pd.DataFrame) -> pd.DataFrame:
         clock: dict[str, Any] = {"calendar": calendar, "time_zone": time_zone, "stamped_at": stamped_at}
-        regular = regular_table(table, length=length, close=close, volume=volume, **clock)
+        regular = regular_table(table, length=length, absent=absent, close=close, volume=volume, **clock)
         del regular.attrs["timeline"]
         return regular
 
@@ -94,11 +99,12 @@ def regular_table(
     time_zone: str | None,
     stamped_at: Side | None,
     timeline: Mapping[str, Any] | None = None,
+    absent: str = "skip",
     **names: Any,
 ) -> pd.DataFrame:
     """One asset's regular bars. A later download is read with the `timeline` that is left in `attrs`."""
     sessions = read_sessions(table, names, calendar, time_zone, stamped_at, timeline)
-    regular = lengthened(sessions, length)
+    regular = lengthened(sessions, length, with_idle=absent == "zero")
     regular.attrs = {
         "notes": [describe(sessions.timeline), *sessions.notes],
         "timeline": timeline_entries(sessions.timeline),

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.bars.edges import whole_periods
 from vmem_bayes.data.files.alignment import some_dates
 from vmem_bayes.data.prices.columns import find_columns
 from vmem_bayes.data.prices.names import candidates, volume_in
@@ -18,7 +17,7 @@ from vmem_bayes.data.time.inference import infer_timeline, warn_of_doubts
 from vmem_bayes.data.time.saving import timeline_from
 from vmem_bayes.data.time.stamps import HOUR, require_stamps
 from vmem_bayes.data.time.timeline import Timeline
-from vmem_bayes.errors import DataError, DataWarning, SpecError, option, remedy, warn
+from vmem_bayes.errors import DataError, DataWarning, option, remedy, warn
 
 AUCTION_DELAY = HOUR / 6
 """A closing auction is reported within this time of the close."""
@@ -27,13 +26,13 @@ _MOST_OUTSIDE = 0.25
 _AN_HOURS_SHARE = 0.08
 """Of a day's volume. The first and the last hour each have more."""
 _DAYS_IN_A_ROW = 3
-_SUMS = {"open": "first", "high": "max", "low": "min", "close": "last", "volume": "sum"}
+SUMS = {"open": "first", "high": "max", "low": "min", "close": "last", "volume": "sum"}
 
 
 @dataclass(frozen=True)
 class Sessions:
     bars: pd.DataFrame
-    """Those of `_SUMS` that the table has, by the labels that it gave them."""
+    """Those of `SUMS` that the table has, by the labels that it gave them."""
     timeline: Timeline
     days: pd.DatetimeIndex
     starts: np.ndarray
@@ -56,7 +55,7 @@ def _values(table: pd.DataFrame, names: Mapping[str, Any]) -> tuple[pd.DataFrame
         values = values.assign(open=table[opens[0]].astype(float))
     sieve = Sieve("missing")
     values = sieve.priced(values, found.names | {"open": opens[0] if opens else "open"})
-    return values.dropna(how="all")[[role for role in _SUMS if role in values]], found.names
+    return values.dropna(how="all")[[role for role in SUMS if role in values]], found.names
 
 
 def _hours(timeline: Timeline, days: pd.DatetimeIndex, starts: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -188,36 +187,3 @@ def _with_auctions(
             values.loc[last, "high"] = max(values.loc[last, "high"], auction["close"])
             values.loc[last, "low"] = min(values.loc[last, "low"], auction["close"])
     return values
-
-
-def bar_seconds(length: Any) -> float:
-    try:
-        span = pd.Timedelta(length) if not isinstance(length, int | float) else pd.NaT
-    except (ValueError, TypeError):
-        span = pd.NaT
-    if not pd.Timedelta(0) < span < pd.Timedelta(hours=16):
-        raise SpecError(f"{option('length')} takes a part of a day, such as '15min'; got {length!r}.")
-    return float(span.total_seconds())
-
-
-def lengthened(sessions: Sessions, length: Any) -> pd.DataFrame:
-    """Whole bars of that length, counted from each open and stamped at their start."""
-    timeline = sessions.timeline
-    seconds = timeline.bar if length is None else bar_seconds(length)
-    if abs(seconds / timeline.bar - round(seconds / timeline.bar)) > 1e-9:
-        raise SpecError(
-            f"Bars of {timeline.bar / 60:g} minutes cannot be summed to {length!r}. Use a multiple."
-        )
-    first = (
-        sessions.opens - (sessions.opens - sessions.starts) % timeline.bar
-    )  # The grid may begin before the open.
-    starts = first + (sessions.starts - first) // seconds * seconds
-    labels = timeline.labels_at(sessions.days, starts, sessions.bars.index)
-    groups = sessions.bars.groupby(labels)
-    bars = groups.agg({role: _SUMS[role] for role in sessions.bars})
-    if "volume" in bars:
-        bars["volume"] = bars["volume"].mask(groups["volume"].count() < groups.size())
-    begins_late = sessions.starts[0] > starts[0] and not sessions.has_earlier_rows
-    last_end = min(starts[-1] + seconds, sessions.closes[-1])
-    ends_early = sessions.starts[-1] + timeline.bar < last_end and not sessions.has_later_rows
-    return bars[whole_periods(bars.index, "bar", begins_late, ends_early)]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.bars.sessions import bar_seconds
+from vmem_bayes.data.bars.lengths import bar_seconds
 from vmem_bayes.data.time.calendars import calendar_around
 from vmem_bayes.data.time.stamps import HOUR, spans
 from vmem_bayes.support.limits import check_limit

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from vmem_bayes.data.bars.sessions import bar_seconds
+from vmem_bayes.data.bars.lengths import bar_seconds
 from vmem_bayes.data.inputs.frames import to_pandas
 from vmem_bayes.data.time.stamps import in_zone, seconds, spans
 from vmem_bayes.data.trades.daily import GRANULARITY, NEIGHBOURS, TRIM

@@ -11,6 +11,7 @@ from vmem_bayes.data.inputs.frames import TableLike, is_xarray
 from vmem_bayes.data.inputs.labels import format_names, plain_name
 from vmem_bayes.data.inputs.matching import Input, matched, read_input
 from vmem_bayes.data.inputs.observations import Covariates, Observations
+from vmem_bayes.data.time.absent_bars import absent_shares
 from vmem_bayes.data.time.searching import rows_before
 from vmem_bayes.data.time.stamps import HOUR
 from vmem_bayes.errors import DataError, SpecError, collected_warnings, with_kind
@@ -24,7 +25,7 @@ from vmem_bayes.panel.tables import covariates_of
 from vmem_bayes.support.arguments import check_count, seeds_by_name
 from vmem_bayes.support.executors import ExecutorLike, Runner
 from vmem_bayes.support.threads import one_blas_thread
-from vmem_bayes.trading.day import bars_left
+from vmem_bayes.trading.day import bars_left, warn_if_thin
 from vmem_bayes.trading.schedules import quantities
 
 _FEWEST_DAYS = 5
@@ -78,6 +79,8 @@ def _run(job: _Job) -> tuple[pd.DataFrame, list[str], str | None]:
     window = job.window
     failure = None
     with collected_warnings() as warnings, one_blas_thread():
+        scored = window.rows[window.origins[0] :]
+        warn_if_thin(absent_shares(scored.timeline, scored.frame().iloc[:, job.column]))
         try:
             if window.error:
                 raise window.error

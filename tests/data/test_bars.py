@@ -223,3 +223,18 @@ def test_the_hour_that_occurs_twice_keeps_both_its_bars(side):
     hourly = vb.regular_bars(bars.shift(30 * (side == "end"), "min"), "1h", stamped_at=side)
     assert hourly.index.equals(starts[::2])
     assert_allclose(hourly["volume"], bars["volume"].resample("1h").sum())
+
+
+def test_an_opening_auction_is_volume_though_its_price_is_an_outlier():
+    trades = made_up_trades(1)
+    trades.iloc[0, trades.columns.get_indexer(["price", "size"])] = [1.01 * trades["price"].iloc[0], 5e5]
+    with pytest.warns(DataWarning, match="opening or closing auction of 1 day.*500,000"):
+        kept = vb.clean_trades(trades)["size"]
+    assert vb.daily_from_trades(trades)["volume"].item() == kept.sum() + 5e5
+    assert vb.bars_from_trades(trades, "30min")["volume"].iloc[0] == kept[:"2024-03-04 09:59"].sum() + 5e5
+
+
+def test_a_lunch_break_is_not_taken_for_a_duration_in_silence():
+    trades = made_up_trades(2)
+    with pytest.warns(DataWarning, match=r"pauses from about 11:5\d.* to 13:0\d"):
+        vb.durations_from_trades(trades[trades.index.hour != 12])

@@ -5,10 +5,14 @@ import pandas as pd
 
 from vmem_bayes.data.bars.lengths import bar_seconds
 from vmem_bayes.data.inputs.frames import to_pandas
-from vmem_bayes.data.time.stamps import in_zone, seconds, spans
+from vmem_bayes.data.time.stamps import HOUR, format_time, in_zone, seconds, spans, times_of_day
 from vmem_bayes.data.trades.daily import GRANULARITY, NEIGHBOURS, TRIM
 from vmem_bayes.data.trades.edges import of_whole_periods
 from vmem_bayes.data.trades.tape import HOURS, Hours, Tape
+from vmem_bayes.errors import DataWarning, warn
+
+_SHORTEST_BREAK = HOUR / 2
+_BREAK_TIMES_USUAL = 30
 
 
 def bars_from_trades(
@@ -50,6 +54,7 @@ def bars_from_trades(
             .groupby("time")
             .sum()
         )
+        sums.iloc[0] += np.array(day.opening_auction)
         sums.iloc[-1] += np.array(day.auction)
         days.append(bars.join(sums))
     table = pd.concat(days)
@@ -91,5 +96,19 @@ def durations_from_trades(
     ]
     table = pd.concat(days)
     table.index = table.index if tape.zone is None else in_zone(table.index, tape.zone)
+    _warn_of_a_break(table["duration"])
     table.attrs["cleaning"] = tape.counts
     return table
+
+
+def _warn_of_a_break(durations: pd.Series) -> None:
+    """Most days' longest pause is then far longer than a thin stock's would be by chance."""
+    ends = durations.groupby(durations.index.date).idxmax()
+    longest = durations[ends].median()
+    if longest >= max(_SHORTEST_BREAK, _BREAK_TIMES_USUAL * durations.mean()):
+        end = float(np.median(times_of_day(pd.DatetimeIndex(ends))))
+        warn(
+            f"Trading pauses from about {format_time(end - longest)} to {format_time(end)}, which counts "
+            "as one duration. If that is a break, make each part's durations with hours=, and join them.",
+            DataWarning,
+        )

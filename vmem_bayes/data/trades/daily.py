@@ -53,12 +53,12 @@ def clean_trades(
     """
     tape = Tape(trades, hours, neighbours, trim, granularity)
     days = list(tape.days())
-    if auctions := {day.date: day.auction[0] for day in days if day.auction[0]}:
+    if auctions := {day.date: day.auctions[0] for day in days if day.auctions[0]}:
         warn(
-            f"Left out the closing auction of {len(auctions):,} day(s), {sum(auctions.values()):,.0f} in "
-            f"size, first on {next(iter(auctions))}: it lies after the hours, or its price is an outlier. "
-            "daily_from_trades and bars_from_trades count it in the volume. To keep it here, widen the "
-            "hours.",
+            f"Left out the opening or closing auction of {len(auctions):,} day(s), "
+            f"{sum(auctions.values()):,.0f} in size, first on {next(iter(auctions))}: it lies after the "
+            "hours, or its price is an outlier. daily_from_trades and bars_from_trades count it in the "
+            "volume. To keep it here, widen the hours or pass neighbours=None.",
             DataWarning,
         )
     index = pd.DatetimeIndex(np.concatenate([day.time for day in days]), name="time")
@@ -100,8 +100,8 @@ def daily_from_trades(
     Returns
     -------
     By `date`: `volatility` (100 √(252 × realized kernel)), `volume`, `trades` (counted before
-    merging) and `return` (the log return, in percent by default). Volume includes a closing auction that
-    is reported within 15 minutes after the hours. `.attrs["cleaning"]` is that of `clean_trades`, and
+    merging) and `return` (the log return, in percent by default). Volume includes the auctions, even one
+    reported within 15 minutes after the hours. `.attrs["cleaning"]` is that of `clean_trades`, and
     its `"bandwidth"`, `"auction"` and `"close"` map each date to its H, the size so added and the last price.
     """
     if bandwidth is not None and not (isinstance(bandwidth, Real) and 0 < bandwidth < math.inf):
@@ -126,7 +126,7 @@ def daily_from_trades(
         start = close if returns == "close-to-close" else day.price[0]
         close = closes[day.date] = float(day.price[-1])
         volatility = 100 * math.sqrt(TRADING_DAYS_A_YEAR * kernel)
-        auctions[day.date], prints = day.auction
+        auctions[day.date], prints = day.auctions
         volume = day.size.sum() + auctions[day.date]
         rows.append((volatility, volume, day.trades.sum() + prints, per_unit * math.log(close / start)))
     if faults:

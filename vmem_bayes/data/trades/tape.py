@@ -23,7 +23,7 @@ _AUCTION_FROM = np.timedelta64(1, "m")
 _AUCTION_UNTIL = np.timedelta64(15, "m")
 _AUCTION_SHARE = 0.01
 _AUCTION_TIMES_USUAL = 20
-"""An auction is reported around the close, and is large beside both the day's volume and its usual trade."""
+"""An auction comes first or around the close, and is large beside the day's volume and its usual trade."""
 
 
 class Day(NamedTuple):
@@ -37,6 +37,12 @@ class Day(NamedTuple):
     trades: np.ndarray
     auction: tuple[float, int]
     """The size and the number of the closing auction's trades that the hours or the filter left out."""
+    opening_auction: tuple[float, int]
+    """The same of the opening one, whose price the filter may take for an outlier."""
+
+    @property
+    def auctions(self) -> tuple[float, int]:
+        return self.auction[0] + self.opening_auction[0], self.auction[1] + self.opening_auction[1]
 
 
 class Tape:
@@ -99,6 +105,8 @@ class Tape:
         for date, (first, end) in zip(dates, pairwise(edges), strict=True):
             rows = self.rows[first:end]
             opening = date + self.opens + (self.time[rows[0]] - self.clock[rows[0]])
+            near_open = rows[self.time[rows] <= self.time[rows[0]] + _AUCTION_FROM]
+            near_close = self.near_close[self.dates[self.near_close] == date]
             if self.neighbours is not None:
                 far = realized.outliers(self.price[rows], self.neighbours, self.trim, self.granularity)
                 self.counts["outliers"] += int(far.sum())
@@ -111,15 +119,15 @@ class Tape:
                 price,
                 size,
                 trades,
-                self._auction(date, rows),
+                self._auction(near_close, rows),
+                self._auction(np.setdiff1d(near_open, near_close), rows),
             )
             self.counts["merged"] += len(rows) - len(day.time)
             self.counts["kept"] += len(day.time)
             yield day
 
-    def _auction(self, date: np.datetime64, kept: np.ndarray) -> tuple[float, int]:
-        """Very large trades around the close. Some venues report one twice, as a trade and as the close."""
-        near = self.near_close[self.dates[self.near_close] == date]
+    def _auction(self, near: np.ndarray, kept: np.ndarray) -> tuple[float, int]:
+        """The very large trades among those `near` it. Some venues report one twice."""
         sizes = self.size[kept]
         least = (
             max(_AUCTION_SHARE * sizes.sum(), _AUCTION_TIMES_USUAL * np.median(sizes)) if len(kept) else 0.0

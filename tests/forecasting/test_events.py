@@ -126,7 +126,8 @@ def test_a_backtest_sees_no_later_report():
 def test_dates_are_added_moved_and_saved_without_a_refit(fit, stock, tmp_path):
     moved = fit.with_events(pd.DataFrame({"date": [DAYS[1508]], "event": "earnings"}))
     assert list(moved.events["date"][-3:]) == list(DAYS[[1465, 1508, 1545]])
-    assert list(moved.with_events(stock[1][:-1]).events["date"]) == list(stock[1]["date"][:-1])
+    with pytest.warns(DataWarning, match=f"'earnings' is dropped on '?{DAYS[1545].date()}"):
+        assert list(moved.with_events(stock[1][:-1]).events["date"]) == list(stock[1]["date"][:-1])
     pd.testing.assert_series_equal(moved.estimates, fit.estimates)
     moved.save(tmp_path / "fit.nc")
     again = vb.load(tmp_path / "fit.nc").forecast(12, draws=2).mean
@@ -137,12 +138,14 @@ def test_dates_are_added_moved_and_saved_without_a_refit(fit, stock, tmp_path):
 def test_a_name_that_is_spelt_in_several_ways_is_one_event(fit):
     later = fit.with_events(pd.DataFrame({"date": DAYS[[1508, 1570]], "event": ["EARNINGS ", "Earnings."]}))
     assert set(later.events["event"]) == {"earnings"}
-    assert list(later.events["date"][-2:]) == list(DAYS[[1508, 1570]])
+    assert list(later.events["date"][-3:]) == list(DAYS[[1508, 1545, 1570]])
 
 
 def test_missing_and_unknown_events_are_named(fit, stock):
+    with pytest.warns(DataWarning, match="is dropped"):
+        without_the_next = fit.with_events(stock[1][:-2])
     with pytest.warns(DataWarning, match="next 'earnings' seems to be missing.*2020-10-27"):
-        fit.with_events(stock[1][:-2]).forecast(10, draws=2)
+        without_the_next.forecast(10, draws=2)
     with pytest.warns(DataWarning, match="without any 'trial'"):
         fit.with_events(pd.DataFrame({"date": [DAYS[1502]], "event": "trial"})).forecast(3, draws=2)
 
@@ -200,3 +203,34 @@ def test_events_need_the_component_model_and_days(stock):
         vb.VMEM(table["volume"], "D-I", events=events)
     with pytest.raises(DataError, match="dated rows of a day or less"):
         vb.VMEM(table["volume"].resample("W").sum(), "C-I", events=events)
+
+
+@pytest.mark.parametrize(
+    ("news", "gone"),
+    [([1465], []), ([1466], [1465]), ([2], []), ([2, 1585], []), ([1505, 1545], []), ([1485, 1505], [1465])],
+)
+def test_news_removes_no_date_but_the_one_that_it_moves(fit, news, gone):
+    with vb.errors.collected_warnings() as messages:
+        later = fit.with_events(pd.DataFrame({"date": DAYS[news], "event": "earnings"}))
+    assert len(messages) == len(gone)  # A date that has passed does not go in silence.
+    assert set(later.events["date"]) == set(fit.events["date"]) - set(DAYS[gone]) | set(DAYS[news])
+
+
+def test_a_report_that_is_listed_twice_counts_once_and_is_named(fit):
+    once = pd.DataFrame({"date": [DAYS[1505]], "event": "earnings", "when": "after"})
+    twice = pd.concat([once, once.assign(date=DAYS[1506], when="before")])
+    with pytest.warns(DataWarning, match=f"listed for {DAYS[1505].date()} and for {DAYS[1506].date()}"):
+        risk = fit.with_events(twice).risk(10, random_seed=1)
+    expected = fit.with_events(once).risk(10, random_seed=1)
+    assert_allclose(risk.value_at_risk(), expected.value_at_risk())
+    assert_allclose(risk.forecast.mean, expected.forecast.mean)
+
+
+@pytest.mark.parametrize(
+    ("time", "when", "day"), [("20:05", "AMC", 1506), ("0:00", "AMC", 1506), ("19:30", "BMO", 1505)]
+)
+def test_a_word_for_the_time_is_of_the_markets_date_not_the_stamps(fit, time, when, day):
+    stamp = pd.Timestamp(f"{DAYS[1505].date()} {time}", tz="America/New_York").tz_convert("UTC")
+    later = fit.with_events(pd.DataFrame({"date": [stamp], "event": "earnings", "when": when}))
+    assert later.forecast(10, draws=2).mean["volume"].idxmax() == DAYS[day]
+    assert later.with_events(later.events) is later

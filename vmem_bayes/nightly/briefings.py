@@ -119,10 +119,9 @@ def _coming_events(result: Result) -> list[tuple[str, str, str]]:
     if not (days := result.forecaster.event_days):
         return []
     coming = [
-        (date, kind.name, time)
+        (kind.dates[place], kind.name, kind.times[place].partition(" ")[0])
         for kind in days.events.kinds
-        for first in [kind.days.searchsorted(days.row_days[-1], side="right")]
-        for date, time in list(zip(kind.dates[first:], kind.times[first:], strict=True))[:2]
+        for place in days.still_to_come(kind)[:2]
     ]
     return sorted(coming)[:_COMING_EVENTS]
 

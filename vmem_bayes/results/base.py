@@ -357,8 +357,8 @@ class Result(Displayed):
         Parameters
         ----------
         events
-            As for `VMEM`. For each name, its dates replace the known ones near or among them, and if they
-            begin in the past, all later ones too. So give either the whole table or only the news.
+            As for `VMEM`. A new date replaces a known one near it, and the others stay. To cancel one, give
+            the whole table without it, which must go back at least two dates into the past.
 
         Returns
         -------

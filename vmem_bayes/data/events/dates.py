@@ -39,7 +39,10 @@ class EventDates:
     dates: tuple[str, ...]
     """In ISO form."""
     times: tuple[str, ...]
-    """For each: "before" the close, "after" it, a time of day in ISO form, or "" if that is unknown."""
+    """For each: "before" the close, "after" it, a time of day in ISO form, or "" if that is unknown.
+
+    After a space may follow the time of a stamp with a zone, which tells the date on the market's clock.
+    """
 
     @cached_property
     def days(self) -> np.ndarray:
@@ -64,11 +67,36 @@ class EventDates:
         return replace(self, dates=dates, times=tuple(times[date] for date in dates))
 
     def revised(self, new: "EventDates", today: np.datetime64) -> "EventDates":
-        """New dates replace the old ones near or among them, and all later ones if they begin in the past."""
+        """Each new date replaces a known one near it. A whole list also drops those that it leaves out.
+
+        A list is whole if it has two of the last three dates that have passed, or goes on from the very
+        first. Any other is only news.
+        """
+        is_listed = np.isin(self.days, new.days)
+        is_moved = self._moved_to(new.days[~np.isin(new.days, self.days)], ~is_listed)
+        is_past = self.days <= today
+        has_the_latest = (is_listed | is_moved)[is_past][-3:].sum() >= 2
+        is_whole = has_the_latest or (is_listed[0] and len(new.days) > 1)
+        is_dropped = is_whole & ~is_listed & ~is_moved & (self.days > new.days[0])
+        if len(named := self.days[is_dropped | (is_moved & is_past)]):
+            whose = f" of {self.symbol}" if self.symbol else ""
+            warn(
+                f"{self.name!r}{whose} is dropped on {listing(map(str, named), 5)}, since the table of "
+                "events has other dates. If that is wrong, give the whole table.",
+                DataWarning,
+            )
+        return self.joined(new, ~is_moved & ~is_dropped)
+
+    def _moved_to(self, days: np.ndarray, may_move: np.ndarray) -> np.ndarray:
+        """Which dates are the nearest to one of these days, and near enough to be the same event."""
         reach = _USUAL_MOVE if self.usual_gap is None else self.usual_gap // 2
-        is_earlier = self.days < new.days[0] - reach
-        is_later = (self.days > new.days[-1] + reach) & (new.days[0] > today)
-        return self.joined(new, is_earlier | is_later)
+        is_moved = np.zeros(len(self.days), bool)
+        for day in days:
+            distances = np.abs(self.days - day)
+            near = np.flatnonzero(may_move & ~is_moved & (distances <= reach))
+            if len(near):
+                is_moved[near[distances[near].argmin()]] = True
+        return is_moved
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,8 @@ _WORDS = {
 """Vendors' words for each timing, without spaces or punctuation."""
 _MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 _TWELVE_HOURS = re.compile(r"(\d{1,2})(:\d\d)?(?::\d\d)? ?([ap])\.?m\.?")
+_WORD_AND_STAMP = re.compile(r"(before|after) ([01]\d|2[0-3])(:[0-5]\d){2}[+-][01]\d:[0-5]\d")
+"""As a result's own table of events has it."""
 
 
 def read_events(given: Any) -> Events | None:
@@ -113,12 +115,18 @@ def _times(table: pd.DataFrame, stamps: pd.DatetimeIndex) -> list[str]:
     cells = _column(table, [name for name in _WHEN_NAMES if name != dating])
     times = [_time(cell, stamps, row) if _is_filled(cell) else "" for row, cell in enumerate(cells)]
     for row in times_of_day(stamps).nonzero()[0]:
-        times[row] = times[row] or stamps[row].strftime("%H:%M:%S%:z")
+        stamped = stamps[row].strftime("%H:%M:%S%:z")
+        if not times[row]:
+            times[row] = stamped
+        elif stamps.tz is not None and times[row] in _WORDS:
+            times[row] += f" {stamped}"
     return times
 
 
 def _time(cell: Any, stamps: pd.DatetimeIndex, row: int) -> str:
     text = tidy(cell)
+    if _WORD_AND_STAMP.fullmatch(text):
+        return text
     if (meaning := _MEANINGS.get(re.sub(r"[\W_]", "", text))) is not None:
         return meaning
     if twelve := _TWELVE_HOURS.fullmatch(text):

@@ -28,6 +28,8 @@ _DUE = 0.9
 """The share of its usual gap after which an event is due."""
 _SKIPPED = 1.6
 """So many usual gaps between two dates mean that one is missing."""
+_DOUBLED = 0.55
+"""So few mean that one is listed twice."""
 
 
 class EventTerm(NamedTuple):
@@ -151,8 +153,19 @@ class EventDays:
                         np.add.at(by_session, sessions.searchsorted(eve[is_session]), weights[is_session])
                     else:
                         np.add.at(by_session, day_zero + offset, weights)
-                columns.append(by_session[sessions.searchsorted(days)])
+                # A report that is listed for one evening and for the next morning has its effect once.
+                columns.append(np.minimum(by_session[sessions.searchsorted(days)], 1.0))
         return np.column_stack(columns) if columns else np.empty((len(index), 0))
+
+    def _likeliest(self, kind: EventDates) -> tuple[np.ndarray, np.ndarray]:
+        """For each date, the likeliest first day that it moves, and the probability of a later day."""
+        earliest, delayed = self._delays(kind, None)
+        likeliest = earliest + np.where(delayed > 0.5, 1, 0).astype("m8[D]")
+        return likeliest, np.maximum(delayed, earliest > kind.days)
+
+    def still_to_come(self, kind: EventDates) -> np.ndarray:
+        """The places of the dates that move a day after the last row's, as one after tonight's close does."""
+        return np.flatnonzero(self._likeliest(kind)[0] > self.row_days[-1])
 
     def falling_on(self, index: pd.Index) -> pd.DataFrame:
         """The events that most likely move one of these rows, with the first such row as their `day`."""
@@ -160,24 +173,23 @@ class EventDays:
         _, sessions = self._sessions(days)
         found = []
         for kind in self.events.kinds:
-            earliest, delayed = self._delays(kind, None)
-            likeliest = earliest + np.where(delayed > 0.5, 1, 0).astype("m8[D]")
+            likeliest, after_close = self._likeliest(kind)
             for i in np.flatnonzero((likeliest > sessions[0]) & (likeliest <= days[-1])):
                 day = sessions[sessions.searchsorted(likeliest[i])]
                 if days[row := days.searchsorted(day)] == day:
-                    after = max(delayed[i], float(earliest[i] > kind.days[i]))
-                    found.append((index[row], kind.name, pd.Timestamp(kind.days[i]), after))
+                    found.append((index[row], kind.name, pd.Timestamp(kind.days[i]), after_close[i]))
         table = pd.DataFrame(found, columns=["day", "event", "date", "p_after_close"])
         return table.sort_values("day", kind="stable", ignore_index=True)
 
     def warn_of_doubts(self, steps: pd.Index) -> None:
-        """Before a forecast: of events in it that have no effect, and of regular ones that seem missing."""
+        """Before a forecast: of events in it that have no effect, and regular ones missing or doubled."""
         origin = self.row_days[-1]
         end = trading_days(self.timeline, steps[-1:])[0]
         for kind in self.events.kinds:
             coming = kind.days[(kind.days > origin) & (kind.days <= end)]
             if kind.name in self.events.estimated:
                 _warn_if_skipped(kind, origin, end)
+                _warn_if_doubled(kind, origin, end)
             elif len(coming):
                 warn(
                     f"The model was estimated without any {kind.name!r}, so that of {coming[0]} has no "
@@ -201,3 +213,18 @@ def _warn_if_skipped(kind: EventDates, origin: np.datetime64, end: np.datetime64
         f"{past[-1]}{until}. Forecasts take those days as ordinary. {advice}",
         DataWarning,
     )
+
+
+def _warn_if_doubled(kind: EventDates, origin: np.datetime64, end: np.datetime64) -> None:
+    gap = kind.usual_gap
+    if gap is None or kind.symbol is None:
+        return
+    is_in_forecast = (kind.days >= origin) & (kind.days <= end)
+    is_doubled = (np.diff(kind.days) < _DOUBLED * gap) & (is_in_forecast[:-1] | is_in_forecast[1:])
+    if is_doubled.any():
+        first, second = kind.days[is_doubled.argmax() :][:2]
+        warn(
+            f"{kind.name!r} is listed for {first} and for {second}, though it comes about every {gap}. If "
+            "they are one event, give the whole table of events with only the right date.",
+            DataWarning,
+        )

@@ -37,11 +37,13 @@ def stated_timing(kind: EventDates, timeline: Timeline) -> np.ndarray:
     calendar = timeline.calendar
     zone = calendar.zone if calendar and calendar.has_hours else timeline.zone
     for i, time in enumerate(kind.times):
-        if time[:1].isdigit():
-            moment = datetime.datetime.fromisoformat(f"{kind.dates[i]}T{time}")
+        word, _, stamped = time.rpartition(" ")
+        if stamped[:1].isdigit():
+            moment = datetime.datetime.fromisoformat(f"{kind.dates[i]}T{stamped}")
             clock = wall_clock(pd.DatetimeIndex([moment]), zone)
             day = as_days(clock)
-            is_after = times_of_day(clock)[0] >= _close(timeline, pd.DatetimeIndex(day))
+            is_late = times_of_day(clock)[0] >= _close(timeline, pd.DatetimeIndex(day))
+            is_after = word == "after" if word else is_late
             timing[i] = (day[0] - kind.days[i]).astype(int) + (1 if is_after else 0)
     if kind.symbol is None:  # Its effects on the days around its date serve whatever its usual time is.
         return np.nan_to_num(timing)

@@ -30,7 +30,7 @@ from vmem_bayes.errors import SpecError, VMEMError, collected_warnings
 from vmem_bayes.forecasting.returns.equation import event_priors
 from vmem_bayes.inference.covariance.derivatives import Derivatives
 from vmem_bayes.inference.optimise.guesses import Guess
-from vmem_bayes.inference.optimise.modes import mode_and_curvature, whitening
+from vmem_bayes.inference.optimise.modes import mode_and_curvature, mode_near, whitening
 from vmem_bayes.likelihood.objective import Objective
 from vmem_bayes.panel.event_returns import learn_return_priors, return_site
 from vmem_bayes.panel.hierarchy import Hierarchy, Site, learn_hierarchy
@@ -187,8 +187,13 @@ def find_site(job: SiteJob) -> tuple[Site, Guess]:
     layout, priors, block_starts, guess = job
     layout.law.check(layout.training.rows)
     objective = Objective(layout, False, priors | dict(layout.definition.priors))
+    # So few rows may be fitted exactly under wide priors, and a full search then runs on without end.
+    is_short = len(layout.training.rows) < len(objective.entries)
     with collected_warnings():
-        centre, curvature = mode_and_curvature(objective, guess)
+        found = mode_near(objective, guess) if guess and is_short else mode_and_curvature(objective, guess)
+    if found is None:
+        raise SpecError("The rows are too few to have a mode that other assets could learn from.")
+    centre, curvature, _ = found
     factor = whitening(curvature)
     place = {layout.label(entry): e for e, entry in enumerate(objective.entries)}
     places = [place[label] for label in priors]
@@ -276,10 +281,10 @@ def learn_pool(
         outcomes = runner.map(find_site, jobs, f"Pooling, round {turn} of {ROUNDS}")
         found = {asset: one for asset, one in zip(layouts, outcomes, strict=True) if isinstance(one, tuple)}
         sites = {asset: site for asset, (site, _) in found.items()}
-        guesses = {asset: guess for asset, (_, guess) in found.items()}
+        guesses |= {asset: guess for asset, (_, guess) in found.items()}
         if not sites:
             return None
-        alone = sites | alone
+        alone = alone or sites
         hierarchy = learn_hierarchy(list(sites.values()), defaults, hierarchy)
         numbers = zip(hierarchy.centre.tolist(), hierarchy.spreads.tolist(), strict=True)
         current = {
@@ -292,6 +297,8 @@ def learn_pool(
         {"family": families, "centre": hierarchy.centre, "spread": hierarchy.spreads},
         pd.Index(list(defaults), name="parameter"),
     )
+    unknown = {asset: replace(site, mode=np.nan * site.mode) for asset, site in sites.items()}
+    alone = unknown | alone
     shrinkage = _shrinkage(hierarchy, [alone[asset] for asset in sites], list(sites), priors["family"])
     missed = {asset: hierarchy.missed_covariance(i) for i, asset in enumerate(sites)}
     if of_returns := [site.of_returns for site in sites.values() if site.of_returns]:

@@ -121,7 +121,10 @@ class PanelResult(Displayed, Mapping[Hashable, Any]):
 
     @property
     def shrinkage(self) -> pd.DataFrame:
-        """By asset and parameter: the estimate `alone`, the `pooled` one, and the panel's `weight`."""
+        """By asset and parameter: the estimate `alone`, the `pooled` one, and the panel's `weight`.
+
+        An asset with too few rows to be estimated alone has NaN there.
+        """
         return self._pooled().shrinkage.copy()
 
     def summary(self) -> pd.DataFrame:

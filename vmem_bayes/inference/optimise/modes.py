@@ -9,6 +9,7 @@ import contextlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -207,20 +208,42 @@ def find_mode(
     return Solution(objective.constrain(peak.point), peak.converged, peak.on_wall)
 
 
-@one_blas_thread()
-def mode_and_curvature(objective: Objective, guess: Guess | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """Of the density in u: its mode, and minus its Hessian there."""
+class Mode(NamedTuple):
+    """Of the density in u."""
+
+    centre: np.ndarray
+    curvature: np.ndarray
+    """Minus the Hessian."""
+    converged: bool
+
+
+def _density_in_u(objective: Objective) -> tuple[Function, float]:
+    """With the weight of the Jacobian in it."""
     jacobian = float(objective.priors is not None)
-    function = partial(objective.log_posterior, jacobian=jacobian)
-    if guess and (near := _near(objective, function, guess)):
-        peak = newton(
-            function, near, lambda u: Derivatives.in_u(objective, u, jacobian, one_sided=True).hessian()
-        )
-        if peak.converged and peak.curvature is not None:
-            return peak.point, peak.curvature
+    return partial(objective.log_posterior, jacobian=jacobian), jacobian
+
+
+@one_blas_thread()
+def mode_near(objective: Objective, guess: Guess) -> Mode | None:
+    """The one that a guess leads to, if it does."""
+    function, jacobian = _density_in_u(objective)
+    if not (near := _near(objective, function, guess)):
+        return None
+    peak = newton(
+        function, near, lambda u: Derivatives.in_u(objective, u, jacobian, one_sided=True).hessian()
+    )
+    return Mode(peak.point, peak.curvature, True) if peak.converged and peak.curvature is not None else None
+
+
+@one_blas_thread()
+def mode_and_curvature(objective: Objective, guess: Guess | None = None) -> Mode:
+    """It is searched for in full, unless the guess leads to one."""
+    if guess and (mode := mode_near(objective, guess)):
+        return mode
+    function, jacobian = _density_in_u(objective)
     hessian_at = partial(_hessian, objective, jacobian)
-    centre = maximise(objective, function, hessian_at=hessian_at).point
-    return centre, -hessian_at(centre)
+    peak = maximise(objective, function, hessian_at=hessian_at)
+    return Mode(peak.point, -hessian_at(peak.point), peak.converged)
 
 
 def whitening(curvature: np.ndarray) -> np.ndarray:
@@ -229,7 +252,7 @@ def whitening(curvature: np.ndarray) -> np.ndarray:
 
 
 @one_blas_thread()
-def laplace(objective: Objective, guess: Guess | None = None) -> tuple[np.ndarray, np.ndarray]:
+def laplace(objective: Objective) -> tuple[np.ndarray, np.ndarray]:
     """A centre and a factor such that u = centre + factor · w makes the posterior of w nearly standard."""
-    centre, curvature = mode_and_curvature(objective, guess)
+    centre, curvature, _ = mode_and_curvature(objective)
     return centre, whitening(curvature)

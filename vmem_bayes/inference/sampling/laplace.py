@@ -3,16 +3,18 @@
 import numpy as np
 import xarray as xr
 
-from vmem_bayes.errors import SpecError, option
+from vmem_bayes.errors import ConvergenceWarning, SpecError, option, warn
 from vmem_bayes.inference.optimise.guesses import Guess
-from vmem_bayes.inference.optimise.modes import laplace
+from vmem_bayes.inference.optimise.modes import mode_and_curvature, whitening
 from vmem_bayes.inference.sampling.nuts import Chains
 from vmem_bayes.kernels.likelihood import is_admissible
 from vmem_bayes.likelihood.objective import Objective
+from vmem_bayes.support.threads import one_blas_thread
 
 _MOST_ROUNDS = 10
 
 
+@one_blas_thread()
 def laplace_draws(
     objective: Objective, draws: int, chains: int, rng: np.random.Generator, guess: Guess | None = None
 ) -> Chains:
@@ -22,7 +24,14 @@ def laplace_draws(
             f"{option('method', 'laplace')} is for the component model. The paper's have walls, near which "
             "their posterior is far from Normal."
         )
-    centre, factor = laplace(objective, guess)
+    centre, curvature, converged = mode_and_curvature(objective, guess)
+    if not converged:
+        warn(
+            "The search for the posterior's mode did not converge, as happens with few rows, so the Laplace "
+            f"approximation may be far off. Give more rows, or use {option('method', 'nuts')}.",
+            ConvergenceWarning,
+        )
+    factor = whitening(curvature)
     count = draws * chains
     kept: list[np.ndarray] = []
     for _ in range(_MOST_ROUNDS):

@@ -72,7 +72,7 @@ def _log(symmetric: np.ndarray) -> np.ndarray:
 @one_blas_thread()
 def straightened(objective: Objective) -> tuple[np.ndarray, np.ndarray, Ridges]:
     """The centre, the symmetric factor and the ridges of `kernels.callbacks.Target`."""
-    centre, curvature = mode_and_curvature(objective)
+    centre, curvature, _ = mode_and_curvature(objective)
     factor = whitening(curvature)
     size = len(centre)
     spreads = np.sqrt(np.sum(factor**2, axis=1))

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 import vmem_bayes as vb
 from tests.helpers.downloads import made_up_prices, parkinson
 from vmem_bayes.cli import main
+from vmem_bayes.nightly.briefings import Request, brief
 
 pytestmark = pytest.mark.filterwarnings("always::vmem_bayes.errors.VMEMWarning")
 SHORT = ["--draws", "20", "--chains", "1", "--horizon", "3", "--no-backtest", "--calendar", "24/5"]
@@ -170,3 +171,18 @@ def test_an_update_advises_the_first_runs_options_as_such(folder, capsys):
     new.to_csv("new.csv", **GERMAN)
     assert main(["update", "new.csv"]) == 0
     assert "--odd-rows keep in a new vmem-bayes forecast" in capsys.readouterr().err
+
+
+def test_an_event_that_a_file_of_coming_dates_has_lost_is_named(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    PRICES[:150].to_csv("abc.csv")
+    events = pd.DataFrame({"date": PRICES.index[[30, 70, 110, 150, 169]], "event": "trial", "when": "after"})
+    events.to_csv("events.csv", index=False)
+    assert main(["forecast", "abc.csv", "--events", "events.csv", "--method", "laplace", *SHORT]) == 0
+    events[-1:].to_csv("events.csv", index=False)
+    PRICES[148:151].to_csv("new.csv")
+    assert main(["update", "new.csv"]) == 0
+    assert "trial 2021-08-02', which the file of events no longer lists" in capsys.readouterr().err
+    # It comes after tonight's close, so the report has it among the coming ones.
+    briefing = brief((vb.load("vmem-output/posterior.nc"), 2, Request(3, 1), 1))
+    assert briefing.coming[0] == ("2021-08-02", "trial", "after")

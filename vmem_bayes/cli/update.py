@@ -16,12 +16,15 @@ from vmem_bayes.cli.settings import request_of, with_options
 from vmem_bayes.cli.side_files import events_from, market_from
 from vmem_bayes.cli.weights import weights_from
 from vmem_bayes.cli.workers import runner_for
+from vmem_bayes.data.events.dates import Events, event_key
+from vmem_bayes.data.files.cells import listing
 from vmem_bayes.data.files.reader import read_assets
 from vmem_bayes.data.inputs.labels import all_labels, format_date
 from vmem_bayes.data.prices.assets import joined_if_renamed
-from vmem_bayes.errors import DataError, collected_warnings
+from vmem_bayes.errors import DataError, DataWarning, collected_warnings, warn
 from vmem_bayes.loading import load
 from vmem_bayes.nightly import updating
+from vmem_bayes.nightly.briefings import Briefing
 from vmem_bayes.nightly.record import by_asset
 from vmem_bayes.panel.reports import Report
 from vmem_bayes.panel.results import PanelResult
@@ -92,6 +95,8 @@ def _update(result: Any, arguments: Namespace, runner: Runner) -> int:
     updated, briefings = updating.briefed(updated, request, runner, tonight)
     with tonight.of_all():
         portfolio = portfolio_of(updated, weights, request)
+        if events:
+            _warn_of_unlisted(events, briefings)
     report.extend(tonight)
     tell(report, isinstance(result, PanelResult))
     publication = Publication(updated, briefings, request, report.texts(), portfolio)
@@ -134,6 +139,26 @@ def _market(
     return market_from(
         file, settings.get("market_column"), result.parts.names, labels, settings.get("dayfirst")
     )[0]
+
+
+def _warn_of_unlisted(events: Events, briefings: Mapping[Hashable, Briefing]) -> None:
+    """A file of coming dates alone cannot tell a cancelled event from one that it does not mention."""
+    unlisted = []
+    for asset, briefing in briefings.items():
+        if briefing.events is None:
+            continue
+        own = events.of_asset(asset)
+        listed = {(event_key(kind.name), date) for kind in own.kinds for date in kind.dates}
+        coming = briefing.events[briefing.events["day"] > briefing.origin]
+        for name, date in zip(coming["event"], coming["date"].dt.strftime("%Y-%m-%d"), strict=True):
+            if (event_key(name), date) not in listed:
+                unlisted.append(f"{asset} {name} {date}".strip())
+    if unlisted:
+        warn(
+            f"The forecast has {listing(unlisted, 5)}, which the file of events no longer lists. To cancel "
+            "an event, let the file go back to two earlier ones.",
+            DataWarning,
+        )
 
 
 def _say_what_came(before: Mapping[Hashable, Any], after: Mapping[Hashable, Any]) -> None:

@@ -1,5 +1,6 @@
 """`update` must give what reading the whole history afresh would give."""
 
+import exchange_calendars
 import numpy as np
 import pandas as pd
 import pytest
@@ -236,3 +237,38 @@ def test_a_week_in_progress_does_not_count_twice():
     on_tuesday = vb.update(fit, weekly[-2:-1].shift(-3, "D"))
     with pytest.raises(DataError, match="2023-03-21 and 2023-03-24 are of one week"):
         vb.update(on_tuesday, weekly[-4:])
+
+
+def test_a_split_that_is_mended_late_restates_only_the_forecasts_from_before_it():
+    raw = before_a_split(PRICES, KNOWN, 4)
+    result = modelled(raw[: KNOWN - 2])
+    with collected_warnings():
+        for end in range(KNOWN - 1, KNOWN + 4):
+            result = vb.update(result, raw[end - 2 : end], random_seed=1)
+        mended = vb.update(result, PRICES[: KNOWN + 4], random_seed=1)
+    before, after = (
+        vb.track_record(one, each=True).query("series == 'volume' and step == 1")["mean"].to_numpy()
+        for one in (result, mended)
+    )
+    assert_allclose(after[:-1] / before, [4, 4, 1, 1, 1])
+
+
+def test_earlier_rows_that_a_short_history_does_not_take_are_named():
+    with pytest.warns(DataWarning, match="has 110 rows before 2021-06-07, where the model's 50 begin"):
+        vb.update(modelled(PRICES[110:KNOWN]), PRICES)
+
+
+def test_an_asset_from_another_exchange_joins_with_its_own_calendar():
+    def listed(exchange, seed):
+        sessions = exchange_calendars.get_calendar(exchange, start="2022-01-01").sessions
+        days = sessions[sessions <= "2023-09-01"][-250:]
+        return made_up_prices(250, seed=seed).set_axis(days.rename("Date"))
+
+    tables = {name: vb.from_ohlcv(listed("XNYS", seed)[:-1]) for seed, name in enumerate("ABC")}
+    panel = vb.Panel(tables, SPEC, calendar="XNYS").fit(progressbar=False)
+    download = {name: listed("XNYS", seed) for seed, name in enumerate("ABCD")} | {"E": listed("BVMF", 9)}
+    with collected_warnings() as messages:
+        joined = vb.update(panel, download)
+    assert "E: Its rows do not fit XNYS, so its calendar is guessed to be BVMF" in " ".join(messages)
+    assert joined["D"].forecast(4, draws=2).mean.index.day.tolist() == [5, 6, 7, 8]
+    assert joined["E"].forecast(4, draws=2).mean.index.day.tolist() == [4, 5, 6, 8]

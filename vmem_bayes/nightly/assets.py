@@ -9,7 +9,10 @@ import pandas as pd
 
 from vmem_bayes.data.events.dates import Events
 from vmem_bayes.data.inputs.observations import Covariates, Observations, read_rows
-from vmem_bayes.errors import DataError, option
+from vmem_bayes.data.time.calendars import calendar_around
+from vmem_bayes.data.time.exchanges import EXCHANGES, guess_calendar
+from vmem_bayes.data.time.inference import infer_timeline
+from vmem_bayes.errors import DataError, DataWarning, option, warn
 from vmem_bayes.nightly.downloads import RETURN
 from vmem_bayes.nightly.revisions import Revision, with_rows
 from vmem_bayes.panel.appending import own_rows
@@ -90,7 +93,23 @@ def _market_after(
     )
 
 
-def _definition_for(asset: Hashable, panel: PanelResult, events: Events | None) -> Definition:
+def _calendar_for(index: pd.Index, calendars: list[Any], usual: Any) -> Any:
+    """The panel's usual one, unless the rows show trading on its holidays."""
+    if usual is None or not calendar_around(usual, index).is_closed(infer_timeline(index).days(index)).any():
+        return usual
+    guess = guess_calendar(index, [name for name in dict.fromkeys(calendars) if name in EXCHANGES])
+    if guess.name in (usual, None, "24/5"):
+        return usual
+    warn(
+        f"Its rows do not fit {usual}, so its calendar is guessed to be {guess.name}: {guess.reason}.",
+        DataWarning,
+    )
+    return guess.name
+
+
+def _definition_for(
+    asset: Hashable, index: pd.Index, panel: PanelResult, events: Events | None
+) -> Definition:
     """That of the panel's other assets, without what was learnt for them."""
     parts = panel.parts
     definitions = [result.forecaster.layout.definition for result in panel.values()]
@@ -103,7 +122,10 @@ def _definition_for(asset: Hashable, panel: PanelResult, events: Events | None) 
         shared = tuple(kind for kind in usual.events.kinds if kind.symbol is None)
         own = replace(Events(shared), pooled=usual.events.pooled).of_asset(asset)
         events = own.revised(events.of_asset(asset), np.datetime64("9999")) if events else own
-    return replace(usual, spec=spec, priors=priors, events=events if usual.events else None)
+    calendar = _calendar_for(index, calendars, usual.calendar)
+    return replace(
+        usual, spec=spec, priors=priors, calendar=calendar, events=events if usual.events else None
+    )
 
 
 def with_newcomers(
@@ -120,7 +142,7 @@ def with_newcomers(
     layouts = {}
     for asset, table in tables.items():
         with report.of(asset):
-            definition = _definition_for(asset, panel, events)
+            definition = _definition_for(asset, table.index, panel, events)
             returns = table.get(RETURN) if usual.sign_kind else None
             rows = read_rows(table.filter(parts.names), Covariates(returns), gaps=True)
             rows = definition.with_timeline(like(rows, usual))

@@ -11,6 +11,7 @@ from vmem_bayes.errors import SpecError
 from vmem_bayes.evaluation.losses import LOSSES
 from vmem_bayes.nightly.briefings import Briefing
 from vmem_bayes.nightly.downloads import RETURN
+from vmem_bayes.nightly.revisions import Revision
 from vmem_bayes.panel.results import PanelResult
 from vmem_bayes.results import Result
 from vmem_bayes.results.journal import FORECAST_KEYS, FORECAST_VALUES
@@ -47,15 +48,16 @@ def with_briefings(kept: pd.DataFrame | None, briefings: Mapping[Hashable, Brief
     return pd.concat([kept[kept["asset"].map(origins) != kept["origin"]], new], ignore_index=True)
 
 
-def restated(
-    kept: pd.DataFrame | None, factors: Mapping[tuple[Hashable, Hashable], float]
-) -> pd.DataFrame | None:
-    """In new units, by asset and series."""
-    if kept is None or not factors:
-        return kept
+def restated(kept: pd.DataFrame | None, revisions: Mapping[Hashable, Revision]) -> pd.DataFrame | None:
+    """In the new units, where they were made from rows in the old ones."""
+    if kept is None:
+        return None
     kept = kept.copy()
-    for (asset, name), factor in factors.items():
-        kept.loc[kept["asset"].isin([asset]) & (kept["series"] == name), FORECAST_VALUES] *= factor
+    for asset, revision in revisions.items():
+        for name, factor in zip(revision.rows.names, revision.factors, strict=True):
+            if factor != 1:
+                is_of_series = kept["asset"].isin([asset]) & (kept["series"] == name)
+                kept.loc[is_of_series & (kept["origin"] <= revision.restated_to), FORECAST_VALUES] *= factor
     return kept
 
 

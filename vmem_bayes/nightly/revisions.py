@@ -1,7 +1,7 @@
 """An asset's known rows, brought into line with a download: new ones added, and restated ones followed."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,7 @@ _FEWEST_TO_DOUBT = 3
 _LARGEST_SPREAD = 0.25
 """Of returns that are fractions."""
 _OTHER_UNITS = 1000.0
+_LONG_HISTORY = 250
 
 
 class Revision(NamedTuple):
@@ -35,6 +36,8 @@ class Revision(NamedTuple):
     """All the asset's own, as they now stand."""
     factors: np.ndarray
     """By series, what its earlier values were multiplied by."""
+    restated_to: Any
+    """The last known row that they apply to. Any later ones were in the new units already."""
 
 
 def check_updatable(result: Result, rows: Observations) -> None:
@@ -69,6 +72,7 @@ def revised(result: Result, known: Observations, download: Download) -> Revision
     if new.index.has_duplicates:
         twice = format_date(new.index[new.index.duplicated()][0])
         raise DataError(f"The download has different rows for {twice}. Keep one.")
+    _warn_of_earlier_rows(known, new.index)
     new = new[new.index >= known.index[0]]
     k = len(known.names)
     if new.empty:
@@ -107,7 +111,27 @@ def revised(result: Result, known: Observations, download: Download) -> Revision
     )
     if not result.forecaster.layout.definition.takes_gaps:
         checks.refuse_gaps(whole.frame())
-    return Revision(whole, factors)
+    return Revision(whole, factors, _last_restated(known, whole, factors))
+
+
+def _last_restated(known: Observations, whole: Observations, factors: np.ndarray) -> Any:
+    """A split may be mended some nights late."""
+    now = whole.values[whole.index.get_indexer(known.index)]
+    is_restated = np.abs(now - known.values * factors) < np.abs(now - known.values)
+    is_as_it_was = np.abs(now - known.values * factors) > np.abs(now - known.values)
+    last = np.flatnonzero(is_restated.any(axis=1))[-1:]
+    return known.index[last[0] if len(last) and is_as_it_was[last[0] :].any() else -1]
+
+
+def _warn_of_earlier_rows(known: Observations, labels: pd.Index) -> None:
+    """A long history may have been cut on purpose, and gains little from them."""
+    earlier = np.sum(labels < known.index[0])
+    if len(known) < min(earlier, _LONG_HISTORY):
+        warn(
+            f"The download has {earlier:,} rows before {format_date(known.index[0])}, where the model's "
+            f"{len(known):,} begin, and they are not used. To use them, build the model anew.",
+            DataWarning,
+        )
 
 
 def _without_impossible_zeros(result: Result, new: pd.DataFrame, is_later: np.ndarray) -> np.ndarray:

@@ -212,7 +212,8 @@ def take_in(
         if is_panel and (revisions or market is not None):
             updated = assets.with_revisions(result, revisions, market)
         elif revisions:
-            updated = with_rows(result, *next(iter(revisions.values())))
+            (only,) = revisions.values()
+            updated = with_rows(result, only.rows, only.factors)
         new_events = read_events(events)
         if newcomers:
             updated = _joined(updated, newcomers, new_events, runner, report)
@@ -221,13 +222,7 @@ def take_in(
     if updated is result:
         return result
     _name_those_behind(record.by_asset(updated), report)
-    factors = {
-        (asset, name): factor
-        for asset, revision in revisions.items()
-        for name, factor in zip(names, revision.factors, strict=True)
-        if factor != 1
-    }
-    forecasts = record.restated(journal.forecasts, factors)
+    forecasts = record.restated(journal.forecasts, revisions)
     return replace(updated, journal=replace(journal, sources=sources, forecasts=forecasts))
 
 

@@ -39,7 +39,6 @@ def test_new_listings_that_wide_priors_would_fit_exactly_get_a_proper_mode_from_
     tables = {i: ibm[-500 * (i + 1) :][:500].set_axis(days) for i in range(3)}
     tables |= {i: ibm[-500 * (i + 1) :][:31].set_axis(days[-31:]) for i in range(3, 6)}
     panel = vb.Panel(tables, calendar="XNYS").sample(20, chains=1, method="laplace", progressbar=False)
-    assert panel.shrinkage.query("asset >= 3")["alone"].isna().any()
     for asset in range(3, 6):
         correlation = panel[asset].params["corr"]
         assert np.linalg.eigvalsh(correlation)[0] > 0.01

@@ -238,3 +238,9 @@ def test_a_lunch_break_is_not_taken_for_a_duration_in_silence():
     trades = made_up_trades(2)
     with pytest.warns(DataWarning, match=r"pauses from about 11:5\d.* to 13:0\d"):
         vb.durations_from_trades(trades[trades.index.hour != 12])
+
+
+def test_hourly_bars_that_were_cut_to_the_session_are_still_stamped_at_their_start():
+    bars = BARS.resample("1h").agg(SUMS).dropna().between_time("09:30", "15:59")
+    assert "stamped at their start" in str(vb.VMEM(bars["volume"], "C-I", calendar="XNYS"))
+    assert vb.regular_bars(bars, calendar="XNYS").index.equals(bars.index)

@@ -164,7 +164,10 @@ class DayForecast(Forecast):
 def warn_if_thin(shares: pd.Series) -> None:
     """From the `absent_shares` of some days."""
     if (typical := shares.median()) > _MOST_ABSENT:
-        advice = remedy('Give them zero volume with regular_bars(absent="zero").', "Use longer bars (--bar).")
+        advice = remedy(
+            'Give them zero volume, as regular_bars(absent="zero") does for prices, and a zero_ marginal.',
+            "Use longer bars (--bar).",
+        )
         warn(
             f"On a typical day to {format_date(shares.index[-1])}, bars that would have {typical:.0%} of the "
             "volume are absent. Forecasts take every bar to trade, so they are too high if those had no "

@@ -10,6 +10,7 @@ from vmem_bayes.data.time.timeline import Side
 
 _OPENING_JUMP = 3
 """A bar that holds an open has many times the volume of the bar before it."""
+_A_MOMENT = 1e-3
 
 
 def stamped_side(
@@ -39,10 +40,20 @@ def _side_of_volume(volume: pd.Series, bar: float, calendar: Calendar) -> Side |
             for shift in (bar, 0.0, -bar)
         )
         if after > _OPENING_JUMP * at_the_open:
-            return "end"
+            return "end" if at_the_open or _is_busy_at_the_close(volume, bar, calendar) else None
         if at_the_open > _OPENING_JUMP * before:
             side = "start"
     return side
+
+
+def _is_busy_at_the_close(volume: pd.Series, bar: float, calendar: Calendar) -> bool:
+    """With no bar at the open, bars that are stamped at their start may just have been cut there."""
+    ends = pd.DatetimeIndex(volume.index) + spans(_A_MOMENT)
+    before, at_the_close = (
+        volume[_hold_a_time(ends - spans(shift), bar, calendar, calendar.closes)].sum()
+        for shift in (0.0, bar)
+    )
+    return bool(_OPENING_JUMP * at_the_close > before)
 
 
 def _side_of_edges(
@@ -52,8 +63,8 @@ def _side_of_edges(
     opens = (calendar.opens, calendar.break_ends)
     closes = (calendar.closes, calendar.break_starts)
     at_start = sum(_hold_a_time(firsts, bar, calendar, times).sum() for times in opens)
-    at_end = sum(_hold_a_time(firsts - spans(bar), bar, calendar, times).sum() for times in opens)
-    at_end += sum(_hold_a_time(lasts, 1.0, calendar, times).sum() for times in closes)
+    at_end = sum(_hold_a_time(firsts - spans(bar), _A_MOMENT, calendar, times).sum() for times in opens)
+    at_end += sum(_hold_a_time(lasts, _A_MOMENT, calendar, times).sum() for times in closes)
     if at_start + at_end <= len(firsts) / 4:
         return None
     # Bars that are stamped at their start may end with a closing auction, which is stamped at the close.

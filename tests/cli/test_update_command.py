@@ -186,3 +186,9 @@ def test_an_event_that_a_file_of_coming_dates_has_lost_is_named(tmp_path, monkey
     # It comes after tonight's close, so the report has it among the coming ones.
     briefing = brief((vb.load("vmem-output/posterior.nc"), 2, Request(3, 1), 1))
     assert briefing.coming[0] == ("2021-08-02", "trial", "after")
+
+
+def test_an_asset_with_no_event_near_its_forecast_is_updated(folder):
+    pd.DataFrame({"date": ["2030-01-07"], "event": "trial"}).to_csv("events.csv", index=False)
+    assert main(["update", "new.csv", "--events", "events.csv"]) == 0
+    assert len(vb.load(folder / "posterior.nc").data) == 151

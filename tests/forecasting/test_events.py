@@ -234,3 +234,9 @@ def test_a_word_for_the_time_is_of_the_markets_date_not_the_stamps(fit, time, wh
     later = fit.with_events(pd.DataFrame({"date": [stamp], "event": "earnings", "when": when}))
     assert later.forecast(10, draws=2).mean["volume"].idxmax() == DAYS[day]
     assert later.with_events(later.events) is later
+
+
+def test_a_whole_table_drops_a_wrong_date_just_before_its_first(fit, stock):
+    with_both = fitted(stock[0][:200], pd.concat([stock[1], stock[1][:1].assign(date=DAYS[22])]))
+    with pytest.warns(DataWarning, match=f"dropped on '{DAYS[22].date()}'"):
+        assert with_both.with_events(stock[1]).events.equals(fit.events)

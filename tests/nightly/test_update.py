@@ -267,6 +267,8 @@ def test_an_asset_from_another_exchange_joins_with_its_own_calendar():
     tables = {name: vb.from_ohlcv(listed("XNYS", seed)[:-1]) for seed, name in enumerate("ABC")}
     panel = vb.Panel(tables, SPEC, calendar="XNYS").fit(progressbar=False)
     download = {name: listed("XNYS", seed) for seed, name in enumerate("ABCD")} | {"E": listed("BVMF", 9)}
+    stray = download["D"][-1:].set_axis(pd.DatetimeIndex(["2023-07-04"], name="Date"))
+    download["D"] = pd.concat([download["D"][-45:], 1.01 * stray]).sort_index()
     with collected_warnings() as messages:
         joined = vb.update(panel, download)
     assert "E: Its rows do not fit XNYS, so its calendar is guessed to be BVMF" in " ".join(messages)

@@ -29,6 +29,8 @@ from vmem_bayes.support.executors import Runner
 
 _ROWS_TO_LEAVE = 10
 """An asset that has missed so many of the panel's dates is no longer forecast."""
+_DAYS_TO_SHOW_A_CALENDAR = 3
+"""Fewer may be a vendor's stray rows."""
 
 
 def rows_behind(results: Mapping[Hashable, Result]) -> dict[Hashable, int]:
@@ -93,12 +95,23 @@ def _market_after(
     )
 
 
+def _misfits(calendar: str, days: pd.DatetimeIndex) -> int:
+    """The sessions without a row, and the rows without a session."""
+    span = pd.date_range(days.min(), days.max())
+    return int(np.sum(calendar_around(calendar, span).is_closed(span) == span.isin(days)))
+
+
 def _calendar_for(index: pd.Index, calendars: list[Any], usual: Any) -> Any:
-    """The panel's usual one, unless the rows show trading on its holidays."""
-    if usual is None or not calendar_around(usual, index).is_closed(infer_timeline(index).days(index)).any():
+    """The panel's usual one, unless another fits the rows clearly better."""
+    days = infer_timeline(index).days(index)
+    if usual is None or (misfits := _misfits(usual, days)) < _DAYS_TO_SHOW_A_CALENDAR:
         return usual
     guess = guess_calendar(index, [name for name in dict.fromkeys(calendars) if name in EXCHANGES])
-    if guess.name in (usual, None, "24/5"):
+    if (
+        not guess.name
+        or guess.name == "24/5"
+        or misfits - _misfits(guess.name, days) < _DAYS_TO_SHOW_A_CALENDAR
+    ):
         return usual
     warn(
         f"Its rows do not fit {usual}, so its calendar is guessed to be {guess.name}: {guess.reason}.",

@@ -58,6 +58,11 @@ class EventDates:
         is_regular = np.mean(np.abs(gaps / usual - 1) < 0.35) >= 0.7
         return np.timedelta64(round(usual), "D") if is_regular else None
 
+    @property
+    def _reach(self) -> np.timedelta64:
+        """How far apart two dates of one event can be."""
+        return _USUAL_MOVE if self.usual_gap is None else self.usual_gap // 2
+
     def joined(self, other: "EventDates", is_kept: Iterable[bool]) -> "EventDates":
         """The `other` dates, with those of its own that are kept."""
         own = zip(self.dates, self.times, is_kept, strict=True)
@@ -77,7 +82,7 @@ class EventDates:
         is_past = self.days <= today
         has_the_latest = (is_listed | is_moved)[is_past][-3:].sum() >= 2
         is_whole = has_the_latest or (is_listed[0] and len(new.days) > 1)
-        is_dropped = is_whole & ~is_listed & ~is_moved & (self.days > new.days[0])
+        is_dropped = is_whole & ~is_listed & ~is_moved & (self.days >= new.days[0] - self._reach)
         if len(named := self.days[is_dropped | (is_moved & is_past)]):
             whose = f" of {self.symbol}" if self.symbol else ""
             warn(
@@ -89,11 +94,10 @@ class EventDates:
 
     def _moved_to(self, days: np.ndarray, may_move: np.ndarray) -> np.ndarray:
         """Which dates are the nearest to one of these days, and near enough to be the same event."""
-        reach = _USUAL_MOVE if self.usual_gap is None else self.usual_gap // 2
         is_moved = np.zeros(len(self.days), bool)
         for day in days:
             distances = np.abs(self.days - day)
-            near = np.flatnonzero(may_move & ~is_moved & (distances <= reach))
+            near = np.flatnonzero(may_move & ~is_moved & (distances <= self._reach))
             if len(near):
                 is_moved[near[distances[near].argmin()]] = True
         return is_moved

@@ -274,3 +274,14 @@ def test_an_asset_from_another_exchange_joins_with_its_own_calendar():
     assert "E: Its rows do not fit XNYS, so its calendar is guessed to be BVMF" in " ".join(messages)
     assert joined["D"].forecast(4, draws=2).mean.index.day.tolist() == [5, 6, 7, 8]
     assert joined["E"].forecast(4, draws=2).mean.index.day.tolist() == [4, 5, 6, 8]
+
+
+@pytest.mark.parametrize("names", [["Realized Vol", "Volume"], [0, 1]])
+def test_series_keep_the_names_that_the_user_gave_them(names, tmp_path):
+    series = vb.from_ohlcv(PRICES)[["volatility", "volume"]].set_axis(names, axis=1)
+    updated = vb.update(vb.VMEM(series[:KNOWN], SPEC).fit("map"), series[: KNOWN + 1])
+    updated.save(tmp_path / "fit.nc")
+    updated = vb.update(vb.load(tmp_path / "fit.nc"), series[KNOWN:])
+    assert list(updated.data) == names
+    assert_allclose(updated.data, series)
+    assert set(vb.track_record(updated).index.unique("series")) == set(names)

@@ -135,6 +135,7 @@ def _for_one_asset(symbol: Hashable, tables: Mapping[Hashable, pd.DataFrame]) ->
 
 def _source_of(asset: Hashable, table: pd.DataFrame, journal: Journal, names: tuple) -> Source:
     columns = set(map(tidy, table.columns))
+    names = tuple(map(tidy, names))
     usual = journal.sources.get(asset) or next(iter(journal.sources.values()), None)
     if usual and set(names) <= columns and not set(usual.recipe.columns) <= columns and not usual.recipe.bars:
         usual = None  # The table holds the series themselves, and not the prices that they came from.
@@ -150,7 +151,9 @@ def _read(
     asset, result, table, source = job
     report = Report()
     with report.of(asset):
-        download = read_download(table, source, names, is_known=result is not None, splits=splits)
+        spellings = {tidy(name): name for name in names}
+        download = read_download(table, source, list(spellings), is_known=result is not None, splits=splits)
+        download = download._replace(series=download.series.rename(columns=spellings))
         revision = result and revised(result, own_rows(result, len(names)), download)
         return download, revision or None, report
     return None, None, report

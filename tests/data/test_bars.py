@@ -244,3 +244,9 @@ def test_hourly_bars_that_were_cut_to_the_session_are_still_stamped_at_their_sta
     bars = BARS.resample("1h").agg(SUMS).dropna().between_time("09:30", "15:59")
     assert "stamped at their start" in str(vb.VMEM(bars["volume"], "C-I", calendar="XNYS"))
     assert vb.regular_bars(bars, calendar="XNYS").index.equals(bars.index)
+
+
+def test_a_day_without_its_opening_price_is_named():
+    bars = BARS.assign(open=BARS["open"].mask(BARS.index == "2024-08-01 09:30"))
+    with pytest.warns(DataWarning, match="open is missing at 2024-08-01.09:30"):
+        vb.daily_from_bars(bars, calendar="XNYS")

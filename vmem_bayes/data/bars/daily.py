@@ -280,6 +280,12 @@ def _variations(bars: pd.DataFrame, days: pd.DatetimeIndex) -> pd.DataFrame:
     log_close = np.log(bars["close"])
     before = log_close.groupby(days).shift()
     returns = log_close - (before.fillna(np.log(bars["open"])) if "open" in bars else before)
+    if "open" in bars and (lacks_open := returns.isna().to_numpy()).any():
+        warn(
+            f"The open is missing at {some_dates(bars.index, lacks_open)}, so that day's volatility leaves "
+            "out its first bar. Give the price, or set that day to missing.",
+            DataWarning,
+        )
     products = returns.abs() * returns.abs().groupby(days).shift()
     squares = {
         "volatility": returns**2,

@@ -146,11 +146,13 @@ def _warn_of_unlisted(events: Events, briefings: Mapping[Hashable, Briefing]) ->
     names = {event_key(kind.name) for kind in events.kinds}
     unlisted = []
     for asset, briefing in briefings.items():
-        if briefing.events is None or briefing.events.empty:
+        if briefing.events is None:
+            continue
+        coming = briefing.events[briefing.events["day"] > briefing.origin]
+        if coming.empty:
             continue
         own = events.of_asset(asset)
         listed = {(event_key(kind.name), date) for kind in own.kinds for date in kind.dates}
-        coming = briefing.events[briefing.events["day"] > briefing.origin]
         for name, date in zip(coming["event"], coming["date"].dt.strftime("%Y-%m-%d"), strict=True):
             if event_key(name) in names and (event_key(name), date) not in listed:
                 unlisted.append(f"{asset} {name} {date}".strip())

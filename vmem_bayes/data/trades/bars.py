@@ -5,7 +5,7 @@ import pandas as pd
 
 from vmem_bayes.data.bars.lengths import bar_seconds
 from vmem_bayes.data.inputs.frames import to_pandas
-from vmem_bayes.data.time.stamps import HOUR, format_time, in_zone, seconds, spans, times_of_day
+from vmem_bayes.data.time.stamps import HOUR, format_time, in_zone, midnights, seconds, spans, times_of_day
 from vmem_bayes.data.trades.daily import GRANULARITY, NEIGHBOURS, TRIM
 from vmem_bayes.data.trades.edges import of_whole_periods
 from vmem_bayes.data.trades.tape import HOURS, Hours, Tape
@@ -55,7 +55,7 @@ def bars_from_trades(
             .sum()
         )
         sums.iloc[0] += np.array(day.opening_auction)
-        sums.iloc[-1] += np.array(day.auction)
+        sums.iloc[-1] += np.array(day.closing_auction)
         days.append(bars.join(sums))
     table = pd.concat(days)
     table.index = table.index if tape.zone is None else in_zone(table.index, tape.zone)
@@ -103,7 +103,7 @@ def durations_from_trades(
 
 def _warn_of_a_break(durations: pd.Series) -> None:
     """Most days' longest pause is then far longer than a thin stock's would be by chance."""
-    ends = durations.groupby(durations.index.date).idxmax()
+    ends = durations.groupby(midnights(durations.index)).idxmax()
     longest = durations[ends].median()
     if longest >= max(_SHORTEST_BREAK, _BREAK_TIMES_USUAL * durations.mean()):
         end = float(np.median(times_of_day(pd.DatetimeIndex(ends))))

@@ -35,14 +35,16 @@ class Day(NamedTuple):
     price: np.ndarray
     size: np.ndarray
     trades: np.ndarray
-    auction: tuple[float, int]
+    closing_auction: tuple[float, int]
     """The size and the number of the closing auction's trades that the hours or the filter left out."""
     opening_auction: tuple[float, int]
     """The same of the opening one, whose price the filter may take for an outlier."""
 
     @property
     def auctions(self) -> tuple[float, int]:
-        return self.auction[0] + self.opening_auction[0], self.auction[1] + self.opening_auction[1]
+        """The size and the number of both."""
+        opening, closing = self.opening_auction, self.closing_auction
+        return opening[0] + closing[0], opening[1] + closing[1]
 
 
 class Tape:
